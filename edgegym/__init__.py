@@ -1,0 +1,68 @@
+"""Reinforcement learning for wireless edge caching, scored against exact optima.
+
+Importing the package registers its Gymnasium environments. The names in `__all__` are the public
+API; each loads on first use, so the import itself brings in neither torch, numba nor matplotlib.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from edgegym.common.errors import InputError
+from edgegym.registry import register_environments
+
+if TYPE_CHECKING:
+    from edgegym.agents.oracle_policy import OraclePolicy
+    from edgegym.agents.runs import load_agent
+    from edgegym.agents.solvers import solve
+    from edgegym.agents.training import train
+    from edgegym.benchmark.contents import contents
+    from edgegym.benchmark.demo import run_demo
+    from edgegym.benchmark.runner import run_benchmark
+    from edgegym.problems.api import evaluate
+    from edgegym.problems.api import generate
+    from edgegym.problems.files import load_instance
+    from edgegym.problems.files import save
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "InputError",
+    "OraclePolicy",
+    "contents",
+    "evaluate",
+    "generate",
+    "load_agent",
+    "load_instance",
+    "run_benchmark",
+    "run_demo",
+    "save",
+    "solve",
+    "train",
+]
+
+_MODULES = {
+    "OraclePolicy": "agents.oracle_policy",
+    "load_agent": "agents.runs",
+    "solve": "agents.solvers",
+    "train": "agents.training",
+    "contents": "benchmark.contents",
+    "run_demo": "benchmark.demo",
+    "run_benchmark": "benchmark.runner",
+    "evaluate": "problems.api",
+    "generate": "problems.api",
+    "load_instance": "problems.files",
+    "save": "problems.files",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULES:
+        raise AttributeError(f"module 'edgegym' has no attribute {name!r}")
+    return getattr(import_module(f"edgegym.{_MODULES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__
+
+
+register_environments()

@@ -1,0 +1,38 @@
+"""The error that bad input raises, and helpers that word it."""
+
+import difflib
+import reprlib
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+
+
+class InputError(ValueError):
+    """Something the user gave cannot be used. The message says what, where and what would work."""
+
+
+def shown(value: object) -> str:
+    """A value as it appears in a message: quoted, on one line and short."""
+    short = reprlib.Repr()
+    short.maxstring = short.maxother = 70
+    return short.repr(value)
+
+
+def closest(name: str, known: Iterable[str], cutoff: float = 0.6) -> str | None:
+    matches = difflib.get_close_matches(name[:100].lower(), list(known), n=1, cutoff=cutoff)
+    return matches[0] if matches else None
+
+
+def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:
+    choices = list(known)
+    guess = closest(str(name), choices)
+    hint = f"Did you mean {guess!r}? " if guess else ""
+    return InputError(f"unknown {kind} {shown(name)}. {hint}Known: {', '.join(choices)}.")
+
+
+@contextmanager
+def reading(source: object) -> Iterator[None]:
+    """Put the file's name in front of any input error raised inside."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{source}: {error}") from None

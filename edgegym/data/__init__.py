@@ -1,0 +1,1 @@
+"""Readers of users' files: request logs, and positions of sites and users."""

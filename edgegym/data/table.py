@@ -1,0 +1,88 @@
+"""Reading the wanted columns of a text table, as text, with the line of each row."""
+
+import itertools
+from dataclasses import dataclass
+from pathlib import Path
+
+import polars as pl
+
+from edgegym.common.errors import InputError, reading, shown, unknown
+from edgegym.common.storage import PathLike
+from edgegym.data.layout import Columns, Layout, Row, Schema, find_layout, split_rows
+from edgegym.data.text import read_text
+
+_SAMPLE_LINES = 200
+_CHUNK_ROWS = 100_000
+
+
+@dataclass(frozen=True)
+class Table:
+    path: PathLike
+    frame: pl.DataFrame  # "line", and a text column for each role found
+    notes: list[str]  # all that was guessed or skipped
+
+    def require(self, valid: pl.Series, role: str, complaint: str) -> None:
+        """Stop at the first row that is not valid, naming its line and value."""
+        faulty = self.frame.filter(~valid.fill_null(False))
+        if faulty.height:
+            line, value = faulty["line"][0], faulty[role][0]
+            raise InputError(f"{self.path}, line {line}: {role} {shown(value)} {complaint}")
+
+
+def read_table(path: PathLike, schema: Schema, chosen: Columns, option: str) -> Table:
+    for role in chosen:
+        if role not in schema.headings:
+            raise unknown(f"key of {option}", role, schema.headings)
+    text = read_text(path)
+    notes = [f"not Unicode; read as {text.encoding}"] if text.guessed else []
+    with reading(path):
+        sample = list(itertools.islice(text.lines(), _SAMPLE_LINES))
+        layout = find_layout(sample, schema, chosen, option)
+        rows = split_rows(text.lines(), layout.delimiter)
+        chunks = [_select([], layout)]
+        while chunk := list(itertools.islice(rows, _CHUNK_ROWS)):
+            chunks.append(_select(chunk, layout))
+        frame = pl.concat(chunks)
+
+        above = [line for line in sample[: layout.first_line - 1] if line.strip(" \t\n,;")]
+        if skipped := len(above) - (layout.header is not None):
+            notes.append(f"skipped {skipped} title line(s), from {shown(above[0].strip())}")
+        if layout.header is not None:
+            headings = {role: layout.header[index] for role, index in layout.columns.items()}
+            data = frame.filter(~pl.all_horizontal(pl.col(r) == h for r, h in headings.items()))
+            if data.height < frame.height:
+                notes.append(f"skipped {frame.height - data.height} repeat(s) of the header")
+            frame = data
+        if not frame.height:
+            raise InputError("the file has a header but no rows.")
+    notes.insert(0, _describe(layout, frame.height))
+    return Table(path, frame, [f"{Path(path).name}: {'; '.join(notes)}"])
+
+
+def _select(rows: list[Row], layout: Layout) -> pl.DataFrame:
+    width = max(layout.width, max(layout.columns.values()) + 1)
+    kept = []
+    for row in rows:
+        line, fields = row
+        if line < layout.first_line or not "".join(fields).strip():
+            continue
+        if len(fields) < width or (len(fields) > width and "".join(fields[width:]).strip()):
+            hint = "Is the file truncated?" if len(fields) < width else "Is a value not quoted?"
+            raise InputError(
+                f"line {line} has {len(fields)} field(s) where the table has {width}: "
+                f"{shown(fields)}. {hint}"
+            )
+        kept.append(row)
+    columns = [
+        pl.Series(role, [fields[index] for _, fields in kept], pl.String).str.strip_chars()
+        for role, index in layout.columns.items()
+    ]
+    return pl.DataFrame([pl.Series("line", [line for line, _ in kept], pl.Int64), *columns])
+
+
+def _describe(layout: Layout, rows: int) -> str:
+    def name(index: int) -> str:
+        return shown(layout.header[index]) if layout.header else f"column {index + 1}"
+
+    roles = ", ".join(f"{role} from {name(index)}" for role, index in layout.columns.items())
+    return f"{rows:,} rows, {roles}"

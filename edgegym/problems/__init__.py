@@ -1,0 +1,1 @@
+"""Per problem: instance, solution, the one definition of its cost, and a generator."""

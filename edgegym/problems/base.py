@@ -1,0 +1,91 @@
+"""What every problem provides, so that the layers above need not know which one they serve."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from importlib import import_module
+from typing import Any, ClassVar, Protocol
+
+import numpy as np
+
+from edgegym.common.errors import unknown
+from edgegym.common.settings import Settings
+from edgegym.registry import ENV_IDS
+
+
+class Stored(Protocol):
+    """An instance or a solution."""
+
+    problem: ClassVar[str]
+
+    def to_dict(self) -> dict[str, Any]:
+        """Its fields as JSON values."""
+
+
+class Generator(Protocol):
+    """A distribution of instances."""
+
+    @property
+    def max_candidates(self) -> int:
+        """The most choices that any instance offers at a step; it sizes an environment's spaces."""
+
+    @property
+    def notes(self) -> list[str]:
+        """What was read from users' files, and what was chosen for them."""
+
+    def draw(self, rng: np.random.Generator) -> Any: ...
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    objective: float
+    violations: list[str]
+    metrics: dict[str, Any]
+
+    @property
+    def feasible(self) -> bool:
+        return not self.violations
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "objective": self.objective,
+            "feasible": self.feasible,
+            "violations": self.violations,
+            "metrics": self.metrics,
+        }
+
+
+@dataclass(frozen=True)
+class Preset:
+    description: str
+    settings: Mapping[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Problem:
+    name: str
+    objective_name: str
+    maximise: bool
+    parse_instance: Callable[[Mapping[str, Any]], Any]
+    parse_solution: Callable[[Mapping[str, Any]], Any]
+    evaluate: Callable[[Any, Any], Evaluation]
+    parameters: type[Settings]
+    generator: Callable[[Any], Generator]  # from checked parameters
+    presets: Mapping[str, Preset]
+    # For each setting that names a user's file, the settings that such a file determines.
+    sources: Mapping[str, tuple[str, ...]]
+    # A tiny instance; solving it compiles a solver before it is timed.
+    example: Any
+
+
+def get_problem(name: object) -> Problem:
+    if not isinstance(name, str) or name not in ENV_IDS:
+        raise unknown("problem", name, ENV_IDS)
+    return import_module(f"edgegym.problems.{name}").PROBLEM
+
+
+def problem_of_preset(preset: str) -> Problem:
+    """A preset's name is its problem's, alone or with a suffix."""
+    for name in ENV_IDS:
+        if str(preset).startswith(name) and preset in get_problem(name).presets:
+            return get_problem(name)
+    raise unknown("preset", preset, [p for name in ENV_IDS for p in get_problem(name).presets])

@@ -1,0 +1,77 @@
+"""Families of instances, as configs and suites write them: a preset and changes to it."""
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+from pydantic import ConfigDict
+
+from edgegym.common.settings import Settings
+from edgegym.problems.api import make_generator
+from edgegym.problems.base import Generator, Problem, problem_of_preset
+
+# Agents train on one half of a request log and are scored on the other.
+TRAINING_SPAN, TEST_SPAN = (0.0, 0.5), (0.5, 1.0)
+
+
+class Family(Settings):
+    """Every key but `preset` is a parameter of that preset's generator."""
+
+    model_config = ConfigDict(extra="allow")
+
+    preset: str
+
+    @property
+    def problem(self) -> Problem:
+        return problem_of_preset(self.preset)
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        return dict(self.model_extra or {})
+
+    def generator(self) -> Generator:
+        return make_generator(self.preset, self.settings)
+
+    def changed(self, changes: Mapping[str, Any], default_span: tuple[float, float]) -> Self:
+        """Apply a user's changes. A file given there displaces the settings that it determines."""
+        displaced = {key for source in changes for key in self.problem.sources.get(source, ())}
+        kept = {key: value for key, value in self.settings.items() if key not in displaced}
+        settings = {**kept, **changes}
+        if settings.get("requests") is not None:
+            settings.setdefault("span", default_span)
+        family = self.checked({"preset": self.preset, **settings})
+        # Through the parameters and back, so that only plain values get stored.
+        plain = family.problem.parameters.checked(family.settings).model_dump(
+            mode="json", exclude_unset=True, exclude_none=True
+        )
+        return self.checked({"preset": family.preset, **plain})
+
+    def relative_to(self, folder: Path) -> Self:
+        """With the paths of users' files made absolute, starting from `folder`."""
+        paths = {
+            key: str((folder / value).resolve())
+            for key, value in self.settings.items()
+            if key in self.problem.sources and isinstance(value, str | os.PathLike)
+        }
+        return self.model_copy(update=paths)
+
+
+@dataclass(frozen=True)
+class Mixture:
+    """Draws each instance from one of several generators, with equal chances."""
+
+    generators: Sequence[Generator]
+
+    @property
+    def max_candidates(self) -> int:
+        return max(generator.max_candidates for generator in self.generators)
+
+    @property
+    def notes(self) -> list[str]:
+        return [note for generator in self.generators for note in generator.notes]
+
+    def draw(self, rng: np.random.Generator) -> Any:
+        return self.generators[rng.integers(len(self.generators))].draw(rng)

@@ -1,0 +1,106 @@
+"""Instances and solutions on disk, as JSON or as .npz without pickle."""
+
+import io
+import json
+import os
+import zipfile
+import zlib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from edgegym.common.errors import InputError, reading, shown
+from edgegym.common.storage import (
+    MAX_FILE_BYTES,
+    PathLike,
+    check_format,
+    parse_json,
+    read_bytes,
+    write_atomically,
+)
+from edgegym.problems.base import Problem, Stored, get_problem
+
+FORMAT = 1
+
+# The member of an .npz that holds, as JSON text, every field that is not an array of numbers.
+_OTHER_FIELDS = "fields.json"
+
+
+def load_instance(source: Any) -> Any:
+    """The instance in a .json or .npz file, or in a dict. An instance is returned as it is."""
+    if isinstance(source, str | os.PathLike):
+        data = _read(source)
+        with reading(source):
+            return load_instance(data)
+    if isinstance(source, Mapping):
+        check_format(source.get("format"), FORMAT)
+        if "problem" not in source:
+            raise InputError("the field 'problem' is missing.")
+        return get_problem(source["problem"]).parse_instance(_body(source))
+    if not hasattr(source, "problem"):
+        raise InputError(f"expected an instance, a dict or a path, found {shown(source)}.")
+    return source
+
+
+def load_solution(source: Any, problem: Problem) -> Any:
+    """As `load_instance`. A solution may leave out `format` and `problem`."""
+    if isinstance(source, str | os.PathLike):
+        data = _read(source)
+        with reading(source):
+            return load_solution(data, problem)
+    if isinstance(source, Mapping):
+        check_format(source.get("format", FORMAT), FORMAT)
+        if source.get("problem", problem.name) != problem.name:
+            raise InputError(f"this solves {shown(source['problem'])}, not {problem.name!r}.")
+        if isinstance(source.get("solution"), Mapping):  # the output of `solve --json`
+            source = source["solution"]
+        return problem.parse_solution(_body(source))
+    if not hasattr(source, "problem"):
+        raise InputError(f"expected a solution, a dict or a path, found {shown(source)}.")
+    return source
+
+
+def save(item: Stored, path: PathLike) -> None:
+    """Write an instance or a solution: compressed arrays if the path ends in .npz, else JSON."""
+    data = {"format": FORMAT, "problem": item.problem, **item.to_dict()}
+    if Path(path).suffix.lower() != ".npz":
+        lines = [f"{json.dumps(key)}: {json.dumps(value)}" for key, value in data.items()]
+        write_atomically(path, "{\n" + ",\n".join(lines) + "\n}\n")
+        return
+    arrays: dict[str, Any] = {key: np.asarray(data.pop(key)) for key in _numeric_lists(data)}
+    arrays[_OTHER_FIELDS] = np.frombuffer(json.dumps(data).encode(), dtype=np.uint8)
+    buffer = io.BytesIO()
+    np.savez_compressed(buffer, allow_pickle=False, **arrays)
+    write_atomically(path, buffer.getvalue())
+
+
+def _body(data: Mapping[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in data.items() if key not in ("format", "problem")}
+
+
+def _numeric_lists(data: dict[str, Any]) -> list[str]:
+    def is_numeric(value: Any) -> bool:
+        try:
+            return isinstance(value, list) and np.asarray(value).dtype.kind in "iuf"
+        except ValueError:  # ragged
+            return False
+
+    reserved = ("file", "allow_pickle")  # arguments of numpy's writer
+    return [key for key, value in data.items() if key not in reserved and is_numeric(value)]
+
+
+def _read(path: PathLike) -> dict[str, Any]:
+    content = read_bytes(path)
+    if not content.startswith(b"PK"):
+        return parse_json(content, path)
+    try:
+        with np.load(io.BytesIO(content), allow_pickle=False) as archive:
+            if sum(member.file_size for member in archive.zip.infolist()) > MAX_FILE_BYTES:
+                raise ValueError(f"it unpacks to more than {MAX_FILE_BYTES // 2**20:,} MiB")
+            data = {key: np.asarray(archive[key]) for key in archive.files}
+    except (ValueError, OSError, EOFError, MemoryError, zipfile.BadZipFile, zlib.error) as error:
+        raise InputError(f"{path}: not a readable .npz file ({error}). Truncated?") from None
+    others = parse_json(data.pop(_OTHER_FIELDS).tobytes(), path) if _OTHER_FIELDS in data else {}
+    return {key: array if array.ndim else array.item() for key, array in data.items()} | others

@@ -1,0 +1,40 @@
+"""Generator parameters that are a number, or `[low, high]` to be drawn anew for each instance."""
+
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import AfterValidator, BeforeValidator, PlainSerializer
+
+from edgegym.problems.fields import MAX_MAGNITUDE
+
+
+def _as_pair(value: Any) -> tuple[float, float]:
+    pair = list(value) if isinstance(value, list | tuple | np.ndarray) else [value, value]
+    if len(pair) != 2 or not all(
+        isinstance(end, int | float | np.number) and not isinstance(end, bool) for end in pair
+    ):
+        raise ValueError("expected a number, or [low, high]")
+    if not all(0 <= end <= MAX_MAGNITUDE for end in pair):
+        raise ValueError("it must be finite and not negative")
+    if pair[0] > pair[1]:
+        raise ValueError("the lower end must come first")
+    return float(pair[0]), float(pair[1])
+
+
+def _above_zero(interval: tuple[float, float]) -> tuple[float, float]:
+    if interval[0] == 0:
+        raise ValueError("it must be above 0")
+    return interval
+
+
+Interval = Annotated[
+    tuple[float, float],
+    BeforeValidator(_as_pair),
+    PlainSerializer(lambda ends: ends[0] if ends[0] == ends[1] else list(ends)),
+]
+PositiveInterval = Annotated[Interval, AfterValidator(_above_zero)]
+
+
+def draw_from(interval: tuple[float, float], rng: np.random.Generator) -> float:
+    """Uniform. A single number uses up a draw too, so changing it changes no later draw."""
+    return float(rng.uniform(*interval))

@@ -1,0 +1,44 @@
+"""Cache leasing: a content provider rents memory at base stations and fills it.
+
+Krolikowski, Giovanidis and Di Renzo, "A Decomposition Framework for Optimal Edge-Cache Leasing",
+IEEE JSAC, 2018. Equation numbers in this package are that paper's.
+"""
+
+from edgegym.problems.base import Generator, Problem
+from edgegym.problems.leasing.instance import Instance, Solution
+from edgegym.problems.leasing.objective import evaluate
+from edgegym.problems.leasing.parameters import PRESETS, SOURCES, Parameters
+
+__all__ = ["Instance", "Solution"]
+
+
+def _generator(parameters: Parameters) -> Generator:
+    from edgegym.problems.leasing.generator import LeasingGenerator  # numba is slow to import
+
+    return LeasingGenerator(parameters)
+
+
+PROBLEM = Problem(
+    name="leasing",
+    objective_name="profit",
+    maximise=True,
+    parse_instance=Instance.from_dict,
+    parse_solution=Solution.from_dict,
+    evaluate=evaluate,
+    parameters=Parameters,
+    generator=_generator,
+    presets=PRESETS,
+    sources=SOURCES,
+    example=Instance.from_dict(
+        {
+            "regions": [{"stations": [0, 1], "weights": [1, 2]}],
+            "demand": [[3, 2]],
+            "file_size": [1, 1],
+            "unit_size": 1,
+            "max_units": [1, 1],
+            "price": [1, 1],
+            "savings": "linear",
+            "hit_value": 1,
+        }
+    ),
+)

@@ -1,0 +1,51 @@
+"""Linear savings as a covering problem: the form that solvers and the environment work on."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from edgegym.common.arrays import BoolArray, FloatArray, IntArray
+from edgegym.problems.leasing.instance import Instance, check_size
+
+
+@dataclass(frozen=True, eq=False)
+class Coverage:
+    """Savings as prizes: `value[f, g]` is won if any station of group g stores file f.
+
+    A region whose weights are equal is one group. Otherwise each distinct weight makes a group of
+    the stations that are at least so heavy, worth the step down to the next weight. The prizes
+    that a station wins then add up to its own weight.
+    """
+
+    start: IntArray  # (groups + 1,) group g is members[start[g]:start[g + 1]]
+    members: IntArray
+    value: FloatArray  # (files, groups)
+    stations: int
+
+    def matrix(self) -> sparse.csr_array:
+        """Membership, as (groups, stations)."""
+        shape = (len(self.start) - 1, self.stations)
+        return sparse.csr_array((np.ones(len(self.members)), self.members, self.start), shape)
+
+    def savings_by_file(self, placement: BoolArray) -> FloatArray:
+        return np.einsum("fg,gf->f", self.value, self.matrix() @ placement > 0)
+
+
+def as_coverage(instance: Instance) -> Coverage:
+    regions = instance.regions
+    region = regions.region_of_link
+    heaviest_first = np.lexsort((-regions.weights, region))
+    weights = regions.weights[heaviest_first]
+    next_weight = np.append(np.where(region[1:] == region[:-1], weights[1:], 0.0), 0.0)
+    step = weights - next_weight[: len(weights)]
+
+    last = np.flatnonzero(step > 0)  # each group runs from its region's first link to this one
+    first = regions.start[region[last]]
+    sizes = last - first + 1
+    check_size(int(sizes.sum()), instance.files)
+    start = np.concatenate([[0], np.cumsum(sizes)])
+    links = np.arange(start[-1]) + np.repeat(first - start[:-1], sizes)
+    value = instance.demand[region[last]].T * (instance.hit_value * step[last])
+    members = regions.stations[heaviest_first][links]
+    return Coverage(start, members, np.ascontiguousarray(value), instance.stations)

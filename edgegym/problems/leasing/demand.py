@@ -1,0 +1,86 @@
+"""What users ask for: Zipf popularity as in the paper, or a request log."""
+
+import numpy as np
+
+from edgegym.common.arrays import FloatArray, IntArray
+from edgegym.common.errors import InputError
+from edgegym.problems.intervals import draw_from
+from edgegym.problems.leasing.networks import Network
+from edgegym.problems.leasing.parameters import PAPER_FILES, Parameters
+
+CATALOGUE_SHARE = 0.5
+MAX_CHOSEN_FILES = 1000
+
+
+def zipf_popularity(files: int, exponent: float) -> FloatArray:
+    popularity = np.arange(1.0, files + 1) ** -exponent
+    return popularity / popularity.sum()
+
+
+class ZipfDemand:
+    """Each user makes one request."""
+
+    def __init__(self, parameters: Parameters) -> None:
+        self._parameters = parameters
+        self.files = parameters.files or PAPER_FILES
+        self.file_names: tuple[str, ...] | None = None
+        self.notes: list[str] = []
+
+    def draw(self, network: Network, region: IntArray, rng: np.random.Generator) -> FloatArray:
+        """Requests as (regions, files), given each point's region or -1."""
+        west = east = zipf_popularity(self.files, draw_from(self._parameters.zipf, rng))
+        if self._parameters.swap_deciles:
+            tenth = self.files // 10
+            east = np.concatenate([west[tenth : 2 * tenth], west[:tenth], west[2 * tenth :]])
+        in_east = network.points_m[:, 0] > network.middle_m
+        points = np.bincount(2 * (region + 1) + in_east, minlength=2 * (region.max() + 2))
+        return network.users_per_point * points[2:].reshape(-1, 2) @ np.array([west, east])
+
+    def median_file_requests(self, users: float) -> float:
+        exponent = sum(self._parameters.zipf) / 2
+        return users * float(np.median(zipf_popularity(self.files, exponent)))
+
+
+class LoggedDemand:
+    """A log says who asked but not from where, so its users are dealt to covered points."""
+
+    def __init__(self, parameters: Parameters) -> None:
+        from edgegym.data.requests import read_requests  # polars is slow to import
+
+        assert parameters.requests is not None
+        log = read_requests(
+            parameters.requests, parameters.request_columns, parameters.span, parameters.time_format
+        )
+        counts = np.bincount(log.items)
+        shares = np.cumsum(counts) / len(log.items)
+        enough = int(np.searchsorted(shares, CATALOGUE_SHARE)) + 1
+        self.files = parameters.files or min(
+            max(enough, PAPER_FILES), MAX_CHOSEN_FILES, len(counts)
+        )
+        if self.files > len(counts):
+            raise InputError(
+                f"files is {self.files:,}, but {parameters.requests} has {len(counts):,} items."
+            )
+        self.file_names: tuple[str, ...] | None = tuple(log.item_names[: self.files])
+        self.notes = [
+            *log.notes,
+            f"files = {self.files}{'' if parameters.files else ', chosen'}: the most requested of "
+            f"{len(counts):,} items, with {shares[self.files - 1]:.0%} of {len(log.items):,} "
+            "requests; sizes are not taken from the log",
+        ]
+        self._pooled = parameters.pool_requests
+        self._counts = counts[: self.files]
+        kept = log.items < self.files
+        self._items, self._users = log.items[kept], log.users[kept]
+
+    def draw(self, network: Network, region: IntArray, rng: np.random.Generator) -> FloatArray:
+        covered = region[region >= 0]
+        if self._pooled:
+            return np.outer(np.bincount(covered) / len(covered), self._counts)
+        home = rng.choice(covered, size=self._users.max() + 1)
+        cells = home[self._users] * self.files + self._items
+        requests = np.bincount(cells, minlength=(covered.max() + 1) * self.files)
+        return requests.reshape(-1, self.files).astype(np.float64)
+
+    def median_file_requests(self, users: float) -> float:
+        return float(np.median(self._counts))

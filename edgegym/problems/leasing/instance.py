@@ -1,0 +1,148 @@
+"""Instances and solutions of cache leasing."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from edgegym.common.arrays import BoolArray, FloatArray, IntArray
+from edgegym.common.errors import InputError, shown
+from edgegym.problems import fields
+from edgegym.problems.leasing.regions import Regions
+
+MAX_STATIONS = 10_000
+MAX_FILES = 100_000
+
+_REQUIRED = (
+    "regions",
+    "demand",
+    "file_size",
+    "unit_size",
+    "max_units",
+    "price",
+    "savings",
+    "hit_value",
+)
+_OPTIONAL = ("station_positions_m", "radius_m", "file_names")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Instance:
+    """A content provider's leasing problem (CLCP in the paper).
+
+    Lists are accepted for the arrays, and the stored form for `regions`. Everything is checked and
+    copied on construction; change an instance with `dataclasses.replace`.
+    """
+
+    problem: ClassVar[str] = "leasing"
+
+    regions: Regions
+    demand: FloatArray  # (regions, files) expected requests, N(s, f)
+    file_size: FloatArray  # (files,) b(f)
+    unit_size: float  # b(MU), in the unit of file_size
+    max_units: IntArray  # (stations,) k(m)
+    price: FloatArray  # (stations,) rent of a unit, q(m)
+    savings: str = "linear"
+    hit_value: float = 1.0  # c
+    station_positions_m: FloatArray | None = None  # (stations, 2), only for drawing
+    radius_m: float | None = None  # only for drawing
+    file_names: tuple[str, ...] | None = None
+    extra: Mapping[str, Any] = field(default_factory=dict)  # the user's own fields, kept as found
+
+    def __post_init__(self) -> None:
+        put = partial(object.__setattr__, self)
+        if not isinstance(self.savings, str) or self.savings != "linear":
+            raise InputError(f"savings is {shown(self.savings)}, but only 'linear' is supported.")
+        put("price", fields.numbers("price", self.price, {"stations": None}))
+        put("file_size", fields.positive_numbers("file_size", self.file_size, {"files": None}))
+        for name, count, limit in (
+            ("price", self.stations, MAX_STATIONS),
+            ("file_size", self.files, MAX_FILES),
+        ):
+            if not 1 <= count <= limit:
+                raise InputError(f"{name} has {count:,} entries, but must have 1 to {limit:,}.")
+        stations = {"stations in 'price'": self.stations}
+        put("max_units", fields.whole_numbers("max_units", self.max_units, stations))
+        put("unit_size", float(fields.positive_numbers("unit_size", self.unit_size, {})))
+        put("hit_value", float(fields.numbers("hit_value", self.hit_value, {})))
+        if self.file_size.sum() / self.unit_size > 2**53:
+            raise InputError(f"unit_size is {self.unit_size:g}: the files fill over 2^53 units.")
+        if not isinstance(self.regions, Regions):
+            put("regions", Regions.from_list(self.regions))
+        self._check_links()
+        axes = {"regions": len(self.regions), "files in 'file_size'": self.files}
+        put("demand", fields.numbers("demand", self.demand, axes))
+
+        if self.station_positions_m is not None:
+            name, axes = "station_positions_m", {**stations, "coordinates": 2}
+            put(name, fields.numbers(name, self.station_positions_m, axes, lowest=None))
+        if self.radius_m is not None:
+            put("radius_m", float(fields.positive_numbers("radius_m", self.radius_m, {})))
+        if self.file_names is not None:
+            if not isinstance(self.file_names, list | tuple) or len(self.file_names) != self.files:
+                raise InputError(f"file_names must list {self.files} names, one for each file.")
+            put("file_names", tuple(map(str, self.file_names)))
+
+    def _check_links(self) -> None:
+        beyond = np.flatnonzero(self.regions.stations >= self.stations)
+        if len(beyond):
+            raise InputError(
+                f"regions[{self.regions.region_of_link[beyond[0]]}] names station "
+                f"{self.regions.stations[beyond[0]]}, but 'price' has stations 0 to "
+                f"{self.stations - 1}."
+            )
+        check_size(max(self.stations, len(self.regions.stations)), self.files)
+
+    @property
+    def stations(self) -> int:
+        return len(self.price)
+
+    @property
+    def files(self) -> int:
+        return len(self.file_size)
+
+    def __repr__(self) -> str:
+        sizes = f"{self.stations} stations, {len(self.regions)} regions, {self.files} files"
+        return f"<leasing instance: {sizes}>"
+
+    @classmethod
+    def from_dict(cls, data: Mapping[str, Any]) -> Self:
+        extra = fields.other_fields(data, _REQUIRED, _OPTIONAL)
+        return cls(**{key: value for key, value in data.items() if key not in extra}, extra=extra)
+
+    def to_dict(self) -> dict[str, Any]:
+        data = {key: getattr(self, key) for key in (*_REQUIRED, *_OPTIONAL)}
+        data = {key: value for key, value in data.items() if value is not None} | {**self.extra}
+        data["regions"] = self.regions.to_list()
+        return {k: v.tolist() if isinstance(v, np.ndarray) else v for k, v in data.items()}
+
+
+def check_size(links: int, files: int) -> None:
+    if links * files > fields.MAX_ENTRIES:
+        raise InputError(
+            f"{links:,} links between stations and regions, times {files:,} files, exceed the "
+            f"limit of {fields.MAX_ENTRIES:,}. Use fewer files or a smaller radius."
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """Which files each station stores. The units that it leases follow from that."""
+
+    problem: ClassVar[str] = "leasing"
+
+    placement: BoolArray  # (stations, files) x(m, f)
+
+    def __post_init__(self) -> None:
+        placement = fields.flags("placement", self.placement, {"stations": None, "files": None})
+        object.__setattr__(self, "placement", placement)
+
+    @classmethod
+    def from_dict(cls, data: Mapping[str, Any]) -> Self:
+        fields.other_fields(data, ["placement"])
+        return cls(data["placement"])
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"placement": self.placement.astype(np.int8).tolist()}

@@ -1,0 +1,83 @@
+"""The profit of a placement: the one definition that solvers and kernels are tested against."""
+
+from typing import Any
+
+import numpy as np
+
+from edgegym.common.arrays import BoolArray, FloatArray, IntArray
+from edgegym.common.errors import InputError
+from edgegym.problems.base import Evaluation
+from edgegym.problems.leasing.instance import Instance, Solution
+
+
+def units_for(stored_size: Any, unit_size: float) -> Any:
+    """Whole units that hold this much (equation 2), for a number or an array.
+
+    Rounding errors are forgiven, so that files of 0.1 and 0.2 fit a unit of 0.3.
+    """
+    units = stored_size / unit_size
+    return np.ceil(units - np.minimum(1e-10 * units, 1e-3))
+
+
+def leased_units(instance: Instance, placement: BoolArray) -> IntArray:
+    return units_for(placement @ instance.file_size, instance.unit_size).astype(np.int64)
+
+
+def rent_is_additive(instance: Instance) -> bool:
+    """Whether a copy's rent is the same whatever else its station stores."""
+    units = instance.file_size / instance.unit_size
+    return not instance.price.any() or bool(np.all(np.abs(units - np.rint(units)) <= 1e-13 * units))
+
+
+def caps_can_bind(instance: Instance) -> bool:
+    return bool(units_for(instance.file_size.sum(), instance.unit_size) > instance.max_units.min())
+
+
+def evaluate(instance: Instance, solution: Solution) -> Evaluation:
+    """Savings under the best association (equations 7 and 9), less the rent."""
+    placement = solution.placement
+    if placement.shape != (instance.stations, instance.files):
+        raise InputError(
+            f"placement is {placement.shape[0]} x {placement.shape[1]}, but the instance has "
+            f"{instance.stations} stations x {instance.files} files."
+        )
+    link_hits = _associate(instance, placement)
+    savings = instance.hit_value * float(link_hits @ instance.regions.weights)
+    units = leased_units(instance, placement)
+    rent = float(instance.price @ units)
+    requests = float(instance.demand.sum())
+    loads = np.bincount(instance.regions.stations, link_hits, minlength=instance.stations)
+    return Evaluation(
+        objective=savings - rent,
+        violations=[
+            f"station {m} needs {units[m]} units, but max_units[{m}] is {instance.max_units[m]}"
+            for m in np.flatnonzero(units > instance.max_units)
+        ],
+        metrics={
+            "profit": savings - rent,
+            "savings": savings,
+            "rent": rent,
+            "hit_ratio": min(1.0, float(link_hits.sum()) / requests) if requests else 0.0,
+            "units": units.tolist(),
+            "station_loads": loads.tolist(),
+        },
+    )
+
+
+def _associate(instance: Instance, placement: BoolArray) -> FloatArray:
+    """Requests served over each link, as (links,).
+
+    With linear savings a request goes to the heaviest link that has its file. Ties share equally.
+    """
+    regions = instance.regions
+    if not len(regions.stations):
+        return np.zeros(0)
+    sizes = np.diff(regions.start)
+    covered = sizes > 0
+    first, sizes = regions.start[:-1][covered], sizes[covered]
+    has_file = placement[regions.stations]
+    offer = np.where(has_file, regions.weights[:, None], -1.0)
+    serves = has_file & (offer == np.repeat(np.maximum.reduceat(offer, first), sizes, axis=0))
+    servers = np.add.reduceat(serves, first, dtype=np.int32)
+    each = instance.demand[covered] / np.maximum(servers, 1)
+    return np.einsum("lf,lf->l", serves, np.repeat(each, sizes, axis=0))

@@ -1,0 +1,113 @@
+"""The parameters of the leasing generator, and its presets."""
+
+from pathlib import Path
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, StrictInt, model_validator
+
+from edgegym.common.settings import Real, Settings, Whole
+from edgegym.problems.base import Preset
+from edgegym.problems.intervals import Interval, PositiveInterval
+from edgegym.problems.leasing.instance import MAX_FILES, MAX_STATIONS
+
+PAPER_RADIUS_M = 1000.0
+PAPER_FILES = 100
+# The paper varies the price. At its other settings the operator's income peaks near this one.
+DEFAULT_PRICE = 0.3
+
+Positive = Annotated[Real, Field(ge=1e-9, le=1e12)]
+Spread = Annotated[Real, Field(ge=0, lt=1)]
+Columns = dict[str, StrictInt | str]
+
+# What each of the user's files takes the place of.
+_REPLACES = {
+    "sites": ("stations", "station_density_km2", "window_m"),
+    "requests": ("zipf", "swap_deciles", "user_density_km2"),
+}
+SOURCES = {
+    "sites": (*_REPLACES["sites"], "radius_m", "price"),
+    "users": ("user_density_km2",),
+    "requests": (*_REPLACES["requests"], "files", "price"),
+}
+_NEEDS = {
+    "users": "sites",
+    "site_columns": "sites",
+    "user_columns": "users",
+    "request_columns": "requests",
+    "span": "requests",
+    "time_format": "requests",
+    "pool_requests": "requests",
+}
+
+
+class Parameters(Settings):
+    """The defaults are the paper's (section VII-A). docs/leasing.md explains each."""
+
+    stations: Annotated[Whole, Field(ge=1, le=MAX_STATIONS)] | None = None
+    station_density_km2: Positive = 0.8
+    window_m: Positive = 5000.0
+    radius_m: PositiveInterval | None = None
+    association: Literal["opt", "closest"] = "opt"
+    weight_spread: Spread = 0.0
+
+    user_density_km2: Positive = 30.0
+    files: Annotated[Whole, Field(ge=1, le=MAX_FILES)] | None = None
+    zipf: Interval = (0.6, 0.6)
+    swap_deciles: bool = False
+    size_spread: Spread = 0.0
+
+    price: Interval | None = None
+    price_spread: Spread = 0.0
+    unit_size: Positive = 1.0
+    max_units: Annotated[Whole, Field(ge=0, le=2**53)] | None = None
+    hit_value: Positive = 1.0
+
+    sites: Path | None = None
+    users: Path | None = None
+    requests: Path | None = None
+    span: tuple[Real, Real] = (0.0, 1.0)
+    pool_requests: bool = False
+    site_columns: Columns = Field(default_factory=dict)
+    user_columns: Columns = Field(default_factory=dict)
+    request_columns: Columns = Field(default_factory=dict)
+    time_format: str | None = None
+
+    @model_validator(mode="after")
+    def _no_setting_is_ignored(self) -> Self:
+        given = {key for key in self.model_fields_set if getattr(self, key) is not None}
+        for key, source in _NEEDS.items():
+            if key in given and source not in given:
+                raise ValueError(f"{key} has no effect without {source}")
+        rivals = {**_REPLACES, "users": SOURCES["users"], "stations": ("station_density_km2",)}
+        for source, replaced in rivals.items():
+            for key in replaced:
+                if source in given and key in given:
+                    raise ValueError(f"{key} has no effect beside {source}: give one of them")
+        if not 0 <= self.span[0] < self.span[1] <= 1:
+            raise ValueError(f"span is {list(self.span)}, but must be [start, end] within 0..1")
+        if self.swap_deciles and (self.files or PAPER_FILES) < 10:
+            raise ValueError("swap_deciles needs at least 10 files")
+        return self
+
+
+PRESETS = {
+    "leasing": Preset("The paper's network: 20 stations on average, 100 files, OPT association"),
+    "leasing-closest": Preset(
+        "The same, with each user tied to the closest station", {"association": "closest"}
+    ),
+    "leasing-fixed-cache": Preset("Free caches of 5 files each", {"price": 0.0, "max_units": 5}),
+    "leasing-swapped": Preset(
+        "Free caches of 5 files, and the top two deciles swapped in the east (Figure 8a)",
+        {"price": 0.0, "max_units": 5, "swap_deciles": True},
+    ),
+    "leasing-mixed": Preset(
+        "Unequal file sizes, prices and weights; up to 12 units that hold 3 files on average",
+        {
+            "size_spread": 0.6,
+            "price_spread": 0.5,
+            "weight_spread": 0.5,
+            "unit_size": 3.0,
+            "max_units": 12,
+        },
+    ),
+}
