@@ -1,0 +1,3 @@
+from edgegym.cli import main
+
+main()

@@ -1,0 +1,1 @@
+"""Per problem: exact solvers, the papers' algorithms and baselines. Instance in, Result out."""

@@ -1,0 +1,98 @@
+"""What a solver is, and the one way in which solvers are run, timed and checked."""
+
+import math
+import time
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cache
+from importlib import import_module
+from typing import Any
+
+import numpy as np
+
+from edgegym.common.errors import InputError, shown
+from edgegym.problems.api import seeded
+from edgegym.problems.base import get_problem
+
+# A result is optimal if its bound is within this share of its objective.
+OPTIMALITY_TOLERANCE = 1e-6
+
+
+@dataclass(frozen=True)
+class Context:
+    """What a solver may use besides the instance."""
+
+    deadline: float  # on the clock of time.perf_counter
+    rng: np.random.Generator
+
+
+@dataclass(frozen=True)
+class Answer:
+    solution: Any
+    bound: float | None = None
+
+
+@dataclass(frozen=True)
+class Solver:
+    description: str
+    run: Callable[[Any, Context], Answer]
+
+
+@dataclass(frozen=True)
+class Result:
+    """A feasible solution, scored by the problem's own `evaluate`."""
+
+    objective: float
+    bound: float | None  # no solution is better than this
+    optimal: bool  # true only where the bound proves it
+    solution: Any
+    seconds: float  # without start-up and compilation
+    metrics: dict[str, Any]
+
+    def to_dict(self) -> dict[str, Any]:
+        return {**vars(self), "solution": self.solution.to_dict()}
+
+
+def oracles_of(problem: str) -> Mapping[str, Solver]:
+    return import_module(f"edgegym.oracles.{problem}").SOLVERS
+
+
+def check_time_limit(time_limit_s: float | None) -> float:
+    if time_limit_s is None:
+        return math.inf
+    if not isinstance(time_limit_s, int | float) or not time_limit_s > 0:
+        raise InputError(f"the time limit is {shown(time_limit_s)}, but must be above 0 seconds.")
+    return time_limit_s
+
+
+def run_solver(
+    solver: Solver, instance: Any, time_limit_s: float | None = None, seed: int = 0
+) -> Result:
+    time_limit_s = check_time_limit(time_limit_s)
+    # A stream of its own, as the same seed may have drawn the instance.
+    rng = seeded(seed).spawn(1)[0]
+    _warm_up(solver, instance.problem)
+    started = time.perf_counter()
+    answer = solver.run(instance, Context(started + time_limit_s, rng))
+    return checked_result(instance, answer, time.perf_counter() - started)
+
+
+def checked_result(instance: Any, answer: Answer, seconds: float) -> Result:
+    """Score an answer. A wrong one is our fault, and must never come out as a number."""
+    problem = get_problem(instance.problem)
+    evaluation = problem.evaluate(instance, answer.solution)
+    if not evaluation.feasible:
+        raise RuntimeError(f"a solver returned an infeasible solution: {evaluation.violations}")
+    objective, bound, optimal = evaluation.objective, answer.bound, False
+    if bound is not None:
+        room = bound - objective if problem.maximise else objective - bound
+        tolerance = OPTIMALITY_TOLERANCE * abs(objective)
+        if room < -tolerance:
+            raise RuntimeError(f"a solver's bound {bound} is beaten by its solution, {objective}")
+        bound, optimal = float(bound) if room > 0 else objective, bool(room <= tolerance)
+    return Result(objective, bound, optimal, answer.solution, seconds, evaluation.metrics)
+
+
+@cache
+def _warm_up(solver: Solver, problem: str) -> None:
+    solver.run(get_problem(problem).example, Context(math.inf, seeded(0)))

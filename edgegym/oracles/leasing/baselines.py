@@ -1,0 +1,139 @@
+"""The paper's placement baselines (section VII-E): GEO, MPC and RANDOM.
+
+The paper gives them caches of a fixed size. To lease, each takes the one cache size, for all
+stations, with the best expected profit. Where memory is free that is all of it, as in the paper.
+"""
+
+from collections.abc import Callable
+from functools import cache
+
+import numpy as np
+from numpy.polynomial import polynomial
+
+from edgegym.common.arrays import BoolArray, FloatArray, IntArray
+from edgegym.oracles.base import Answer, Context
+from edgegym.problems.leasing.coverage import Coverage, as_coverage
+from edgegym.problems.leasing.instance import Instance, Solution
+from edgegym.problems.leasing.objective import units_for
+
+# For a cache of so many units, the chance that it holds each file.
+Chances = Callable[[int], FloatArray]
+
+
+def most_popular(instance: Instance, context: Context) -> Answer:
+    """MPC: every station stores the globally most requested files."""
+    ranking = _by_popularity(instance)
+
+    @cache
+    def chances(units: int) -> FloatArray:
+        return _fill(instance, ranking, units).astype(np.float64)
+
+    leases = _best_leases(instance, as_coverage(instance), chances)
+    return Answer(Solution(np.array([chances(units) for units in leases])))
+
+
+def uniformly_random(instance: Instance, context: Context) -> Answer:
+    """RANDOM: each station fills its cache with files drawn uniformly."""
+    share = instance.unit_size / instance.file_size.sum()
+
+    def chances(units: int) -> FloatArray:
+        return np.full(instance.files, min(1.0, units * share))
+
+    leases = _best_leases(instance, as_coverage(instance), chances)
+    orders = (context.rng.permutation(instance.files) for _ in leases)
+    caches = [_fill(instance, order, units) for order, units in zip(orders, leases, strict=True)]
+    return Answer(Solution(np.array(caches)))
+
+
+def geographic(instance: Instance, context: Context) -> Answer:
+    """GEO (Blaszczyszyn and Giovanidis): stations draw independently, with the best chances."""
+    coverage = as_coverage(instance)
+    chances = geographic_chances(instance, coverage)
+    ranking = _by_popularity(instance)
+    caches = []
+    for units in _best_leases(instance, coverage, chances):
+        # Lay the chances end to end, and pick at a random offset and every 1 after it.
+        ends = np.floor(np.cumsum(chances(units)[ranking]) + context.rng.random())
+        drawn = np.diff(ends, prepend=0) > 0
+        # With files of one size the draw fits exactly; otherwise popular files fill what is left.
+        caches.append(_fill(instance, np.concatenate([ranking[drawn], ranking[~drawn]]), units))
+    return Answer(Solution(np.array(caches)))
+
+
+def geographic_chances(instance: Instance, coverage: Coverage) -> Chances:
+    """Maximise `sum_f a_f (1 - sum_k p_k (1 - b_f)^k)` over the chances b that fill the cache.
+
+    Here a_f is the value of file f, and p_k the share of all value that k stations cover.
+    """
+    sizes = instance.file_size
+    worth = coverage.value.sum(axis=1) / sizes
+    covered_by = np.bincount(np.diff(coverage.start), coverage.value.sum(axis=0), minlength=2)
+    missing = np.linspace(0, 1, 1025)
+    slope = polynomial.polyval(missing, polynomial.polyder(covered_by / (covered_by.sum() or 1)))
+    wanted = worth > 0
+
+    def at_level(level: float) -> FloatArray:
+        """The chances at which each file's marginal value per size is this level."""
+        result = np.zeros(instance.files)
+        result[wanted] = 1 - np.interp(level / worth[wanted], slope, missing)
+        return result
+
+    @cache
+    def chances(units: int) -> FloatArray:
+        room = units * instance.unit_size
+        low, high = 0.0, 2 * worth.max() * slope[-1]
+        more, fewer = wanted.astype(np.float64), np.zeros(instance.files)
+        if more @ sizes <= room:
+            return more
+        for _ in range(50):
+            level = (low + high) / 2
+            trial = at_level(level)
+            if trial @ sizes > room:
+                low, more = level, trial
+            else:
+                high, fewer = level, trial
+        # Without overlap the chances jump from 0 to 1, so blend the two sides of the jump.
+        return fewer + (more - fewer) * (room - fewer @ sizes) / ((more - fewer) @ sizes)
+
+    return chances
+
+
+def _by_popularity(instance: Instance) -> IntArray:
+    return np.argsort(-instance.demand.sum(axis=0), kind="stable")
+
+
+def _fill(instance: Instance, order: IntArray, units: int) -> BoolArray:
+    """Take files in this order, passing over those that no longer fit."""
+    held, stored = np.zeros(instance.files, dtype=np.bool_), 0.0
+    sizes, unit_size = instance.file_size, instance.unit_size
+    while len(order := order[units_for(stored + sizes[order], unit_size) <= units]):
+        totals = stored + np.cumsum(sizes[order])
+        count = np.count_nonzero(units_for(totals, unit_size) <= units)
+        held[order[:count]], stored, order = True, totals[count - 1], order[count:]
+    return held
+
+
+def _best_leases(instance: Instance, coverage: Coverage, chances: Chances) -> list[int]:
+    """Each station's units: the common cache size that pays best, or its cap if that is less."""
+    everything = int(units_for(instance.file_size.sum(), instance.unit_size))
+    low, high = 0, min(everything, int(instance.max_units.max()))
+    if not instance.price.any():
+        return np.minimum(instance.max_units, high).tolist()
+    membership = coverage.matrix()
+
+    @cache
+    def expected_profit(size: int) -> float:
+        leases = np.minimum(instance.max_units, size)
+        distinct, kind = np.unique(leases, return_inverse=True)
+        held = np.array([chances(units) for units in distinct.tolist()])
+        log_missing = np.log(np.maximum(1 - held, 1e-300))[kind]
+        won = -np.expm1(membership @ log_missing)
+        rent = (instance.price * held.any(axis=1)[kind]) @ leases
+        return float(np.einsum("fg,gf->", coverage.value, won) - rent)
+
+    while True:  # zoom in on the best of nine sizes
+        sizes = np.unique(np.linspace(low, high, 9).round().astype(np.int64)).tolist()
+        best = int(np.argmax([expected_profit(size) for size in sizes]))
+        if len(sizes) == high - low + 1:
+            return np.minimum(instance.max_units, sizes[best]).tolist()
+        low, high = sizes[max(best - 1, 0)], sizes[min(best + 1, len(sizes) - 1)]
