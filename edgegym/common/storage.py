@@ -95,7 +95,9 @@ def _parse(content: bytes, path: PathLike, language: str, parser: Callable[[str]
 def check_format(found: object, newest: int) -> None:
     if found is None:
         raise InputError(f"the field 'format' is missing; this version writes {newest}.")
-    if isinstance(found, bool) or found not in range(1, newest + 1):
+    if isinstance(found, bool) or not isinstance(found, int | float):
+        raise InputError(f"format is {shown(found)}, but must be a number such as {newest}.")
+    if found not in range(1, newest + 1):
         raise InputError(
             f"format is {shown(found)}, but the newest that this version of edgegym reads is "
             f"{newest}. Was the file written by a later version?"
@@ -123,13 +125,25 @@ def write_json(path: PathLike, data: dict[str, Any]) -> None:
     write_atomically(path, json.dumps(data, indent=1, allow_nan=False) + "\n")
 
 
-def create_folder(path: PathLike) -> Path:
-    """Make an output folder. One that holds anything is refused, so no run is ever overwritten."""
-    folder = Path(path)
+def check_folder_is_free(path: PathLike) -> None:
+    """Refuse an output folder that holds anything, so that no run is ever overwritten."""
+    folder = Path(path).absolute()
     try:
-        folder.mkdir(parents=True, exist_ok=True)
-        if any(folder.iterdir()):
+        nearest = next(place for place in (folder, *folder.parents) if place.exists())
+        if not nearest.is_dir() or not os.access(nearest, os.W_OK):
+            raise InputError(
+                f"{path}: cannot be made: {nearest} is no folder that we may write to."
+            )
+        if nearest == folder and any(folder.iterdir()):
             raise InputError(f"{path}: the folder is not empty. Choose a new one, or remove it.")
     except OSError as error:
-        raise InputError(f"{path}: cannot make this folder: {error.strerror}.") from None
-    return folder
+        raise InputError(f"{path}: cannot be used as a folder: {error.strerror}.") from None
+
+
+def create_folder(path: PathLike) -> Path:
+    check_folder_is_free(path)
+    try:
+        Path(path).mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be made: {error.strerror}.") from None
+    return Path(path)

@@ -1,6 +1,7 @@
 """Reading the wanted columns of a text table, as text, with the line of each row."""
 
 import itertools
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -39,10 +40,7 @@ def read_table(path: PathLike, schema: Schema, chosen: Columns, option: str) -> 
         sample = list(itertools.islice(text.lines(), _SAMPLE_LINES))
         layout = find_layout(sample, schema, chosen, option)
         rows = split_rows(text.lines(), layout.delimiter)
-        chunks = [_select([], layout)]
-        while chunk := list(itertools.islice(rows, _CHUNK_ROWS)):
-            chunks.append(_select(chunk, layout))
-        frame = pl.concat(chunks)
+        frame = _select(_data_rows(rows, layout), layout)
 
         above = [line for line in sample[: layout.first_line - 1] if line.strip(" \t\n,;")]
         if skipped := len(above) - (layout.header is not None):
@@ -59,9 +57,9 @@ def read_table(path: PathLike, schema: Schema, chosen: Columns, option: str) -> 
     return Table(path, frame, [f"{Path(path).name}: {'; '.join(notes)}"])
 
 
-def _select(rows: list[Row], layout: Layout) -> pl.DataFrame:
+def _data_rows(rows: Iterable[Row], layout: Layout) -> Iterator[Row]:
     width = max(layout.width, max(layout.columns.values()) + 1)
-    kept = []
+    last: Row = (0, [""])
     for row in rows:
         line, fields = row
         if line < layout.first_line or not "".join(fields).strip():
@@ -72,12 +70,24 @@ def _select(rows: list[Row], layout: Layout) -> pl.DataFrame:
                 f"line {line} has {len(fields)} field(s) where the table has {width}: "
                 f"{shown(fields)}. {hint}"
             )
-        kept.append(row)
-    columns = [
-        pl.Series(role, [fields[index] for _, fields in kept], pl.String).str.strip_chars()
-        for role, index in layout.columns.items()
-    ]
-    return pl.DataFrame([pl.Series("line", [line for line, _ in kept], pl.Int64), *columns])
+        yield (last := row)
+    if last[1][0].strip(" :").casefold() in ("total", "grand total", "sum"):
+        raise InputError(f"line {last[0]} looks like a row of totals: {shown(last[1])}. Remove it.")
+
+
+def _select(rows: Iterator[Row], layout: Layout) -> pl.DataFrame:
+    """A chunk at a time, as Python's strings take far more memory than the table."""
+    chunks = []
+    while True:
+        chunk = list(itertools.islice(rows, _CHUNK_ROWS))
+        columns = [
+            pl.Series(role, [fields[index] for _, fields in chunk], pl.String).str.strip_chars()
+            for role, index in layout.columns.items()
+        ]
+        lines = pl.Series("line", [line for line, _ in chunk], pl.Int64)
+        chunks.append(pl.DataFrame([lines, *columns]))
+        if not chunk:
+            return pl.concat(chunks)
 
 
 def _describe(layout: Layout, rows: int) -> str:

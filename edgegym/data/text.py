@@ -37,13 +37,24 @@ def read_text(path: PathLike) -> Text:
             raise not_text
         return Text(content, encoding, guessed=False)
     except UnicodeDecodeError as error:
-        if encoding != "utf-8-sig" or error.reason == "unexpected end of data":
-            raise InputError(f"{path}: broken text at byte {error.start}. Truncated?") from None
+        if encoding != "utf-8-sig" or _is_mostly_utf8(content):
+            line = content.count(b"\n", 0, error.start) + 1
+            raise InputError(
+                f"{path}, line {line}: broken Unicode. Is the file truncated, or joined from "
+                "files in different encodings?"
+            ) from None
     # Short Western text fits many code pages equally well, so the commonest is tried first.
     for pages in (["cp1252"], None):
         if match := charset_normalizer.from_bytes(content, cp_isolation=pages).best():
             return Text(content, match.encoding, guessed=True)
     raise not_text
+
+
+def _is_mostly_utf8(content: bytes) -> bool:
+    """Then a code page would read one id in two ways."""
+    text = content.decode("utf-8", errors="replace")
+    beyond_ascii = len(text) - len(text.encode("ascii", errors="ignore"))
+    return text.count("\ufffd") < beyond_ascii / 3
 
 
 def _open_zip(file: io.BytesIO) -> Any:

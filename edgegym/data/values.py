@@ -1,5 +1,7 @@
 """Numbers and times, as people write them in tables."""
 
+import re
+
 import polars as pl
 
 from edgegym.common.arrays import FloatArray
@@ -8,6 +10,8 @@ from edgegym.data.table import Table
 
 _COMMA_GROUPS = r"^[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?$"
 _POINT_GROUPS = r"^[-+]?[1-9]\d{0,2}(\.\d{3})+(,\d*)?$"
+_NUMBER = re.compile(r"[-+]?[\d\s]+([.,]\d+)*([eE][-+]?\d+)?")
+_DOTTED_DATE = re.compile(r"\d\d?\.\d\d?\.\d{2,4}")
 
 _DAYS = ("%Y-%m-%d", "%Y/%m/%d", "%d.%m.%Y", "%d %b %Y", "%d-%b-%Y", "%b %d, %Y")
 _DAYS_IN_DOUBT = ("%d/%m/%Y", "%m/%d/%Y", "%d-%m-%Y", "%m-%d-%Y")
@@ -55,9 +59,8 @@ def parse_times(table: Table, time_format: str | None) -> FloatArray:
         times = _dates(table.frame["time"], time_format)
         table.require(times.is_not_null(), "time", f"does not fit the format {time_format!r}.")
         return times.to_numpy()
-    if text.head(1).str.contains(r"^[-+]?[\d\s]+([.,]\d+)*([eE][-+]?\d+)?$").all():
-        if not text.head(1).str.contains(r"^\d\d?\.\d\d?\.\d{2,4}$").all():
-            return parse_numbers(table, "time")
+    if _NUMBER.fullmatch(text[0]) and not _DOTTED_DATE.fullmatch(text[0]):
+        return parse_numbers(table, "time")
 
     hint = "Give its layout, as in --set time_format='%d/%m/%Y %H:%M'"
     readings = {

@@ -4,7 +4,7 @@ import math
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import cache
+from functools import lru_cache
 from importlib import import_module
 from typing import Any
 
@@ -36,6 +36,7 @@ class Answer:
 class Solver:
     description: str
     run: Callable[[Any, Context], Answer]
+    warm_up: bool = True  # whether to run it on a tiny instance first, to compile it
 
 
 @dataclass(frozen=True)
@@ -71,13 +72,14 @@ def run_solver(
     time_limit_s = check_time_limit(time_limit_s)
     # A stream of its own, as the same seed may have drawn the instance.
     rng = seeded(seed).spawn(1)[0]
-    _warm_up(solver, instance.problem)
+    if solver.warm_up:
+        _warm_up(solver, instance.problem)
     started = time.perf_counter()
     answer = solver.run(instance, Context(started + time_limit_s, rng))
-    return checked_result(instance, answer, time.perf_counter() - started)
+    return _checked_result(instance, answer, time.perf_counter() - started)
 
 
-def checked_result(instance: Any, answer: Answer, seconds: float) -> Result:
+def _checked_result(instance: Any, answer: Answer, seconds: float) -> Result:
     """Score an answer. A wrong one is our fault, and must never come out as a number."""
     problem = get_problem(instance.problem)
     evaluation = problem.evaluate(instance, answer.solution)
@@ -93,6 +95,6 @@ def checked_result(instance: Any, answer: Answer, seconds: float) -> Result:
     return Result(objective, bound, optimal, answer.solution, seconds, evaluation.metrics)
 
 
-@cache
+@lru_cache(maxsize=64)
 def _warm_up(solver: Solver, problem: str) -> None:
     solver.run(get_problem(problem).example, Context(math.inf, seeded(0)))

@@ -63,6 +63,7 @@ class Preset:
 @dataclass(frozen=True)
 class Problem:
     name: str
+    description: str
     objective_name: str
     maximise: bool
     parse_instance: Callable[[Mapping[str, Any]], Any]

@@ -42,12 +42,11 @@ class Family(Settings):
         settings = {**kept, **changes}
         if settings.get("requests") is not None:
             settings.setdefault("span", default_span)
-        family = self.checked({"preset": self.preset, **settings})
         # Through the parameters and back, so that only plain values get stored.
-        plain = family.problem.parameters.checked(family.settings).model_dump(
+        plain = self.problem.parameters.checked(settings).model_dump(
             mode="json", exclude_unset=True, exclude_none=True
         )
-        return self.checked({"preset": family.preset, **plain})
+        return self.checked({"preset": self.preset, **plain})
 
     def relative_to(self, folder: Path) -> Self:
         """With the paths of users' files made absolute, starting from `folder`."""
@@ -74,4 +73,4 @@ class Mixture:
         return [note for generator in self.generators for note in generator.notes]
 
     def draw(self, rng: np.random.Generator) -> Any:
-        return self.generators[rng.integers(len(self.generators))].draw(rng)
+        return self.generators[int(rng.integers(len(self.generators)))].draw(rng)

@@ -79,7 +79,7 @@ def other_fields(
     others = {key: value for key, value in data.items() if key not in known}
     for key in others:
         guess = closest(str(key), known, cutoff=0.8)
-        if guess is not None and (guess not in data or closest(str(key), [guess], cutoff=0.9)):
+        if guess is not None:
             raise InputError(f"unknown field {shown(key)}. Did you mean {guess!r}?")
     for key in required:
         if key not in data:

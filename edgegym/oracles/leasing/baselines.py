@@ -128,7 +128,7 @@ def _best_leases(instance: Instance, coverage: Coverage, chances: Chances) -> li
         held = np.array([chances(units) for units in distinct.tolist()])
         log_missing = np.log(np.maximum(1 - held, 1e-300))[kind]
         won = -np.expm1(membership @ log_missing)
-        rent = (instance.price * held.any(axis=1)[kind]) @ leases
+        rent = (instance.price * (held.sum(axis=1) > 0)[kind]) @ leases
         return float(np.einsum("fg,gf->", coverage.value, won) - rent)
 
     while True:  # zoom in on the best of nine sizes

@@ -86,7 +86,7 @@ class _ByFile:
             self._record(f, relaxation.solve(programme.gain, programme.upper, deadline))
 
     def branch(self, deadline: float) -> None:
-        """Solve the other files as MILPs: first in a fair share of the time each, then to the end."""
+        """Solve the other files as MILPs: each in a fair share of the time, then to the end."""
         for fair in (True, False):
             files = self._open_files()
             for done, f in enumerate(files):

@@ -20,6 +20,7 @@ def _generator(parameters: Parameters) -> Generator:
 
 PROBLEM = Problem(
     name="leasing",
+    description="Lease memory at base stations and fill it, for the most profit",
     objective_name="profit",
     maximise=True,
     parse_instance=Instance.from_dict,

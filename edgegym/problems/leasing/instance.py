@@ -103,9 +103,18 @@ class Instance:
     def files(self) -> int:
         return len(self.file_size)
 
+    def summary(self) -> dict[str, Any]:
+        return {
+            "stations": self.stations,
+            "regions": len(self.regions),
+            "files": self.files,
+            "radius_m": self.radius_m,
+            "requests": float(self.demand.sum()),
+            "mean_price": float(self.price.mean()),
+        }
+
     def __repr__(self) -> str:
-        sizes = f"{self.stations} stations, {len(self.regions)} regions, {self.files} files"
-        return f"<leasing instance: {sizes}>"
+        return f"<leasing instance of {self.stations} stations and {self.files} files>"
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> Self:

@@ -1,0 +1,93 @@
+"""edgegym/Leasing-v0."""
+
+from edgegym.envs.batched import SweepVectorEnv
+from edgegym.envs.leasing.sweep import LeasingSweep
+from edgegym.envs.single import SweepEnv
+
+
+class LeasingEnv(SweepEnv):
+    """A content provider leases memory at base stations and decides what each stores.
+
+    The episode visits the files from the most valuable, per size, to the least. At each, the agent
+    adds copies one station at a time, then moves on. Files that fit nowhere are passed over.
+
+    ## Actions
+
+    `Discrete(slots + 1)`, where `slots` is the most stations that an instance can have: 47 for the
+    paper's preset. Action `m` stores the current file at station `m`, and the last action moves on.
+    A station is masked if it does not exist, has the file already, or would exceed its cap. A
+    masked action moves on, so every episode ends.
+
+    ## Observations
+
+    A dict of `action_mask`, `candidates` and `context`; `action_masks()` returns the mask too.
+    Features lie in [-1, 1]. They depend neither on the units of money, demand and size, nor on any
+    solver. Below, "a against b" is `(a - b) / (a + b)`. A copy's *cost* is its rent pro rata or,
+    if that is more, a rough guess at what its room would earn from later files. A station's
+    *rivals* are the others whose gain exceeds their cost, and its *margin* is `1 - cost / gain`.
+
+    `candidates` has a row for each station, and zeros where that is masked:
+
+    | column | name | meaning |
+    |---|---|---|
+    | 0 | `gain` | savings that this copy adds, against its cost |
+    | 1 | `exclusive_gain` | the part of the gain that no rival covers, against the cost |
+    | 2 | `shared_gain` | the gain if shared equally with rivals, against the cost |
+    | 3 | `likely_gain` | the gain if shared with rivals by margin, against the cost |
+    | 4 | `harm_to_rivals` | profit that rivals would lose, against this copy's profit |
+    | 5 | `lead` | profit over the best candidate's; if negative, over the cost |
+    | 6 | `unserved` | the gain over what it was before any copy of this file |
+    | 7 | `rivalry` | the share of the gain that equal sharing gives away |
+    | 8 | `rent_due` | rent of the units that this copy adds, against the cost |
+    | 9 | `scarcity` | worth of the room, over that plus the rent pro rata |
+    | 10 | `room` | free room over the size of this and all later files, at most 1 |
+    | 11 | `last_copies` | the file's size over the free room; 0 if all later files fit too |
+    | 12 | `paid_room` | the share of a unit that this copy leaves paid for and empty |
+
+    `context`:
+
+    | entry | name | meaning |
+    |---|---|---|
+    | 0 | `return_ahead` | `x / (1 + x)`, where x bounds the return up to the next boundary |
+    | 1 | `file_served` | the share of this file's value that is served |
+    | 2 | `value_ahead` | the share of all value that lies in later files |
+    | 3 | `size_ahead` | the share of the catalogue's size that lies in later files |
+    | 4 | `shared_budget` | 1 if files compete for a cap or share paid units |
+
+    ## Rewards
+
+    The change in profit over `info["reward_scale"]`, which `reset` and the last step return. The
+    scale is what the average file would save if every station stored it. The empty placement has
+    no profit, so the rewards of an episode add up to `objective / reward_scale`.
+
+    `info["boundary"]` is true when no action so far bears on any later reward: after each file if
+    files share no budget, else only at the end. A learner may cut its returns there.
+
+    ## Start
+
+    Empty caches. Each `reset` draws an instance, which `env.instance` then holds.
+    `reset(options={"instance": ...})` plays a given one, if it fits the slots.
+
+    ## End
+
+    `terminated` after the last file; never `truncated`. The last `info` has `objective` (profit),
+    `solution` and `metrics`.
+
+    ## Arguments
+
+    | argument | meaning |
+    |---|---|
+    | `preset` | a leasing preset; `"leasing"` by default |
+    | any generator parameter | changes the preset, as in `stations=40` or `price=(0.2, 0.8)` |
+    | `instance` | an instance, a dict or a path, played in every episode |
+    | `generator` | your own source of instances: an object with `draw(rng)` and `max_candidates` |
+    | `render_mode` | `"rgb_array"` draws the stations, their coverage and their caches |
+    """
+
+    sweep_type = LeasingSweep
+
+
+class LeasingVectorEnv(SweepVectorEnv):
+    """Copies of `LeasingEnv` that step together. It also takes `num_envs` and `autoreset_mode`."""
+
+    sweep_type = LeasingSweep

@@ -1,0 +1,311 @@
+"""The compiled step of the leasing sweep."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from edgegym.common.arrays import BoolArray, FloatArray, IntArray
+from edgegym.common.compiled import compiled
+from edgegym.envs.sweep import WAIT
+from edgegym.problems.leasing.objective import units_for
+
+_units_for = compiled(units_for)
+
+CANDIDATE_FEATURES = (
+    "gain",
+    "exclusive_gain",
+    "shared_gain",
+    "likely_gain",
+    "harm_to_rivals",
+    "lead",
+    "unserved",
+    "rivalry",
+    "rent_due",
+    "scarcity",
+    "room",
+    "last_copies",
+    "paid_room",
+)
+CONTEXT_FEATURES = ("return_ahead", "file_served", "value_ahead", "size_ahead", "shared_budget")
+
+EPISODE = np.dtype(
+    [
+        ("stations", np.int64),
+        ("groups", np.int64),
+        ("files", np.int64),
+        ("cursor", np.int64),  # the position in the sweep
+        ("opened", np.int64),  # the position that the stations' figures are for
+        ("unit_size", np.float64),
+        ("shared_budget", np.bool_),  # whether a copy of one file bears on other files
+    ],
+    align=True,
+)
+STATION = np.dtype(
+    [
+        ("price", np.float64),
+        ("max_units", np.float64),
+        ("reach", np.float64),  # its share of all value, were it alone
+        ("overlap", np.float64),  # how many stations cover what it covers, on average
+        ("stored", np.float64),
+        # The rest concerns the current file.
+        ("allowed", np.bool_),
+        ("cost", np.float64),
+        ("scarcity", np.float64),
+        ("margin", np.float64),
+        ("alone", np.float64),
+        ("gain", np.float64),
+        ("exclusive", np.float64),
+        ("shared", np.float64),
+        ("likely", np.float64),
+        ("harm", np.float64),
+    ],
+    align=True,
+)
+FILE = np.dtype(
+    [
+        ("size", np.float64),
+        ("value", np.float64),
+        ("size_from", np.float64),  # of this file and all later ones
+        ("value_from", np.float64),
+    ]
+)
+
+
+class State(NamedTuple):
+    """Padded to the largest instance. Files are in the order of the sweep.
+
+    Money is in units of reward, and savings are prizes as in `Coverage`.
+    """
+
+    episodes: Any  # (copies,) EPISODE
+    stations: Any  # (copies, slots) STATION
+    files: Any  # (copies, files) FILE
+    start: IntArray  # (copies, groups + 1)
+    members: IntArray  # (copies, links)
+    value: FloatArray  # (copies, files, groups)
+    unserved: FloatArray  # (copies, groups) the current file's prizes that are still to win
+    placement: BoolArray  # (copies, files, slots)
+
+
+@compiled
+def step(
+    state: tuple[Any, ...],
+    actions: IntArray,
+    observation: tuple[Any, Any, Any],
+    reward: FloatArray,
+    finished: BoolArray,
+    boundary: BoolArray,
+) -> None:
+    """Act in each episode, and fill in the zeroed outputs."""
+    episodes, all_stations, all_files, start, members, value, unserved, placement = state
+    candidates, context, mask = observation
+    for i in range(len(actions)):
+        episode, stations, files = episodes[i], all_stations[i], all_files[i]
+        m, f = actions[i], episode.cursor
+        groups = (start[i], members[i], unserved[i])
+        if m != WAIT and m < episode.stations and stations[m].allowed:
+            reward[i] = stations[m].gain - _rent_due(episode, stations[m], files[f])
+            stations[m].stored += files[f].size
+            stations[m].allowed = False
+            placement[i, f, m] = True
+            _serve(episode, stations, groups, m)
+        elif m != WAIT:
+            _move_on(episode, stations, files)
+            boundary[i] = episode.cursor == episode.files or not episode.shared_budget
+
+        mask[i, -1] = 1
+        finished[i] = episode.cursor == episode.files
+        if not finished[i]:
+            if episode.opened != episode.cursor:
+                _open_file(episode, stations, files, groups, value[i, episode.cursor])
+            _observe(episode, stations, files, groups, mask[i], candidates[i], context[i])
+
+
+@compiled
+def _fits(episode: Any, station: Any, file: Any) -> bool:
+    return _units_for(station.stored + file.size, episode.unit_size) <= station.max_units
+
+
+@compiled
+def _rent_due(episode: Any, station: Any, file: Any) -> float:
+    before = _units_for(station.stored, episode.unit_size)
+    return station.price * (_units_for(station.stored + file.size, episode.unit_size) - before)
+
+
+@compiled
+def _move_on(episode: Any, stations: Any, files: Any) -> None:
+    """Go to the next file that fits somewhere."""
+    for f in range(episode.cursor + 1, episode.files):
+        for m in range(episode.stations):
+            if _fits(episode, stations[m], files[f]):
+                episode.cursor = f
+                return
+    episode.cursor = episode.files
+
+
+@compiled
+def _open_file(episode: Any, stations: Any, files: Any, groups: Any, value: FloatArray) -> None:
+    """Work out what holds for as long as the sweep stays at this file."""
+    _, _, unserved = groups
+    episode.opened = episode.cursor
+    file = files[episode.cursor]
+    for g in range(episode.groups):
+        unserved[g] = value[g]
+    _add_up_gains(episode, stations, groups)
+    for m in range(episode.stations):
+        station = stations[m]
+        station.allowed = _fits(episode, station, file)
+        station.alone = station.gain
+        rent = station.price * file.size / episode.unit_size
+        worth_of_room = 0.0
+        if _is_short(episode, station, file):
+            worth_of_room = _worth_of_room(episode, station, files)
+        station.cost = max(rent, worth_of_room)
+        station.scarcity = _share(worth_of_room, worth_of_room + rent)
+
+
+@compiled
+def _serve(episode: Any, stations: Any, groups: Any, m: int) -> None:
+    """Station m wins every prize that it can."""
+    start, members, unserved = groups
+    for g in range(episode.groups):
+        if unserved[g] > 0:
+            for link in range(start[g], start[g + 1]):
+                if members[link] == m:
+                    unserved[g] = 0.0
+    _add_up_gains(episode, stations, groups)
+
+
+@compiled
+def _add_up_gains(episode: Any, stations: Any, groups: Any) -> None:
+    """Summed afresh, as subtracting would leave rounding errors where the gain is 0."""
+    start, members, unserved = groups
+    for m in range(episode.stations):
+        stations[m].gain = 0.0
+    for g in range(episode.groups):
+        if unserved[g] > 0:
+            for link in range(start[g], start[g + 1]):
+                stations[members[link]].gain += unserved[g]
+
+
+@compiled
+def _observe(
+    episode: Any, stations: Any, files: Any, groups: Any, mask: Any, candidates: Any, context: Any
+) -> None:
+    file = files[episode.cursor]
+    best_profit = 0.0
+    for m in range(episode.stations):
+        station = stations[m]
+        profit = max(station.gain - station.cost, 0.0) * station.allowed
+        best_profit = max(best_profit, profit)
+        station.margin = _share(profit, station.gain)
+        station.exclusive = station.shared = station.likely = station.harm = 0.0
+    unserved, ahead = _share_among_rivals(episode, stations, groups)
+
+    for m in range(episode.stations):
+        station = stations[m]
+        if not station.allowed:
+            continue
+        mask[m] = 1
+        cost, profit = station.cost, station.gain - station.cost
+        room = station.max_units * episode.unit_size - station.stored
+        filled = (station.stored + file.size) / episode.unit_size
+        candidates[m, 0] = _versus(station.gain, cost)
+        candidates[m, 1] = _versus(station.exclusive, cost)
+        candidates[m, 2] = _versus(station.shared, cost)
+        candidates[m, 3] = _versus(station.likely, cost)
+        candidates[m, 4] = _versus(station.harm, max(profit, 0.0))
+        candidates[m, 5] = _share(profit, best_profit) if profit > 0 else _share(profit, cost)
+        candidates[m, 6] = _share(station.gain, station.alone)
+        candidates[m, 7] = 1 - _share(station.shared, station.gain)
+        candidates[m, 8] = _versus(_rent_due(episode, station, file), cost)
+        candidates[m, 9] = station.scarcity
+        candidates[m, 10] = _share(room, file.size_from)
+        candidates[m, 11] = _share(file.size, room) if _is_short(episode, station, file) else 0.0
+        candidates[m, 12] = _share(max(_units_for(filled, 1.0) - filled, 0.0), 1.0)
+
+    value_ahead = file.value_from - file.value
+    if episode.shared_budget:
+        ahead = unserved + value_ahead
+    context[0] = ahead / (1 + ahead)
+    context[1] = 1 - _share(unserved, file.value)
+    context[2] = _share(value_ahead, files[0].value_from)
+    context[3] = _share(file.size_from - file.size, files[0].size_from)
+    context[4] = episode.shared_budget
+
+
+@compiled
+def _share_among_rivals(episode: Any, stations: Any, groups: Any) -> tuple[float, float]:
+    """Share out each open prize among the stations that would profit from the file.
+
+    Returns the value still unserved, and a bound on the profit left in it: each prize at the best
+    margin that can win it.
+    """
+    start, members, unserved = groups
+    value_left = profit_left = 0.0
+    for g in range(episode.groups):
+        value = unserved[g]
+        if value == 0:
+            continue
+        contenders, margins, best_margin = 0, 0.0, 0.0
+        for link in range(start[g], start[g + 1]):
+            margin = stations[members[link]].margin
+            contenders += margin > 0
+            margins += margin
+            best_margin = max(best_margin, margin)
+        value_left += value
+        profit_left += value * best_margin
+        for link in range(start[g], start[g + 1]):
+            station = stations[members[link]]
+            rivals = contenders - (station.margin > 0)
+            station.exclusive += value * (rivals == 0)
+            station.shared += value / (rivals + 1)
+            station.likely += value * (station.margin / margins if rivals else 1.0)
+            station.harm += value * max(margins - station.margin, 0.0)
+    return value_left, profit_left
+
+
+@compiled
+def _is_short(episode: Any, station: Any, file: Any) -> bool:
+    """Whether the station cannot store this file and all later ones."""
+    return _units_for(station.stored + file.size_from, episode.unit_size) > station.max_units
+
+
+@compiled
+def _worth_of_room(episode: Any, station: Any, files: Any) -> float:
+    """A rough guess at what the room for the current file would earn if it were kept for later.
+
+    It is the worth of the last file that would still fit, if the station took every file and shared
+    each with its neighbours, or if they took turns and it served each of its own alone.
+    """
+    file = files[episode.cursor]
+    room = station.max_units * episode.unit_size - station.stored
+    sharing = _value_per_size(episode, files, file.size_from - room) / station.overlap
+    in_turns = _value_per_size(episode, files, file.size_from - room * station.overlap)
+    return station.reach * max(sharing, in_turns) * file.size
+
+
+@compiled
+def _value_per_size(episode: Any, files: Any, size_left: float) -> float:
+    """Of the file at which only this much of the catalogue is left."""
+    if size_left <= 0:
+        return 0.0
+    low, high = episode.cursor, episode.files - 1
+    while low < high:
+        middle = (low + high + 1) // 2
+        if files[middle].size_from >= size_left:
+            low = middle
+        else:
+            high = middle - 1
+    return files[low].value / files[low].size
+
+
+@compiled
+def _versus(a: float, b: float) -> float:
+    """Compare two amounts on a scale of -1 to 1; 0 where they are equal."""
+    return (a - b) / (a + b) if a + b > 0 else 0.0
+
+
+@compiled
+def _share(part: float, whole: float) -> float:
+    return max(-1.0, min(1.0, part / whole)) if whole > 0 else 0.0

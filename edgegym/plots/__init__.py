@@ -1,0 +1,1 @@
+"""Drawing, for `render()` and for reports. No window opens, and pyplot is left alone."""

@@ -1,0 +1,16 @@
+"""Disjoint ranges of seeds, so that no run trains or tunes on an instance that scores it."""
+
+MAX_INSTANCES = 1_000_000
+
+
+def benchmark_seeds(count: int) -> range:
+    return range(MAX_INSTANCES, MAX_INSTANCES + count)
+
+
+def validation_seeds(count: int) -> range:
+    return range(2 * MAX_INSTANCES, 2 * MAX_INSTANCES + count)
+
+
+def first_training_seed(run_seed: int) -> int:
+    """Copy i of the run's environment takes this plus i."""
+    return (3 + run_seed) * MAX_INSTANCES

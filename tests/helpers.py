@@ -1,0 +1,113 @@
+"""Test cases, and slow answers to them that share no code with the package."""
+
+import itertools
+import json
+import math
+from fractions import Fraction
+from pathlib import Path
+
+from hypothesis import strategies as st
+
+ROOT = Path(__file__).parents[1]
+REFERENCE = ROOT / "tests" / "reference"
+OPTIMA = json.loads((REFERENCE / "optima.json").read_text())
+
+LEASING = "edgegym/Leasing-v0"
+SMALL = {"stations": 5, "window_m": 2500, "files": 12}
+TINY_TRAINING = {
+    "env": LEASING,
+    "steps": 256,
+    "instances": [{"preset": "leasing", **SMALL}],
+    "policy": {"width": 8},
+    "ppo": {"copies": 4, "n_steps": 32, "batch_size": 64},
+    "validation": {"instances": 2, "times": 2},
+}
+
+
+def leasing(**changes):
+    """Two stations that share the middle one of three regions, and two files."""
+    return {
+        "format": 1,
+        "problem": "leasing",
+        "regions": [
+            {"stations": [0], "weights": [1]},
+            {"stations": [0, 1], "weights": [1, 1]},
+            {"stations": [1], "weights": [1]},
+        ],
+        "demand": [[4, 1], [6, 2], [1, 3]],
+        "file_size": [1, 1],
+        "unit_size": 1,
+        "max_units": [2, 2],
+        "price": [2, 2],
+        "savings": "linear",
+        "hit_value": 1,
+        **changes,
+    }
+
+
+@st.composite
+def small_instances(draw):
+    def several(values, count):
+        return draw(st.lists(st.sampled_from(values), min_size=count, max_size=count))
+
+    stations = draw(st.integers(1, 4))
+    files = draw(st.integers(1, 9 // stations if stations > 1 else 5))
+    plain = draw(st.booleans())  # then the problem splits by file, unless a cap binds
+    regions = []
+    for _ in range(draw(st.integers(1, 6))):
+        members = draw(st.lists(st.integers(0, stations - 1), unique=True))
+        regions.append(
+            {"stations": members, "weights": several([1, 1, 0.5, 2.25, 0], len(members))}
+        )
+    return leasing(
+        regions=regions,
+        demand=[several([3, 1, 0.4, 7.5, 0], files) for _ in regions],
+        file_size=several([1, 2] if plain else [0.1, 0.2, 0.7, 1, 1.6], files),
+        unit_size=1 if plain else draw(st.sampled_from([0.3, 1, 2.5])),
+        max_units=several([50, 50, 1, 2, 3, 0], stations),
+        price=several([1, 0.3, 2.5, 0], stations),
+        hit_value=draw(st.sampled_from([1, 0.5, 3])),
+    )
+
+
+def slow_profit(data, placement):
+    """The paper's definition, request by request. None where a cap is broken."""
+    profit = 0.0
+    for held, cap, price in zip(placement, data["max_units"], data["price"], strict=True):
+        stored = sum(Fraction(str(b)) for b, x in zip(data["file_size"], held, strict=True) if x)
+        units = math.ceil(stored / Fraction(str(data["unit_size"])))
+        if units > cap:
+            return None
+        profit -= price * units
+    for region, demand in zip(data["regions"], data["demand"], strict=True):
+        links = list(zip(region["stations"], region["weights"], strict=True))
+        for f, requests in enumerate(demand):
+            weight = max((w for m, w in links if placement[m][f]), default=0)
+            profit += data["hit_value"] * weight * requests
+    return profit
+
+
+def all_placements(data):
+    caches = list(itertools.product([0, 1], repeat=len(data["file_size"])))
+    return itertools.product(caches, repeat=len(data["price"]))
+
+
+def brute_force(data):
+    profits = (slow_profit(data, placement) for placement in all_placements(data))
+    return max(profit for profit in profits if profit is not None)
+
+
+def run_episode(env, act, seed=0):
+    """Returns the observations, the rewards and the last info."""
+    observation, _ = env.reset(seed=seed)
+    observations, rewards, finished = [observation], [], False
+    while not finished:
+        observation, reward, finished, truncated, info = env.step(act(observation))
+        assert not truncated
+        observations.append(observation)
+        rewards.append(reward)
+    return observations, rewards, info
+
+
+def unmasked_actions(rng):
+    return lambda observation: rng.choice(observation["action_mask"].nonzero()[0])

@@ -1,0 +1,71 @@
+import dataclasses
+import itertools
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+
+import edgegym
+from tests.helpers import OPTIMA, REFERENCE, brute_force, leasing, slow_profit, small_instances
+
+
+@pytest.mark.parametrize("name", OPTIMA)
+def test_exact_matches_the_reference(name):
+    result = edgegym.solve(REFERENCE / f"{name}.json")
+    assert result.optimal
+    assert result.objective == pytest.approx(OPTIMA[name], rel=1e-5)
+
+
+@given(small_instances())
+@settings(max_examples=300)
+def test_exact_matches_brute_force(data):
+    result = edgegym.solve(data)
+    assert result.optimal
+    assert slow_profit(data, result.solution.placement) == pytest.approx(brute_force(data))
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_exact_matches_brute_force_where_relaxations_are_fractional(seed):
+    """A region for each pair of stations makes a vertex cover, whose LP takes halves."""
+    rng = np.random.default_rng(seed)
+    pairs = list(itertools.combinations(range(5), 2))
+    data = leasing(
+        regions=[{"stations": list(pair), "weights": [1, 1]} for pair in pairs],
+        demand=rng.uniform(1, 2, (len(pairs), 2)).tolist(),
+        price=rng.uniform(2, 3, 5).tolist(),
+        max_units=[1 + seed % 2] * 5,
+    )
+    result = edgegym.solve(data)
+    assert result.optimal
+    assert result.objective == pytest.approx(brute_force(data))
+
+
+@pytest.mark.parametrize("name", ["leasing-paper-opt", "leasing-sizes-weights"])
+@pytest.mark.parametrize("factor", [1e-9, 1e9])
+def test_the_unit_of_money_does_not_matter(name, factor):
+    instance = edgegym.load_instance(REFERENCE / f"{name}.json")
+    result = edgegym.solve(
+        dataclasses.replace(instance, price=instance.price * factor, hit_value=factor)
+    )
+    assert result.optimal
+    assert result.objective / factor == pytest.approx(OPTIMA[name], rel=1e-5)
+
+
+@pytest.mark.parametrize("name", OPTIMA)
+@pytest.mark.parametrize("time_limit_s", [1e-6, 0.02, 0.1])
+def test_any_time_limit_leaves_a_valid_bound(name, time_limit_s):
+    result = edgegym.solve(REFERENCE / f"{name}.json", time_limit_s=time_limit_s)
+    assert 0 < result.objective <= OPTIMA[name] * (1 + 1e-5)
+    assert result.bound >= OPTIMA[name] * (1 - 1e-9)
+    assert not result.optimal or result.objective == pytest.approx(OPTIMA[name], rel=1e-5)
+
+
+def test_without_time_nothing_is_called_optimal():
+    assert not edgegym.solve(REFERENCE / "leasing-paper-opt.json", time_limit_s=1e-9).optimal
+
+
+def test_free_memory_under_closest_holds_the_local_favourites():
+    """The special case of the paper's section III-E."""
+    instance = edgegym.generate("leasing-swapped", association="closest")
+    expected = np.sort(instance.demand, axis=1)[:, -5:].sum()
+    assert edgegym.solve(instance).objective == pytest.approx(expected)
