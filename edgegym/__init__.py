@@ -18,10 +18,8 @@ if TYPE_CHECKING:
     from edgegym.benchmark.contents import contents
     from edgegym.benchmark.demo import run_demo
     from edgegym.benchmark.runner import run_benchmark
-    from edgegym.problems.api import evaluate
-    from edgegym.problems.api import generate
-    from edgegym.problems.files import load_instance
-    from edgegym.problems.files import save
+    from edgegym.problems.api import evaluate, generate
+    from edgegym.problems.files import load_instance, save
 
 __version__ = "0.1.0"
 

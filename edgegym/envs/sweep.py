@@ -35,7 +35,7 @@ class Sweep(ABC):
     """Actions 0 to `slots - 1` pick a candidate, and `slots` moves on.
 
     Features lie in [-1, 1]. The first of the context is `x / (1 + x)`, where x is a rough size of
-    the return up to the next boundary; the set policy's critic scales its estimate by it.
+    the return up to the next boundary; the set policy's critic starts from it.
     """
 
     problem: ClassVar[str]

@@ -40,7 +40,7 @@ class LeasingEnv(SweepEnv):
     | 7 | `rivalry` | the share of the gain that equal sharing gives away |
     | 8 | `rent_due` | rent of the units that this copy adds, against the cost |
     | 9 | `scarcity` | worth of the room, over that plus the rent pro rata |
-    | 10 | `room` | free room over the size of this and all later files, at most 1 |
+    | 10 | `shortage` | the share of this and all later files, by size, that does not fit |
     | 11 | `last_copies` | the file's size over the free room; 0 if all later files fit too |
     | 12 | `paid_room` | the share of a unit that this copy leaves paid for and empty |
 
@@ -48,7 +48,7 @@ class LeasingEnv(SweepEnv):
 
     | entry | name | meaning |
     |---|---|---|
-    | 0 | `return_ahead` | `x / (1 + x)`, where x bounds the return up to the next boundary |
+    | 0 | `return_ahead` | `x / (1 + x)`, where x estimates the return up to the next boundary |
     | 1 | `file_served` | the share of this file's value that is served |
     | 2 | `value_ahead` | the share of all value that lies in later files |
     | 3 | `size_ahead` | the share of the catalogue's size that lies in later files |

@@ -22,7 +22,7 @@ CANDIDATE_FEATURES = (
     "rivalry",
     "rent_due",
     "scarcity",
-    "room",
+    "shortage",
     "last_copies",
     "paid_room",
 )
@@ -51,6 +51,7 @@ STATION = np.dtype(
         ("allowed", np.bool_),
         ("cost", np.float64),
         ("scarcity", np.float64),
+        ("later", np.float64),  # the profit that it may expect from later files
         ("margin", np.float64),
         ("alone", np.float64),
         ("gain", np.float64),
@@ -104,9 +105,7 @@ def step(
         m, f = actions[i], episode.cursor
         groups = (start[i], members[i], unserved[i])
         if m != WAIT and m < episode.stations and stations[m].allowed:
-            reward[i] = stations[m].gain - _rent_due(episode, stations[m], files[f])
-            stations[m].stored += files[f].size
-            stations[m].allowed = False
+            reward[i] = _store(episode, stations[m], files)
             placement[i, f, m] = True
             _serve(episode, stations, groups, m)
         elif m != WAIT:
@@ -130,6 +129,18 @@ def _fits(episode: Any, station: Any, file: Any) -> bool:
 def _rent_due(episode: Any, station: Any, file: Any) -> float:
     before = _units_for(station.stored, episode.unit_size)
     return station.price * (_units_for(station.stored + file.size, episode.unit_size) - before)
+
+
+@compiled
+def _store(episode: Any, station: Any, files: Any) -> float:
+    """Returns the change in profit."""
+    file = files[episode.cursor]
+    profit = station.gain - _rent_due(episode, station, file)
+    station.stored += file.size
+    station.allowed = False
+    if episode.shared_budget:
+        station.later = _later_profit(episode, station, files)
+    return profit
 
 
 @compiled
@@ -162,6 +173,7 @@ def _open_file(episode: Any, stations: Any, files: Any, groups: Any, value: Floa
             worth_of_room = _worth_of_room(episode, station, files)
         station.cost = max(rent, worth_of_room)
         station.scarcity = _share(worth_of_room, worth_of_room + rent)
+        station.later = _later_profit(episode, station, files) if episode.shared_budget else 0.0
 
 
 @compiled
@@ -204,11 +216,12 @@ def _observe(
 
     for m in range(episode.stations):
         station = stations[m]
+        ahead += station.later
         if not station.allowed:
             continue
         mask[m] = 1
         cost, profit = station.cost, station.gain - station.cost
-        room = station.max_units * episode.unit_size - station.stored
+        room = _room(episode, station)
         filled = (station.stored + file.size) / episode.unit_size
         candidates[m, 0] = _versus(station.gain, cost)
         candidates[m, 1] = _versus(station.exclusive, cost)
@@ -220,13 +233,12 @@ def _observe(
         candidates[m, 7] = 1 - _share(station.shared, station.gain)
         candidates[m, 8] = _versus(_rent_due(episode, station, file), cost)
         candidates[m, 9] = station.scarcity
-        candidates[m, 10] = _share(room, file.size_from)
-        candidates[m, 11] = _share(file.size, room) if _is_short(episode, station, file) else 0.0
+        if _is_short(episode, station, file):
+            candidates[m, 10] = 1 - _share(room, file.size_from)
+            candidates[m, 11] = _share(file.size, room)
         candidates[m, 12] = _share(max(_units_for(filled, 1.0) - filled, 0.0), 1.0)
 
     value_ahead = file.value_from - file.value
-    if episode.shared_budget:
-        ahead = unserved + value_ahead
     context[0] = ahead / (1 + ahead)
     context[1] = 1 - _share(unserved, file.value)
     context[2] = _share(value_ahead, files[0].value_from)
@@ -272,24 +284,48 @@ def _is_short(episode: Any, station: Any, file: Any) -> bool:
 
 
 @compiled
+def _room(episode: Any, station: Any) -> float:
+    return max(station.max_units * episode.unit_size - station.stored, 0.0)
+
+
+@compiled
 def _worth_of_room(episode: Any, station: Any, files: Any) -> float:
     """A rough guess at what the room for the current file would earn if it were kept for later.
 
     It is the worth of the last file that would still fit, if the station took every file and shared
     each with its neighbours, or if they took turns and it served each of its own alone.
     """
-    file = files[episode.cursor]
-    room = station.max_units * episode.unit_size - station.stored
-    sharing = _value_per_size(episode, files, file.size_from - room) / station.overlap
-    in_turns = _value_per_size(episode, files, file.size_from - room * station.overlap)
+    file, room = files[episode.cursor], _room(episode, station)
+    sharing = _reaching(episode, files, file.size_from - room)[0] / station.overlap
+    in_turns = _reaching(episode, files, file.size_from - room * station.overlap)[0]
     return station.reach * max(sharing, in_turns) * file.size
 
 
 @compiled
-def _value_per_size(episode: Any, files: Any, size_left: float) -> float:
-    """Of the file at which only this much of the catalogue is left."""
+def _later_profit(episode: Any, station: Any, files: Any) -> float:
+    """A rough guess at the station's profit from later files, if it takes turns with neighbours."""
+    file = files[episode.cursor]
+    size_ahead, rent = file.size_from - file.size, station.price / episode.unit_size
+    low, high = episode.cursor, episode.files - 1  # find the last file that pays its rent
+    while low < high:
+        middle = (low + high + 1) // 2
+        if station.reach * files[middle].value > rent * files[middle].size:
+            low = middle
+        else:
+            high = middle - 1
+    unwanted = files[low].size_from - files[low].size
+    size_left = max(size_ahead - _room(episode, station) * station.overlap, unwanted)
+    value = file.value_from - file.value - _reaching(episode, files, size_left)[1]
+    size = size_ahead - size_left
+    paid = _units_for(station.stored, episode.unit_size) * episode.unit_size - station.stored
+    return max(station.reach * value - rent * size, 0.0) / station.overlap + rent * min(paid, size)
+
+
+@compiled
+def _reaching(episode: Any, files: Any, size_left: float) -> tuple[float, float]:
+    """Where only this much of the catalogue is left: the value per size, and the value left."""
     if size_left <= 0:
-        return 0.0
+        return 0.0, 0.0
     low, high = episode.cursor, episode.files - 1
     while low < high:
         middle = (low + high + 1) // 2
@@ -297,7 +333,9 @@ def _value_per_size(episode: Any, files: Any, size_left: float) -> float:
             low = middle
         else:
             high = middle - 1
-    return files[low].value / files[low].size
+    file = files[low]
+    density = file.value / file.size
+    return density, file.value_from - density * (file.size_from - size_left)
 
 
 @compiled

@@ -1,0 +1,1 @@
+"""Policies, their training, and trained agents as solvers."""

@@ -1,0 +1,108 @@
+"""The settings of a training run, as a TOML file holds them."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any, Self
+
+from pydantic import Field, model_validator
+
+from edgegym.common.errors import reading
+from edgegym.common.settings import Real, Seed, Settings, Whole
+from edgegym.common.storage import PathLike, check_format, read_toml
+from edgegym.problems.families import TRAINING_SPAN, Family
+from edgegym.registry import problem_of_env
+
+FORMAT = 1
+
+Count = Annotated[Whole, Field(ge=1)]
+Share = Annotated[Real, Field(ge=0, le=1)]
+Positive = Annotated[Real, Field(gt=0)]
+
+
+class PolicySettings(Settings):
+    width: Annotated[Whole, Field(ge=2, le=4096)] = 48
+
+
+class PPOSettings(Settings):
+    """Named as in Stable-Baselines3, but for the first two."""
+
+    copies: Annotated[Whole, Field(ge=1, le=4096)] = 64
+    cut_returns: bool = True
+    n_steps: Annotated[Whole, Field(ge=2, le=65_536)] = 64
+    batch_size: Annotated[Whole, Field(ge=2)] = 512
+    n_epochs: Count = 3
+    learning_rate: Positive = 2e-3  # falls linearly to a twentieth of this
+    gamma: Share = 1.0
+    gae_lambda: Share = 0.8
+    clip_range: Positive = 0.2
+    target_kl: Positive = 0.05
+    ent_coef: Annotated[Real, Field(ge=0)] = 0.01
+
+    @model_validator(mode="after")
+    def _batches_are_whole(self) -> Self:
+        if self.copies * self.n_steps % self.batch_size:
+            raise ValueError(
+                f"batch_size must divide copies x n_steps, {self.copies * self.n_steps}"
+            )
+        return self
+
+
+class ValidationSettings(Settings):
+    instances: Annotated[Whole, Field(ge=1, le=4096)] = 8  # of each family
+    times: Count = 20
+    time_limit_s: Positive = 10.0  # of the exact solver, for each instance
+
+
+class TrainingConfig(Settings):
+    format: int = FORMAT
+    env: str
+    steps: Count = 300_000
+    seed: Seed = 0
+    instances: list[Family] = Field(default_factory=list, max_length=64)
+    policy: PolicySettings = PolicySettings()
+    ppo: PPOSettings = PPOSettings()
+    validation: ValidationSettings = ValidationSettings()
+
+    @model_validator(mode="after")
+    def _families_fit_the_environment(self) -> Self:
+        problem = problem_of_env(self.env)
+        for family in self.instances:
+            if family.problem.name != problem:
+                raise ValueError(f"{family.preset!r} is not a preset of {self.env}")
+        return self
+
+
+def read_config(path: PathLike) -> TrainingConfig:
+    """Paths in the file start from its folder."""
+    data = read_toml(path)
+    with reading(path):
+        check_format(data.get("format", FORMAT), FORMAT)
+        config = TrainingConfig.checked(data)
+        families = [family.relative_to(Path(path).parent) for family in config.instances]
+    return config.model_copy(update={"instances": families})
+
+
+def resolve_config(
+    source: PathLike | Mapping[str, Any],
+    steps: int | None,
+    seed: int | None,
+    settings: Mapping[str, Any],
+) -> TrainingConfig:
+    """From an environment id, a file or a dict, with the user's changes and every default."""
+    if isinstance(source, Mapping):
+        config = TrainingConfig.checked(source)
+    elif os.fspath(source).lower().endswith(".toml") or Path(source).is_file():
+        config = read_config(source)
+        with reading(source):  # so that a fault of the file is not blamed on the user's changes
+            for family in config.instances:
+                family.changed({}, TRAINING_SPAN)
+    else:
+        config = TrainingConfig.checked({"env": os.fspath(source)})
+    families = config.instances or [Family(preset=problem_of_env(config.env))]
+    changes = {
+        "steps": config.steps if steps is None else steps,
+        "seed": config.seed if seed is None else seed,
+        "instances": [f.changed(settings, TRAINING_SPAN).relative_to(Path()) for f in families],
+    }
+    return TrainingConfig.checked({**dict(config), **changes})

@@ -1,0 +1,1 @@
+"""Learned against analytic policies: suites, the runner, statistics and reports."""

@@ -1,0 +1,161 @@
+"""The commands. Each is one call into the Python API, which loads only when it is used."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Exit, Option, Typer
+
+import edgegym
+from edgegym.cli import options
+from edgegym.cli.printing import print_fields, print_json, print_report, print_table
+
+app = Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+
+InstanceFile = Annotated[Path, Argument(metavar="INSTANCE", help="A .json or .npz instance.")]
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(edgegym.__version__)
+        raise Exit
+
+
+@app.callback()
+def _edgegym(
+    version: Annotated[
+        bool, Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Reinforcement learning for wireless edge caching, scored against exact optima."""
+
+
+@app.command()
+def demo(
+    out: Annotated[
+        Path | None, Option(metavar="DIR", help="A new or empty folder; by default under runs/.")
+    ] = None,
+    steps: options.Steps = None,
+    as_json: options.Json = False,
+) -> None:
+    """Train an agent on cache leasing, score it and write a report."""
+    print_report(edgegym.run_demo(out, steps=steps), as_json)
+
+
+@app.command("list")
+def list_contents(as_json: options.Json = False) -> None:
+    """List environments, presets, solvers and suites."""
+    contents = edgegym.contents()
+    if as_json:
+        print_json(contents)
+        return
+    for kind, entries in contents.items():
+        print(kind)
+        print_table([[entry["name"], entry["description"]] for entry in entries], indent="  ")
+
+
+@app.command()
+def generate(
+    preset: Annotated[str, Argument(metavar="PRESET", help="See `edgegym list`.")],
+    out: Annotated[Path, Option(metavar="FILE", help="Where to write it: .json or .npz.")],
+    seed: Annotated[int, Option(metavar="N", help="The same seed gives the same instance.")] = 0,
+    changes: options.Changes = None,
+    sites: options.Sites = None,
+    users: options.Users = None,
+    requests: options.Requests = None,
+    as_json: options.Json = False,
+) -> None:
+    """Make an instance, from a preset or from your own files."""
+    settings = options.settings_from(changes, sites=sites, users=users, requests=requests)
+    options.refuse_to_overwrite(out, *settings.values())
+    instance = edgegym.generate(preset, seed, **settings)
+    edgegym.save(instance, out)
+    (print_json if as_json else print_fields)({"out": str(out), **instance.summary()})
+
+
+@app.command()
+def solve(
+    instance: InstanceFile,
+    solver: Annotated[str, Option(metavar="NAME", help="A solver or a run folder.")] = "exact",
+    time_limit: options.TimeLimit = None,
+    out: Annotated[Path | None, Option(metavar="FILE", help="Where to write the solution.")] = None,
+    seed: Annotated[int, Option(metavar="N", help="For solvers that draw at random.")] = 0,
+    as_json: options.Json = False,
+) -> None:
+    """Run an oracle, a baseline or an agent on an instance."""
+    from edgegym.common.progress import progress_bar
+
+    if out is not None:
+        options.refuse_to_overwrite(out, instance)
+    with progress_bar("Solving"):
+        result = edgegym.solve(instance, solver, time_limit_s=time_limit, seed=seed)
+    if out is not None:
+        edgegym.save(result.solution, out)
+    if as_json:
+        print_json(result.to_dict())
+        return
+    proof = {"bound": result.bound, "optimal": result.optimal or "not proven"}
+    seconds = f"{result.seconds:.3g}"
+    print_fields({"objective": result.objective, **proof, "seconds": seconds, **result.metrics})
+
+
+@app.command()
+def evaluate(
+    instance: InstanceFile,
+    solution: Annotated[Path, Argument(metavar="SOLUTION", help="A .json or .npz solution.")],
+    as_json: options.Json = False,
+) -> None:
+    """Score a solution. An infeasible one is a result, not an error."""
+    scored = edgegym.evaluate(instance, solution)
+    if as_json:
+        print_json(scored.to_dict())
+        return
+    print_fields({"objective": scored.objective, "feasible": scored.feasible, **scored.metrics})
+    for violation in scored.violations:
+        print(f"violation: {violation}")
+
+
+@app.command()
+def train(
+    config: Annotated[
+        str, Argument(metavar="ENV_ID_OR_CONFIG", help="An environment id or a TOML file.")
+    ],
+    out: options.Folder,
+    steps: options.Steps = None,
+    seed: Annotated[int | None, Option(metavar="N", help="The seed of the run.")] = None,
+    changes: options.Changes = None,
+    sites: options.Sites = None,
+    users: options.Users = None,
+    requests: options.Requests = None,
+    as_json: options.Json = False,
+) -> None:
+    """Train an agent. Of a request log, it sees the first half."""
+    settings = options.settings_from(changes, sites=sites, users=users, requests=requests)
+    folder = edgegym.train(config, out, steps=steps, seed=seed, **settings)
+    if as_json:
+        print_json({"out": str(folder)})
+    else:
+        print(f"Agent: {folder}\nScore it with `edgegym benchmark`, or chart it with TensorBoard.")
+
+
+@app.command()
+def benchmark(
+    suite: Annotated[str, Argument(metavar="SUITE", help="See `edgegym list`.")],
+    out: options.Folder,
+    agent: Annotated[
+        list[str] | None,
+        Option(metavar="A", help="A run folder or module:callable. May be repeated."),
+    ] = None,
+    instances: Annotated[int | None, Option(metavar="N", min=1, help="How many to score.")] = None,
+    time_limit: options.TimeLimit = None,
+    changes: options.Changes = None,
+    sites: options.Sites = None,
+    users: options.Users = None,
+    requests: options.Requests = None,
+    as_json: options.Json = False,
+) -> None:
+    """Score learned against analytic policies. Of a request log, it uses the second half."""
+    settings = options.settings_from(changes, sites=sites, users=users, requests=requests)
+    report = edgegym.run_benchmark(
+        suite, out, agents=agent or [], instances=instances, time_limit_s=time_limit, **settings
+    )
+    print_report(report, as_json)

@@ -1,0 +1,69 @@
+"""Options that several commands share."""
+
+import os
+import tomllib
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Option
+
+from edgegym.common.errors import InputError, shown
+
+Json = Annotated[bool, Option("--json", help="Print one JSON object and nothing else.")]
+Folder = Annotated[Path, Option("--out", metavar="DIR", help="A new or empty folder.")]
+Steps = Annotated[int | None, Option(metavar="N", help="Steps to train for.")]
+TimeLimit = Annotated[
+    float | None, Option(metavar="S", help="Seconds that the exact solver may take.")
+]
+Changes = Annotated[
+    list[str] | None,
+    Option("--set", metavar="KEY=VALUE", help="Change a generator parameter. May be repeated."),
+]
+Sites = Annotated[
+    Path | None, Option(metavar="FILE", help="Stations: latitude and longitude, or x and y in m.")
+]
+Users = Annotated[Path | None, Option(metavar="FILE", help="Users' positions, in the same form.")]
+Requests = Annotated[Path | None, Option(metavar="FILE", help="A request log.")]
+
+# Arguments of the Python calls, which a generator parameter of the same name would collide with.
+_OWN_OPTIONS = {
+    "seed": "--seed",
+    "steps": "--steps",
+    "out": "--out",
+    "agents": "--agent",
+    "instances": "--instances",
+    "time_limit_s": "--time-limit",
+}
+
+
+def settings_from(changes: list[str] | None, **files: Path | None) -> dict[str, Any]:
+    """Generator parameters from `--set` and from the options that name files."""
+    settings: dict[str, Any] = {key: path for key, path in files.items() if path is not None}
+    for change in changes or []:
+        key, equals, text = (part.strip() for part in change.partition("="))
+        if not (key and equals):
+            raise InputError(f"--set {shown(change)}: expected KEY=VALUE, as in price=0.5")
+        if key in _OWN_OPTIONS:
+            raise InputError(
+                f"--set {key}: this is no generator parameter. See {_OWN_OPTIONS[key]}."
+            )
+        outer, dot, inner = key.partition(".")
+        table, name = (settings.setdefault(outer, {}), inner) if dot else (settings, key)
+        if not isinstance(table, dict) or name in table:
+            raise InputError(f"{key} is given twice.")
+        table[name] = _value(text)
+    return settings
+
+
+def refuse_to_overwrite(out: Path, *inputs: Any) -> None:
+    for source in inputs:
+        if isinstance(source, str | Path) and os.path.realpath(source) == os.path.realpath(out):
+            raise InputError(f"{out}: --out would overwrite an input. Choose another name.")
+
+
+def _value(text: str) -> Any:
+    """As in a config file; what is no TOML value is text."""
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except (tomllib.TOMLDecodeError, RecursionError):
+        return text

@@ -1,0 +1,53 @@
+"""Results on the terminal."""
+
+import json
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from edgegym.benchmark.results import Report
+
+_MOST_LISTED = 30
+
+
+def print_json(data: Mapping[str, Any]) -> None:
+    print(json.dumps(data, allow_nan=False))
+
+
+def print_table(rows: Sequence[Sequence[str]], numbers: bool = False, indent: str = "") -> None:
+    """Aligned columns that never wrap or shorten a value. Numbers align to the right."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    for row in rows:
+        cells = [
+            cell.rjust(width) if numbers and index else cell.ljust(width)
+            for index, (cell, width) in enumerate(zip(row, widths, strict=True))
+        ]
+        print(indent + "   ".join(cells).rstrip())
+
+
+def print_fields(fields: Mapping[str, Any]) -> None:
+    print_table([[key, _text(value)] for key, value in fields.items() if value is not None])
+
+
+def print_report(report: "Report", as_json: bool) -> None:
+    from edgegym.benchmark.report import PAGE, findings, table, title
+
+    assert report.folder is not None
+    page = report.folder / PAGE
+    if as_json:
+        print_json({**report.to_dict(), "report": str(page)})
+        return
+    print(f"\n{title(report)}\n")
+    print_table(table(report), numbers=True)
+    print("", *findings(report), f"Report: {page}", sep="\n")
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, list):
+        shown = " ".join(
+            f"{entry:.4g}" if entry % 1 else f"{entry:.0f}" for entry in value[:_MOST_LISTED]
+        )
+        return shown + (f" ... ({len(value)} in all; see --json)" if value[_MOST_LISTED:] else "")
+    return f"{value:.8g}" if isinstance(value, float) else str(value)
