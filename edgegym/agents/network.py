@@ -13,13 +13,15 @@ class SetEncoder(nn.Module):
 
     def __init__(self, candidate_features: int, context_features: int, width: int) -> None:
         super().__init__()
-        self.first_layer = nn.Linear(candidate_features + context_features, width)
-        self.embed = nn.Sequential(nn.ReLU(), nn.Linear(width, width), nn.ReLU())
+        inputs = candidate_features + context_features
+        self.embed = nn.Sequential(
+            nn.Linear(inputs, width), nn.ReLU(), nn.Linear(width, width), nn.ReLU()
+        )
         self.summarise = nn.Sequential(nn.Linear(2 * width + context_features, width), nn.ReLU())
 
     def forward(self, rows: Tensor, owner: Tensor, context: Tensor) -> tuple[Tensor, Tensor]:
         """`rows` holds the candidates of all steps in a batch, and `owner` the step of each."""
-        embedded = self.embed(self.first_layer(torch.cat([rows, context[owner]], dim=1)))
+        embedded = self.embed(torch.cat([rows, context[owner]], dim=1))
         # Embeddings are not negative, so a step without candidates can pool to 0.
         zeros = embedded.new_zeros(len(context), embedded.shape[1])
         largest = zeros.scatter_reduce(0, owner[:, None].expand_as(embedded), embedded, "amax")
@@ -40,9 +42,7 @@ class SetNetwork(nn.Module):
         self.move_on = nn.Linear(width, 1)
         self.critic = SetEncoder(candidate_features, context_features, width // 2)
         self.worth = nn.Linear(width // 2, 1)
-        # Small, so that features which never vary in training stay without effect.
-        nn.init.normal_(self.actor.first_layer.weight, std=0.02)
-        for head in (self.pick, self.move_on):  # start out undecided
+        for head in (self.pick, self.move_on, self.worth):  # start out undecided
             nn.init.normal_(head.weight, std=0.01)
             nn.init.zeros_(head.bias)
 
@@ -57,11 +57,11 @@ class SetNetwork(nn.Module):
         return torch.cat([picks, self.move_on(summary)], dim=1)
 
     def values(self, observation: Mapping[str, Tensor]) -> Tensor:
-        """As (batch, 1): the return that the context says lies ahead, and a learned correction."""
+        """As (batch, 1): the return that the context says lies ahead, times a learned factor."""
         rows, owner, _ = _unmasked(observation)
         context = observation["context"]
         return_ahead = context[:, :1] / (1 - context[:, :1]).clamp(min=1e-6)
-        return return_ahead + context[:, :1] * self.worth(self.critic(rows, owner, context)[1])
+        return return_ahead * (1 + self.worth(self.critic(rows, owner, context)[1]))
 
 
 def _unmasked(observation: Mapping[str, Tensor]) -> tuple[Tensor, Tensor, Tensor]:

@@ -20,7 +20,8 @@ def title(report: Report) -> str:
     files = ", on your files" if {"sites", "requests"} & set(report.settings) else ""
     stopped = "" if report.complete else " (stopped early)"
     plural = "" if report.instances == 1 else "s"
-    return f"{report.suite}{files}: {report.instances} unseen instance{plural}{stopped}"
+    kind = "unseen" if report.varied else "fixed"
+    return f"{report.suite}{files}: {report.instances} {kind} instance{plural}{stopped}"
 
 
 def table(report: Report) -> list[list[str]]:
@@ -38,6 +39,11 @@ def table(report: Report) -> list[list[str]]:
 
 def findings(report: Report) -> list[str]:
     lines = [f"The optimum is proven on {report.proven} of {report.instances} instances."]
+    if not report.varied:
+        lines.append(
+            "These settings give one instance for every seed, so an agent may have trained on it. "
+            "Give a range to vary it, as in --set 'price=[low, high]'."
+        )
     if report.against == "bound":
         lines.append(
             f"Elsewhere gaps are to the bound after {report.time_limit_s:g} s; "

@@ -52,6 +52,7 @@ class Report:
     time_limit_s: float
     learned: list[str]
     rows: list[Row]
+    varied: bool  # false if every seed, so also those of training, gives the same instance
     complete: bool
     notes: list[str]
     versions: dict[str, str]
@@ -107,6 +108,7 @@ class Report:
             "time_limit_s": self.time_limit_s,
             "instances": self.instances,
             "proven": self.proven,
+            "varied": self.varied,
             "complete": self.complete,
             "scores": {name: asdict(score) for name, score in self.scores.items()},
             "notes": self.notes,

@@ -48,6 +48,9 @@ def run_benchmark(
     solvers = {name: find_solver(problem.name, name) for name in solver_descriptions(problem.name)}
     solvers |= entrants  # last, so that the kernel is compiled before they are timed
     rows: list[Row] = []
+    first, second = (generator.draw(seeded(seed)).to_dict() for seed in benchmark_seeds(2))
+    varied = first != second
+    seeds = benchmark_seeds(plan.count if varied else 1)
 
     def finish(complete: bool) -> Report:
         report = Report(
@@ -57,6 +60,7 @@ def run_benchmark(
             time_limit_s=plan.time_limit_s,
             learned=[PRETRAINED, *entrants],
             rows=rows,
+            varied=varied,
             complete=complete,
             notes=generator.notes,
             versions=versions(),
@@ -67,8 +71,8 @@ def run_benchmark(
         return report
 
     try:
-        with progress_bar(f"Scoring on {suite}", plan.count) as update:
-            for done, seed in enumerate(benchmark_seeds(plan.count), start=1):
+        with progress_bar(f"Scoring on {suite}", len(seeds)) as update:
+            for done, seed in enumerate(seeds, start=1):
                 instance = generator.draw(seeded(seed))
                 rows += _score(instance, seed, solvers, plan.time_limit_s)
                 update(done, "")

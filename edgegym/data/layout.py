@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 
 from edgegym.common.errors import InputError, shown, unknown
 
-# The user's word on which column plays a role: its heading, or its number from 1.
+# The user's word on which column plays a role: its heading, or its number from 1. 0 is none.
 Columns = Mapping[str, str | int]
 Row = tuple[int, list[str]]
 
@@ -63,12 +63,18 @@ def find_layout(sample: list[str], schema: Schema, chosen: Columns, option: str)
     splits = {delimiter: _filled_rows(sample, delimiter) for delimiter in _DELIMITERS}
     if not splits[_WHOLE_LINE]:
         raise InputError("the file has no rows.")
+    numbered = [role for role, choice in chosen.items() if isinstance(choice, int)]
     for delimiter, rows in splits.items():
         for position, (line, fields) in enumerate(rows[:_MAX_TITLE_ROWS]):
-            if _could_be_header(fields, position, rows, delimiter):
-                columns = _match_headings(fields, schema, chosen, option)
-                if columns is not None:
-                    return Layout(delimiter, _width(fields), line + 1, fields, columns)
+            if not _could_be_header(rows, position, delimiter, schema.is_met_by(numbered)):
+                continue
+            columns = _match_headings(fields, schema, chosen, option)
+            if columns is None:
+                continue
+            # One familiar word among others, as in "scary movie", does not make a header.
+            has_numbers = any(map(_is_number, rows[min(position + 1, len(rows) - 1)][1]))
+            if delimiter != _BLANKS or len(columns) > 1 or chosen or has_numbers:
+                return Layout(delimiter, _width(fields), line + 1, fields, columns)
     delimiter = _commonest_delimiter(splits)
     return _layout_by_numbers(splits[delimiter], delimiter, schema, chosen, option)
 
@@ -83,11 +89,24 @@ def _width(fields: list[str]) -> int:
     return max(index for index, text in enumerate(fields) if text) + 1
 
 
+def is_comment(fields: list[str]) -> bool:
+    return fields[0] == "#" or fields[0].startswith("# ")
+
+
 def _key(heading: str) -> str:
     return re.sub(r"[\W_]", "", heading.casefold())
 
 
-def _could_be_header(fields: list[str], position: int, rows: list[Row], delimiter: str) -> bool:
+def _is_number(text: str) -> bool:
+    return bool(_NUMBER.fullmatch(text))
+
+
+def _could_be_header(rows: list[Row], position: int, delimiter: str, numbered: bool) -> bool:
+    fields = rows[position][1]
+    if numbered:  # then any row with a familiar word would match, so only the first may, if wordy
+        above = [_width(other) for _, other in rows[:position]]
+        if any(map(_is_number, fields)) or max(above, default=0) >= _width(fields):
+            return False
     below = [len(other) for _, other in rows[position + 1 : position + 6]]
     if delimiter == _WHOLE_LINE:
         # Further down a bare list, an id such as "video" is data.
@@ -146,7 +165,7 @@ def _layout_by_numbers(
 ) -> Layout:
     """The layout of a file without a header that we recognise."""
     width = Counter(_width(fields) for _, fields in rows).most_common(1)[0][0]
-    while width > 1 and _width(rows[0][1]) == 1:  # a title
+    while rows[1:] and (_width(rows[0][1]) == 1 < width or is_comment(rows[0][1])):  # a title
         rows = rows[1:]
     line, first = rows[0]
     usual = schema.headless.get((delimiter, width)) or schema.headless.get((None, width), {})
@@ -170,7 +189,8 @@ def _rows_of_words(rows: list[Row], columns: Iterable[int]) -> int:
     """How many rows at the top have words in a column that has only numbers below them."""
     counts = [0]
     for index in columns:
-        numeric = [bool(_NUMBER.fullmatch(f[index])) for _, f in rows if index < len(f)]
+        # A number with a typing error is still no heading.
+        numeric = [bool(re.match(r"[-+]?\d", f[index])) for _, f in rows if index < len(f)]
         if True in numeric[:4] and all(numeric[numeric.index(True) :]):
             counts.append(numeric.index(True))
     return max(counts)

@@ -1,6 +1,6 @@
 """Positions of sites and users, from latitude and longitude or from metres."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import polars as pl
@@ -72,7 +72,7 @@ def _read(path: PathLike, columns: Columns, option: str) -> Table:
     table = read_table(path, _SCHEMA, columns, option)
     pairs = [pair for pair in _SCHEMA.required if set(pair) <= set(table.frame.columns)]
     pair = next((pair for pair in pairs if set(pair) & set(columns)), pairs[0])
-    return Table(path, table.frame.select("line", *pair), table.notes)
+    return replace(table, frame=table.frame.select("line", *pair))
 
 
 def _refuse_degrees_as_metres(path: PathLike, points: FloatArray) -> None:

@@ -10,9 +10,10 @@ from edgegym.common.errors import InputError
 from edgegym.common.storage import PathLike
 from edgegym.data.layout import Columns, Schema
 from edgegym.data.table import Table, read_table
-from edgegym.data.values import parse_times
+from edgegym.data.values import parse_numbers, parse_times
 
 WHOLE_LOG = (0.0, 1.0)
+MAX_COUNTED_REQUESTS = 50_000_000
 
 
 def _with_ids(*words: str) -> set[str]:
@@ -25,6 +26,7 @@ _SCHEMA = Schema(
         | {"url", "uri", "path", "key", "resource"},
         "user": _with_ids("user", "client", "host", "device", "viewer") | {"uid", "ip", "clientip"},
         "time": {"time", "timestamp", "ts", "date", "datetime", "unixtime", "epoch"},
+        "count": {"count", "counts", "requests", "requestcount", "views", "hits", "frequency"},
     },
     required=(("item",),),
     example="item=2 user=1 time=3",
@@ -54,6 +56,8 @@ def read_requests(
         schema = replace(schema, headings={**schema.headings, "time": ()})
     table = read_table(path, schema, columns, "request_columns")
     table.require(table.frame["item"] != "", "item", "is empty.")
+    if "count" in table.frame.columns:
+        table = _repeat_rows(table, asked="count" in columns)
     frame, notes = table.frame, table.notes
     if span != WHOLE_LOG:
         frame = frame.filter(_within(table, span, time_format))
@@ -75,6 +79,20 @@ def read_requests(
         item_names=ranking["item"].to_list(),
         notes=notes,
     )
+
+
+def _repeat_rows(table: Table, asked: bool) -> Table:
+    if not asked:  # it may as well be a fact about the item, such as its views to date
+        raise InputError(
+            f"{table.notes[0]}. If a row stands for that many requests, name the column with "
+            "--set request_columns.count=HEADING; if for one, add --set request_columns.count=0"
+        )
+    counts = parse_numbers(table, "count")
+    table.require(pl.Series((counts >= 0) & (counts % 1 == 0)), "count", "is no whole number >= 0.")
+    if not 0 < counts.sum() <= MAX_COUNTED_REQUESTS:
+        raise InputError(f"{table.path}: counts must add up to 1 to {MAX_COUNTED_REQUESTS:,}.")
+    rows = np.repeat(np.arange(len(counts)), counts.astype(np.int64))
+    return replace(table, frame=table.frame[rows])
 
 
 def _within(table: Table, span: tuple[float, float], time_format: str | None) -> BoolArray:

@@ -2,14 +2,14 @@
 
 import itertools
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import polars as pl
 
 from edgegym.common.errors import InputError, reading, shown, unknown
 from edgegym.common.storage import PathLike
-from edgegym.data.layout import Columns, Layout, Row, Schema, find_layout, split_rows
+from edgegym.data.layout import Columns, Layout, Row, Schema, find_layout, is_comment, split_rows
 from edgegym.data.text import read_text
 
 _SAMPLE_LINES = 200
@@ -20,6 +20,7 @@ _CHUNK_ROWS = 100_000
 class Table:
     path: PathLike
     frame: pl.DataFrame  # "line", and a text column for each role found
+    delimiter: str
     notes: list[str]  # all that was guessed or skipped
 
     def require(self, valid: pl.Series, role: str, complaint: str) -> None:
@@ -34,6 +35,9 @@ def read_table(path: PathLike, schema: Schema, chosen: Columns, option: str) -> 
     for role in chosen:
         if role not in schema.headings:
             raise unknown(f"key of {option}", role, schema.headings)
+    absent = {role: () for role, choice in chosen.items() if choice == 0}
+    schema = replace(schema, headings={**schema.headings, **absent})
+    chosen = {role: choice for role, choice in chosen.items() if role not in absent}
     text = read_text(path)
     notes = [f"not Unicode; read as {text.encoding}"] if text.guessed else []
     with reading(path):
@@ -54,7 +58,7 @@ def read_table(path: PathLike, schema: Schema, chosen: Columns, option: str) -> 
         if not frame.height:
             raise InputError("the file has a header but no rows.")
     notes.insert(0, _describe(layout, frame.height))
-    return Table(path, frame, [f"{Path(path).name}: {'; '.join(notes)}"])
+    return Table(path, frame, layout.delimiter, [f"{Path(path).name}: {'; '.join(notes)}"])
 
 
 def _data_rows(rows: Iterable[Row], layout: Layout) -> Iterator[Row]:
@@ -64,6 +68,8 @@ def _data_rows(rows: Iterable[Row], layout: Layout) -> Iterator[Row]:
         line, fields = row
         if line < layout.first_line or not "".join(fields).strip():
             continue
+        if is_comment(fields):
+            raise InputError(f"line {line} looks like a comment: {shown(fields)}. Remove it.")
         if len(fields) < width or (len(fields) > width and "".join(fields[width:]).strip()):
             hint = "Is the file truncated?" if len(fields) < width else "Is a value not quoted?"
             raise InputError(

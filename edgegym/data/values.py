@@ -10,12 +10,21 @@ from edgegym.data.table import Table
 
 _COMMA_GROUPS = r"^[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?$"
 _POINT_GROUPS = r"^[-+]?[1-9]\d{0,2}(\.\d{3})+(,\d*)?$"
+_AMBIGUOUS = "could have a decimal {} or a thousands separator. Remove it, or add a decimal."
 _NUMBER = re.compile(r"[-+]?[\d\s]+([.,]\d+)*([eE][-+]?\d+)?")
 _DOTTED_DATE = re.compile(r"\d\d?\.\d\d?\.\d{2,4}")
 
 _DAYS = ("%Y-%m-%d", "%Y/%m/%d", "%d.%m.%Y", "%d %b %Y", "%d-%b-%Y", "%b %d, %Y")
 _DAYS_IN_DOUBT = ("%d/%m/%Y", "%m/%d/%Y", "%d-%m-%Y", "%m-%d-%Y")
-_CLOCKS = ("", " %H:%M", " %H:%M:%S%.f", " %H:%M:%S%.f%#z", " %I:%M %p", " %I:%M:%S %p")
+_CLOCKS = (
+    "",
+    " %H:%M",
+    " %H:%M%#z",
+    " %H:%M:%S%.f",
+    " %H:%M:%S%.f%#z",
+    " %I:%M %p",
+    " %I:%M:%S %p",
+)
 _TIME_FORMATS = (
     *(day + clock for day in (*_DAYS, *_DAYS_IN_DOUBT) for clock in _CLOCKS),
     "%d/%b/%Y:%H:%M:%S %z",
@@ -35,12 +44,17 @@ def _numbers(table: Table, role: str, may_reach_thousands: bool) -> pl.Series:
     text = text.str.replace_all(r"^'|°$|[\s'\u2019](\d{3})", "$1")
     has_comma = text.str.contains(",", literal=True)
     if not has_comma.any():
+        has_point = text.str.contains(".", literal=True)
+        if may_reach_thousands and (text.str.contains(_POINT_GROUPS) | ~has_point).all():
+            if text.str.contains(r"\..*\.").any():
+                text = text.str.replace_all(".", "", literal=True)
+            elif table.delimiter == ";":  # where the comma is the decimal mark
+                table.require(~has_point, role, _AMBIGUOUS.format("point"))
         return text.cast(pl.Float64, strict=False)
     grouped = text.str.contains(_COMMA_GROUPS)
     if may_reach_thousands and (grouped | ~has_comma).all():
         if not text.str.contains(r"\.|,.*,").any():
-            complaint = "could have a decimal comma or a thousands separator. Remove separators."
-            table.require(~has_comma, role, complaint)
+            table.require(~has_comma, role, _AMBIGUOUS.format("comma"))
         return text.str.replace_all(",", "").cast(pl.Float64, strict=False)
     if may_reach_thousands:
         table.require(
@@ -54,7 +68,7 @@ def _numbers(table: Table, role: str, may_reach_thousands: bool) -> pl.Series:
 
 def parse_times(table: Table, time_format: str | None) -> FloatArray:
     """A column of numbers or dates, in a unit that keeps their order."""
-    text = table.frame["time"].str.replace(r"(\d)T(\d)", "$1 $2")
+    text = table.frame["time"].str.replace(r"(\d)T(\d)", "$1 $2").str.replace(r" (UTC|GMT)$", "Z")
     if time_format is not None:
         times = _dates(table.frame["time"], time_format)
         table.require(times.is_not_null(), "time", f"does not fit the format {time_format!r}.")

@@ -63,8 +63,8 @@ class SweepVectorEnv(VectorEnv[Observation, Any, Any]):
         options: dict[str, Any] | None = None,
     ) -> tuple[Observation, dict[str, Any]]:
         chosen = check_options(options, "reset_mask").get("reset_mask", np.ones(self.num_envs))
-        if isinstance(seed, int):
-            super().reset(seed=seed)
+        if isinstance(seed, int | np.integer):
+            super().reset(seed=int(seed))
             seed = range(seed, seed + self.num_envs)
         seeds = [None] * self.num_envs if seed is None else seed
         if not len(seeds) == len(chosen) == self.num_envs:

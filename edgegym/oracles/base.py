@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import lru_cache
 from importlib import import_module
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -61,9 +62,9 @@ def oracles_of(problem: str) -> Mapping[str, Solver]:
 def check_time_limit(time_limit_s: float | None) -> float:
     if time_limit_s is None:
         return math.inf
-    if not isinstance(time_limit_s, int | float) or not time_limit_s > 0:
+    if not isinstance(time_limit_s, Real) or not float(time_limit_s) > 0:
         raise InputError(f"the time limit is {shown(time_limit_s)}, but must be above 0 seconds.")
-    return time_limit_s
+    return float(time_limit_s)
 
 
 def run_solver(

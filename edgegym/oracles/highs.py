@@ -25,12 +25,13 @@ _MILP_OPTIONS: dict[str, Any] = {
 
 @dataclass(frozen=True)
 class Programme:
-    """Maximise `gain @ x` subject to `rows @ x <= 0` and `0 <= x <= upper`."""
+    """Maximise `gain @ x` subject to `rows @ x <= limits` and `0 <= x <= upper`."""
 
     gain: FloatArray
     upper: FloatArray
-    rows: sparse.csr_array
     whole: BoolArray
+    rows: sparse.csr_array
+    limits: FloatArray
 
 
 @dataclass(frozen=True)
@@ -63,7 +64,7 @@ class Relaxation:
         self._highs = _load(programme, programme.gain, np.zeros_like(programme.whole))
         self._highs.setOptionValue("presolve", "off")
         self._columns = np.arange(len(programme.gain), dtype=np.int32)
-        self._transposed = programme.rows.T.tocsr()
+        self._transposed, self._limits = programme.rows.T.tocsr(), programme.limits
 
     def solve(self, gain: FloatArray, upper: FloatArray, deadline: float) -> Outcome:
         highs, columns = self._highs, self._columns
@@ -80,6 +81,7 @@ class Relaxation:
         # Any multipliers of the right sign give a bound, so it rests on no solver's tolerance.
         multipliers = np.abs(solution.row_dual) * scale
         bound = np.maximum(gain - self._transposed @ multipliers, 0) @ upper
+        bound += multipliers @ self._limits
         return Outcome(np.array(solution.col_value), float(bound))
 
 
@@ -98,7 +100,7 @@ def _load(programme: Programme, gain: FloatArray, whole: BoolArray) -> highspy.H
         np.zeros(len(gain)),
         programme.upper,
         np.full(rows.shape[0], -np.inf),
-        np.zeros(rows.shape[0]),
+        programme.limits,
         rows.indptr.astype(np.int32),
         rows.indices.astype(np.int32),
         rows.data,

@@ -72,8 +72,8 @@ class Problem:
     parameters: type[Settings]
     generator: Callable[[Any], Generator]  # from checked parameters
     presets: Mapping[str, Preset]
-    # For each setting that names a user's file, the settings that such a file determines.
-    sources: Mapping[str, tuple[str, ...]]
+    # Settings such as a user's file, each with the settings of a suite or config that it outdates.
+    displaces: Mapping[str, tuple[str, ...]]
     # A tiny instance; solving it compiles a solver before it is timed.
     example: Any
 

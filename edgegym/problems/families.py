@@ -1,5 +1,6 @@
 """Families of instances, as configs and suites write them: a preset and changes to it."""
 
+import logging
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -15,6 +16,9 @@ from edgegym.problems.base import Generator, Problem, problem_of_preset
 
 # Agents train on one half of a request log and are scored on the other.
 TRAINING_SPAN, TEST_SPAN = (0.0, 0.5), (0.5, 1.0)
+_FILE_SETTINGS = ("sites", "users", "requests")
+
+log = logging.getLogger("edgegym")
 
 
 class Family(Settings):
@@ -36,9 +40,12 @@ class Family(Settings):
         return make_generator(self.preset, self.settings)
 
     def changed(self, changes: Mapping[str, Any], default_span: tuple[float, float]) -> Self:
-        """Apply a user's changes. A file given there displaces the settings that it determines."""
-        displaced = {key for source in changes for key in self.problem.sources.get(source, ())}
-        kept = {key: value for key, value in self.settings.items() if key not in displaced}
+        """Apply a user's changes. A file given there displaces the settings that it outdates."""
+        kept = self.settings
+        for change in changes:
+            for key in self.problem.displaces.get(change, ()):
+                if kept.get(key) and key not in changes:  # 0 means the same at any scale
+                    log.info("%s = %s does not apply with your %s", key, kept.pop(key), change)
         settings = {**kept, **changes}
         if settings.get("requests") is not None:
             settings.setdefault("span", default_span)
@@ -53,7 +60,7 @@ class Family(Settings):
         paths = {
             key: str((folder / value).resolve())
             for key, value in self.settings.items()
-            if key in self.problem.sources and isinstance(value, str | os.PathLike)
+            if key in _FILE_SETTINGS and isinstance(value, str | os.PathLike)
         }
         return self.model_copy(update=paths)
 

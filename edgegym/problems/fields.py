@@ -1,6 +1,6 @@
 """Checks on the fields of instances and solutions. Each error names the entry at fault."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -72,13 +72,13 @@ def frozen(array: Any) -> Any:
 
 
 def other_fields(
-    data: Mapping[str, Any], required: Iterable[str], optional: Iterable[str] = ()
+    data: Mapping[str, Any], required: Sequence[str], optional: Iterable[str] = ()
 ) -> dict[str, Any]:
     """Check the names of an object's fields, and return those that are the user's own."""
     known = [*required, *optional]
     others = {key: value for key, value in data.items() if key not in known}
     for key in others:
-        guess = closest(str(key), known, cutoff=0.8)
+        guess = closest(str(key), required, cutoff=0.8)
         if guess is not None:
             raise InputError(f"unknown field {shown(key)}. Did you mean {guess!r}?")
     for key in required:

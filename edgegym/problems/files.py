@@ -39,7 +39,7 @@ def load_instance(source: Any) -> Any:
         if "problem" not in source:
             raise InputError("the field 'problem' is missing.")
         return get_problem(source["problem"]).parse_instance(_body(source))
-    if not hasattr(source, "problem"):
+    if not (hasattr(source, "problem") and _is_instance(source)):
         raise InputError(f"expected an instance, a dict or a path, found {shown(source)}.")
     return source
 
@@ -57,13 +57,15 @@ def load_solution(source: Any, problem: Problem) -> Any:
         if isinstance(source.get("solution"), Mapping):  # the output of `solve --json`
             source = source["solution"]
         return problem.parse_solution(_body(source))
-    if not hasattr(source, "problem"):
+    if getattr(source, "problem", None) != problem.name or _is_instance(source):
         raise InputError(f"expected a solution, a dict or a path, found {shown(source)}.")
     return source
 
 
 def save(item: Stored, path: PathLike) -> None:
     """Write an instance or a solution: compressed arrays if the path ends in .npz, else JSON."""
+    if not hasattr(item, "problem"):
+        raise InputError(f"expected an instance or a result's solution, found {shown(item)}.")
     data = {"format": FORMAT, "problem": item.problem, **item.to_dict()}
     if Path(path).suffix.lower() != ".npz":
         lines = [f"{json.dumps(key)}: {json.dumps(value)}" for key, value in data.items()]
@@ -74,6 +76,10 @@ def save(item: Stored, path: PathLike) -> None:
     buffer = io.BytesIO()
     np.savez_compressed(buffer, allow_pickle=False, **arrays)
     write_atomically(path, buffer.getvalue())
+
+
+def _is_instance(item: Stored) -> bool:
+    return isinstance(item, type(get_problem(item.problem).example))
 
 
 def _body(data: Mapping[str, Any]) -> dict[str, Any]:

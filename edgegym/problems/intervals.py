@@ -22,7 +22,7 @@ def _as_pair(value: Any) -> tuple[float, float]:
 
 
 def _above_zero(interval: tuple[float, float]) -> tuple[float, float]:
-    if interval[0] == 0:
+    if interval[0] < 1 / MAX_MAGNITUDE:
         raise ValueError("it must be above 0")
     return interval
 

@@ -8,7 +8,7 @@ from stable_baselines3 import PPO
 
 import edgegym
 from edgegym import InputError
-from edgegym.benchmark.report import findings, table
+from edgegym.benchmark.report import findings, table, title
 from edgegym.benchmark.results import bootstrap_interval
 from tests.helpers import LEASING, SMALL, brute_force
 
@@ -93,6 +93,12 @@ def test_ctrl_c_keeps_the_finished_instances(tmp_path):
         edgegym.run_benchmark("leasing", tmp_path, agents=interrupted, **SMALL)
     saved = json.loads((tmp_path / "results.json").read_text())
     assert (saved["complete"], saved["instances"]) == (False, 1)
+
+
+def test_one_fixed_instance_is_scored_once_and_not_called_unseen(write):
+    report = edgegym.run_benchmark("leasing", sites=write("sites.csv", "x,y\n0,0\n300,0\n"))
+    assert title(report) == "leasing, on your files: 1 fixed instance"
+    assert report.scores["greedy"].gap_interval is None
 
 
 def test_a_log_is_scored_on_its_second_half(write):

@@ -38,7 +38,9 @@ def test_metres_as_people_write_them(write, text):
 
 
 def test_columns_settle_a_file_without_a_header(write):
-    positions = read_positions(write("sites.csv", "7 1 2\n8 3 4\n"), site_columns={"x": 2, "y": 3})
+    positions = read_positions(
+        write("sites.csv", "a 1 2 South\nb 3 4 North\n"), site_columns={"x": 2, "y": 3}
+    )
     assert positions.sites_m.tolist() == [[1, 2], [3, 4]]
 
 
@@ -51,12 +53,18 @@ def test_columns_settle_a_file_without_a_header(write):
         ("lat,lon\n-37.8,\n", "line 2: longitude '' is not"),
         ("x,y\n144.96,-37.81\n144.97,-37.82\n", "If they are degrees"),
         ("x;y\n1,200;5\n300;7\n", "line 2: .* decimal comma or a thousands separator"),
+        ("x;y\n1.200;5\n950;7\n", "line 2: .* decimal point or a thousands separator"),
         ("-37.8,144.9\n-37.9,144.8\n", "site_columns.latitude=1"),
     ],
 )
 def test_a_bad_file_is_explained(write, text, message):
     with pytest.raises(InputError, match=f"sites.csv.*{message}"):
         read_positions(write("sites.csv", text))
+
+
+def test_a_typing_error_in_the_first_row_is_no_header(write):
+    with pytest.raises(InputError, match="line 1: x '1l'"):
+        read_positions(write("sites.csv", "1l,2\n3,4\n"), site_columns={"x": 1, "y": 2})
 
 
 def test_degrees_and_metres_do_not_mix(write):

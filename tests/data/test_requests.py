@@ -59,6 +59,17 @@ def test_a_bare_list_of_ids(write, heading):
     assert seen(log) == [("5", 0), ("5", 1), ("3", 2)]
 
 
+def test_a_familiar_word_in_the_data_is_no_header(write):
+    log = read_requests(write("log", "1,video,a\n2,image,b\n3,video,a\n"), {"item": 3})
+    assert log.items.tolist() == [0, 0, 1]
+
+
+def test_a_column_of_counts_is_used_or_ignored_as_told(write):
+    path = write("log", "item,views\na,1\nb,3\n")
+    assert seen(read_requests(path, {"count": "views"})) == [("b", 0), ("b", 1), ("b", 2), ("a", 3)]
+    assert seen(read_requests(path, {"count": 0})) == [("a", 0), ("b", 1)]
+
+
 def test_what_is_skipped_is_said(write):
     assert "skipped 1 title line" in read_requests(write("log", AS_SAVED["title"])).notes[0]
 
@@ -69,6 +80,7 @@ def test_what_is_skipped_is_said(write):
         ("who,what\n1,20\n", {"item": "What"}),
         ("who,what\n1,20\n", {"item": 2}),
         ("1,20\n", {"item": 2}),
+        ("# a, comment\n1,20\n", {"item": 2}),
         ("url,item\n/a,20\n", {"item": "item"}),
     ],
 )
@@ -83,6 +95,12 @@ def test_columns_can_be_named_or_numbered(write, text, columns):
         ["2026-01-09", "2026-01-10", "2026-02-01", "2027-01-01"],
         [f"2026-01-01T{t}" for t in ("12:00:00+09:00", "04:00:00Z", "05:00:00Z", "01:00:00-05:00")],
         ["31/01/2026 09:00", "01/02/2026 08:00", "02/02/2026 08:00", "01/03/2026 08:00"],
+        [
+            "2026-01-01T10:00Z",
+            "2026-01-01T12:00+01:00",
+            "2026-01-01 12:00 UTC",
+            "2026-01-02T01:00Z",
+        ],
         ["31.01.2026", "01.02.2026", "02.02.2026", "01.03.2026"],
     ],
 )
@@ -119,10 +137,13 @@ def test_day_or_month_first_is_asked(write):
         ("url,item\n/a,1\n", "'url' and 'item' could each be the item"),
         (gzip.compress(CLEAN.encode())[:-12], "truncated"),
         (bytes(range(256)), "not a text file"),
+        ("item,views\na,9\n", "request_columns.count=0"),
+        ("scary movie\ntoy story\n", "cannot tell which column"),
+        ("user,item\nann,a\n# note, hi\n", "line 3 looks like a comment"),
         ("user,item\nann,a\nTotal,1\n", "line 3 looks like a row of totals"),
         (("item\n" + "café\n" * 5).encode() + b"caf\xe9\n", "line 7: broken Unicode"),
     ],
-    ids=range(13),
+    ids=range(16),
 )
 def test_a_bad_log_is_explained(write, content, message):
     with pytest.raises(InputError, match=f"bad.csv.*{message}"):

@@ -12,6 +12,11 @@ def test_a_users_file_displaces_inherited_settings_but_not_given_ones():
     }
 
 
+def test_free_memory_stays_free_on_real_sites():
+    family = Family.checked({"preset": "leasing", "price": 0, "radius_m": 900})
+    assert family.changed({"sites": "s.csv"}, TEST_SPAN).settings == {"price": 0, "sites": "s.csv"}
+
+
 def test_training_validation_and_benchmark_seeds_are_disjoint():
     most = seeds.MAX_INSTANCES
     assert seeds.benchmark_seeds(most)[-1] < seeds.validation_seeds(most)[0]

@@ -13,7 +13,7 @@ from edgegym.common.arrays import BoolArray
 from edgegym.oracles.base import OPTIMALITY_TOLERANCE, Answer, Context
 from edgegym.oracles.highs import Outcome, Relaxation, solve_milp
 from edgegym.oracles.leasing.greedy import greedy_placement
-from edgegym.oracles.leasing.programmes import Formulation
+from edgegym.oracles.leasing.programmes import AllFiles, OneFile
 from edgegym.problems.leasing.coverage import Coverage, as_coverage
 from edgegym.problems.leasing.instance import Instance, Solution
 from edgegym.problems.leasing.objective import (
@@ -23,31 +23,39 @@ from edgegym.problems.leasing.objective import (
     rent_is_additive,
 )
 
+# Profit is a difference, so its rounding errors scale with the savings.
+_ROUNDING = 1e-14
+
 
 def exact(instance: Instance, context: Context) -> Answer:
     coverage = as_coverage(instance)
-    formulation = Formulation(instance, coverage)
+    one_file = OneFile(instance, coverage)
     best = _Incumbent(instance, greedy_placement(instance, coverage))
     additive = rent_is_additive(instance)
     splits = additive and not caps_can_bind(instance)
 
     # Where the split may not hold, most of the time is kept for the whole problem.
     deadline = context.deadline if splits else _share_of_time(context.deadline, 1 / 3)
-    by_file = _ByFile(formulation, coverage, best.placement)
+    by_file = _ByFile(one_file, coverage, best.placement)
     by_file.relax(deadline)
     if additive and np.all(leased_units(instance, by_file.placement) <= instance.max_units):
         by_file.branch(deadline)
     best.offer(by_file.placement)
-    bound = min(float(by_file.bound.sum()), _bound_by_station(instance, formulation))
+    bound = min(float(by_file.bound.sum()), _bound_by_station(instance, one_file))
 
-    proven = bound - best.profit <= OPTIMALITY_TOLERANCE * best.profit
-    if not (splits or proven) and time.perf_counter() < context.deadline:
-        programme = formulation.all_files(additive)
-        start = np.minimum(formulation.all_values(best.placement), programme.upper)
-        outcome = solve_milp(programme, context.deadline, start, best.profit or bound)
-        if outcome.x is not None:
-            best.offer(formulation.placement(outcome.x))
+    whole = None
+    while not (splits or best.is_proven_by(bound)) and time.perf_counter() < context.deadline:
+        whole = whole or AllFiles(instance, one_file)
+        start = whole.values(best.placement)
+        outcome = solve_milp(whole.programme, context.deadline, start, best.profit or bound)
         bound = min(bound, outcome.bound)
+        if outcome.x is None:
+            break
+        best.offer(whole.placement(outcome.x))
+        if not whole.exclude(outcome.x):
+            break
+    if abs(bound - best.profit) <= _ROUNDING * one_file.savings_alone.sum():
+        bound = best.profit
     return Answer(Solution(best.placement), bound)
 
 
@@ -64,25 +72,28 @@ class _Incumbent:
         if evaluation.feasible and evaluation.objective > self.profit:
             self.placement, self.profit = placement.copy(), evaluation.objective
 
+    def is_proven_by(self, bound: float) -> bool:
+        return bound - self.profit <= OPTIMALITY_TOLERANCE * self.profit
+
 
 class _ByFile:
     """For each file, the best holders found so far and a bound. Both are valid at any moment."""
 
-    def __init__(self, formulation: Formulation, coverage: Coverage, start: BoolArray) -> None:
-        self._formulation = formulation
-        margins = np.maximum(formulation.savings_alone - formulation.rent, 0) * formulation.fits
+    def __init__(self, one_file: OneFile, coverage: Coverage, start: BoolArray) -> None:
+        self._one_file = one_file
+        margins = one_file.profit_alone
         self.placement = start & (margins.T > 0)
-        rent = np.einsum("fm,mf->f", formulation.rent, self.placement)
+        rent = np.einsum("fm,mf->f", one_file.rent, self.placement)
         self.profit = coverage.savings_by_file(self.placement) - rent
         self.bound = np.minimum(margins.sum(axis=1), coverage.value.sum(axis=1))
 
     def relax(self, deadline: float) -> None:
         """Solve linear relaxations. Most are whole, which settles their file."""
-        relaxation = Relaxation(self._formulation.one_file(0))
+        relaxation = Relaxation(self._one_file.programme(0))
         for f in self._open_files():
             if time.perf_counter() > deadline:
                 return
-            programme = self._formulation.one_file(f)
+            programme = self._one_file.programme(f)
             self._record(f, relaxation.solve(programme.gain, programme.upper, deadline))
 
     def branch(self, deadline: float) -> None:
@@ -93,8 +104,8 @@ class _ByFile:
                 if time.perf_counter() > deadline:
                     return
                 until = _share_of_time(deadline, 1 / (len(files) - done)) if fair else deadline
-                start = self._formulation.values(f, self.placement[:, f])
-                programme = self._formulation.one_file(f)
+                start = self._one_file.values(f, self.placement[:, f])
+                programme = self._one_file.programme(f)
                 self._record(f, solve_milp(programme, until, start, self.bound[f]))
 
     def _open_files(self) -> list[int]:
@@ -107,16 +118,16 @@ class _ByFile:
         self.bound[f] = min(self.bound[f], outcome.bound)
         if outcome.x is not None:
             holders = outcome.x[: len(self.placement)] > 0.5
-            profit = self._formulation.one_file(f).gain @ self._formulation.values(f, holders)
+            profit = self._one_file.programme(f).gain @ self._one_file.values(f, holders)
             if profit > self.profit[f]:
                 self.placement[:, f], self.profit[f] = holders, profit
 
 
-def _bound_by_station(instance: Instance, formulation: Formulation) -> float:
+def _bound_by_station(instance: Instance, one_file: OneFile) -> float:
     """A bound that heeds the caps: each station fills a fractional knapsack as if it were alone."""
-    margins = np.maximum(formulation.savings_alone - formulation.rent, 0) * formulation.fits
-    order = np.argsort(-margins / formulation.units[:, None], axis=0)
-    units = formulation.units[order]
+    margins = one_file.profit_alone
+    order = np.argsort(-margins / one_file.units[:, None], axis=0)
+    units = one_file.units[order]
     room = instance.max_units - (np.cumsum(units, axis=0) - units)
     return float((np.take_along_axis(margins, order, axis=0) * np.clip(room / units, 0, 1)).sum())
 

@@ -7,7 +7,7 @@ IEEE JSAC, 2018. Equation numbers in this package are that paper's.
 from edgegym.problems.base import Generator, Problem
 from edgegym.problems.leasing.instance import Instance, Solution
 from edgegym.problems.leasing.objective import evaluate
-from edgegym.problems.leasing.parameters import PRESETS, SOURCES, Parameters
+from edgegym.problems.leasing.parameters import DISPLACES, PRESETS, Parameters
 
 __all__ = ["Instance", "Solution"]
 
@@ -29,7 +29,7 @@ PROBLEM = Problem(
     parameters=Parameters,
     generator=_generator,
     presets=PRESETS,
-    sources=SOURCES,
+    displaces=DISPLACES,
     example=Instance.from_dict(
         {
             "regions": [{"stations": [0, 1], "weights": [1, 2]}],

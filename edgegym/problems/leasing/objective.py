@@ -1,5 +1,6 @@
 """The profit of a placement: the one definition that solvers and kernels are tested against."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -45,16 +46,18 @@ def evaluate(instance: Instance, solution: Solution) -> Evaluation:
     savings = instance.hit_value * float(link_hits @ instance.regions.weights)
     units = leased_units(instance, placement)
     rent = float(instance.price @ units)
+    # What is left of two equal sums is a rounding error, and would pass for a gap of 100%.
+    profit = 0.0 if math.isclose(savings, rent, rel_tol=1e-13) else savings - rent
     requests = float(instance.demand.sum())
     loads = np.bincount(instance.regions.stations, link_hits, minlength=instance.stations)
     return Evaluation(
-        objective=savings - rent,
+        objective=profit,
         violations=[
             f"station {m} needs {units[m]} units, but max_units[{m}] is {instance.max_units[m]}"
             for m in np.flatnonzero(units > instance.max_units)
         ],
         metrics={
-            "profit": savings - rent,
+            "profit": profit,
             "savings": savings,
             "rent": rent,
             "hit_ratio": min(1.0, float(link_hits.sum()) / requests) if requests else 0.0,

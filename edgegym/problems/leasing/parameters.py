@@ -19,14 +19,16 @@ Positive = Annotated[Real, Field(ge=1e-9, le=1e12)]
 Spread = Annotated[Real, Field(ge=0, lt=1)]
 Columns = dict[str, StrictInt | str]
 
-# What each of the user's files takes the place of.
+# What a setting takes the place of.
 _REPLACES = {
+    "stations": ("station_density_km2",),
     "sites": ("stations", "station_density_km2", "window_m"),
+    "users": ("user_density_km2",),
     "requests": ("zipf", "swap_deciles", "user_density_km2"),
 }
-SOURCES = {
+# Real files also have scales of their own.
+DISPLACES = _REPLACES | {
     "sites": (*_REPLACES["sites"], "radius_m", "price"),
-    "users": ("user_density_km2",),
     "requests": (*_REPLACES["requests"], "files", "price"),
 }
 _NEEDS = {
@@ -74,15 +76,16 @@ class Parameters(Settings):
 
     @model_validator(mode="after")
     def _no_setting_is_ignored(self) -> Self:
-        given = {key for key in self.model_fields_set if getattr(self, key) is not None}
+        given = {key for key in self.model_fields_set if getattr(self, key) not in (None, False)}
         for key, source in _NEEDS.items():
             if key in given and source not in given:
                 raise ValueError(f"{key} has no effect without {source}")
-        rivals = {**_REPLACES, "users": SOURCES["users"], "stations": ("station_density_km2",)}
-        for source, replaced in rivals.items():
+        for source, replaced in _REPLACES.items():
             for key in replaced:
                 if source in given and key in given:
-                    raise ValueError(f"{key} has no effect beside {source}: give one of them")
+                    raise ValueError(
+                        f"{key}, from you or the preset, has no effect beside {source}"
+                    )
         if not 0 <= self.span[0] < self.span[1] <= 1:
             raise ValueError(f"span is {list(self.span)}, but must be [start, end] within 0..1")
         if self.swap_deciles and (self.files or PAPER_FILES) < 10:

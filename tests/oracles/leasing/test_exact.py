@@ -40,6 +40,39 @@ def test_exact_matches_brute_force_where_relaxations_are_fractional(seed):
     assert result.objective == pytest.approx(brute_force(data))
 
 
+@pytest.mark.parametrize("kind", ["bytes", "gigabytes", "just over"])
+@pytest.mark.parametrize("seed", range(20))
+def test_exact_matches_brute_force_with_sizes_in_bytes(kind, seed):
+    rng = np.random.default_rng(seed)
+    sizes, unit, caps = {
+        "bytes": (rng.integers(1e8, 4e9, 5), 1, rng.integers(1e9, 6e9, 2)),
+        "gigabytes": (np.round(10 ** rng.uniform(2, 9.5, 5)), 10**9, rng.integers(1, 4, 2)),
+        "just over": (2**29 + rng.integers(-200, 200, 5), 2**30, rng.integers(1, 4, 2)),
+    }[kind]
+    data = leasing(
+        demand=rng.integers(0, 9, (3, 5)).tolist(),
+        file_size=sizes.tolist(),
+        unit_size=unit,
+        max_units=caps.tolist(),
+        price=(rng.integers(1, 9, 2) * unit / 1e9).tolist(),
+    )
+    result = edgegym.solve(data)
+    assert result.optimal
+    assert result.objective == pytest.approx(brute_force(data))
+
+
+def test_an_optimum_of_zero_survives_rounding():
+    data = leasing(
+        regions=[{"stations": [0], "weights": [1]}],
+        demand=[[0.2, 0.2, 0.4, 0.2]],
+        file_size=[0.5, 1, 0.5, 0.5],
+        max_units=[9],
+        price=[0.6],
+    )
+    result = edgegym.solve(data)
+    assert (result.objective, result.bound, result.optimal) == (0, 0, True)
+
+
 @pytest.mark.parametrize("name", ["leasing-paper-opt", "leasing-sizes-weights"])
 @pytest.mark.parametrize("factor", [1e-9, 1e9])
 def test_the_unit_of_money_does_not_matter(name, factor):
