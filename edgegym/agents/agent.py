@@ -33,8 +33,10 @@ class Agent:
             for key, array in observation.items()
         }
         with torch.inference_mode(), one_thread():
-            logits = self.network.logits(batch)
-            actions = logits.argmax(1) if deterministic else logits.softmax(1).multinomial(1)[:, 0]
+            if deterministic:
+                actions = self.network.best_actions(batch)
+            else:
+                actions = self.network.logits(batch).softmax(dim=1).multinomial(1)
         return actions.numpy().reshape(() if single else -1), state
 
 

@@ -32,12 +32,12 @@ class PPOSettings(Settings):
     n_steps: Annotated[Whole, Field(ge=2, le=65_536)] = 64
     batch_size: Annotated[Whole, Field(ge=2)] = 512
     n_epochs: Count = 3
-    learning_rate: Positive = 2e-3  # falls linearly to a twentieth of this
+    learning_rate: Positive = 3e-3  # falls linearly to a twentieth of this
     gamma: Share = 1.0
-    gae_lambda: Share = 0.8
+    gae_lambda: Share = 0.9
     clip_range: Positive = 0.2
     target_kl: Positive = 0.05
-    ent_coef: Annotated[Real, Field(ge=0)] = 0.01
+    ent_coef: Annotated[Real, Field(ge=0)] = 0.005
 
     @model_validator(mode="after")
     def _batches_are_whole(self) -> Self:

@@ -54,7 +54,16 @@ class SetNetwork(nn.Module):
         scores = self.pick(torch.relu(self.own(embedded) + self.others(summary)[owner]))
         picks = scores.new_full(observation["candidates"].shape[:2], _MASKED_LOGIT)
         picks = picks.index_put((owner, slot), scores[:, 0])
-        return torch.cat([picks, self.move_on(summary)], dim=1)
+        # Whether to move on is a coin of its own. As one action among a hundred it would be tried
+        # so rarely that training could lose it for good.
+        log_odds = self.move_on(summary)
+        stay = picks.log_softmax(dim=1).where(picks > _MASKED_LOGIT, _MASKED_LOGIT) - log_odds
+        return torch.cat([stay, torch.zeros_like(log_odds)], dim=1)
+
+    def best_actions(self, observation: Mapping[str, Tensor]) -> Tensor:
+        """Move on if that is more likely than not, else take the likeliest candidate."""
+        picks = self.logits(observation)[:, :-1]
+        return picks.argmax(dim=1).where(picks.logsumexp(dim=1) > 0, picks.shape[1])
 
     def values(self, observation: Mapping[str, Tensor]) -> Tensor:
         """As (batch, 1): the return that the context says lies ahead, times a learned factor."""

@@ -27,10 +27,7 @@ class SetPolicy(MaskableMultiInputActorCriticPolicy):
 
     def _build(self, lr_schedule: Schedule) -> None:
         self.network = SetNetwork(*self._sizes)
-        # The slight decay zeroes the weights of features that stay 0 all through training.
-        self.optimizer = torch.optim.Adam(
-            self.parameters(), lr_schedule(1), weight_decay=1e-6, fused=True
-        )
+        self.optimizer = torch.optim.Adam(self.parameters(), lr_schedule(1), fused=True)
 
     def forward(
         self, obs: Any, deterministic: bool = False, action_masks: Any = None

@@ -13,7 +13,7 @@ log = logging.getLogger("edgegym")
 
 _CONFIG = {
     "env": "edgegym/Leasing-v0",
-    "steps": 200_000,
+    "steps": 300_000,
     "instances": [{"preset": "leasing", "price": [0.2, 0.8]}],
 }
 _INSTANCES = 30

@@ -19,7 +19,10 @@ _MILP_OPTIONS: dict[str, Any] = {
     "threads": 1,
     "mip_rel_gap": OPTIMALITY_TOLERANCE / 4,
     "mip_abs_gap": 0.0,
-    "mip_find_analytic_centre": False,  # this step ignores the time limit, at times by a minute
+    # These steps ignore the time limit, at times by a minute.
+    "mip_find_analytic_centre": False,
+    "mip_detect_symmetry": False,
+    "mip_heuristic_run_feasibility_jump": False,
 }
 
 

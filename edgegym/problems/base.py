@@ -74,6 +74,8 @@ class Problem:
     presets: Mapping[str, Preset]
     # Settings such as a user's file, each with the settings of a suite or config that it outdates.
     displaces: Mapping[str, tuple[str, ...]]
+    # Given the settings of a training run or a benchmark, defaults that only these have.
+    family_defaults: Callable[[Mapping[str, Any]], dict[str, Any]]
     # A tiny instance; solving it compiles a solver before it is timed.
     example: Any
 

@@ -47,6 +47,7 @@ class Family(Settings):
                 if kept.get(key) and key not in changes:  # 0 means the same at any scale
                     log.info("%s = %s does not apply with your %s", key, kept.pop(key), change)
         settings = {**kept, **changes}
+        settings = self.problem.family_defaults(settings) | settings
         if settings.get("requests") is not None:
             settings.setdefault("span", default_span)
         # Through the parameters and back, so that only plain values get stored.

@@ -91,9 +91,9 @@ def test_a_bad_config_is_explained_and_leaves_nothing(write, tmp_path, text, mes
 
 
 def test_paths_start_from_the_config_and_training_takes_the_first_half(write, tmp_path):
-    text = f"env = '{LEASING}'\n[[instances]]\npreset = 'leasing'\nrequests = 'log.csv'"
+    text = f"env = '{LEASING}'\n[[instances]]\npreset = 'leasing'\nrequests = 'log.csv'\nprice = 1"
     (family,) = resolve_config(write("config.toml", text), None, None, {}).instances
-    assert family.settings == {"requests": str(tmp_path / "log.csv"), "span": [0, 0.5]}
+    assert family.settings == {"requests": str(tmp_path / "log.csv"), "span": [0, 0.5], "price": 1}
 
 
 @pytest.mark.parametrize("path", sorted((ROOT / "configs").glob("*.toml")), ids=lambda p: p.name)

@@ -96,7 +96,10 @@ def test_ctrl_c_keeps_the_finished_instances(tmp_path):
 
 
 def test_one_fixed_instance_is_scored_once_and_not_called_unseen(write):
-    report = edgegym.run_benchmark("leasing", sites=write("sites.csv", "x,y\n0,0\n300,0\n"))
+    sites = write("sites.csv", "x,y\n0,0\n300,0\n")
+    varied = edgegym.run_benchmark("leasing", sites=sites, instances=3)
+    assert len(set(varied.of("exact", "objective"))) == 3
+    report = edgegym.run_benchmark("leasing", sites=sites, price=0.01)
     assert title(report) == "leasing, on your files: 1 fixed instance"
     assert report.scores["greedy"].gap_interval is None
 

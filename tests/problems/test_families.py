@@ -8,6 +8,7 @@ def test_a_users_file_displaces_inherited_settings_but_not_given_ones():
         "max_units": 9,
         "requests": "log.csv",
         "files": 7,
+        "price_factor": [0.5, 2],
         "span": [0.5, 1.0],
     }
 

@@ -1,4 +1,7 @@
-"""The compiled step of the leasing sweep."""
+"""The compiled step of the leasing sweep, with the features that it observes.
+
+It is one file because numba renews a cached kernel only when the kernel's own file changes.
+"""
 
 from typing import Any, NamedTuple
 

@@ -12,6 +12,7 @@ import numpy as np
 from edgegym.common.arrays import BoolArray
 from edgegym.oracles.base import OPTIMALITY_TOLERANCE, Answer, Context
 from edgegym.oracles.highs import Outcome, Relaxation, solve_milp
+from edgegym.oracles.leasing.bounds import lagrangian_bound
 from edgegym.oracles.leasing.greedy import greedy_placement
 from edgegym.oracles.leasing.programmes import AllFiles, OneFile
 from edgegym.problems.leasing.coverage import Coverage, as_coverage
@@ -41,7 +42,10 @@ def exact(instance: Instance, context: Context) -> Answer:
     if additive and np.all(leased_units(instance, by_file.placement) <= instance.max_units):
         by_file.branch(deadline)
     best.offer(by_file.placement)
-    bound = min(float(by_file.bound.sum()), _bound_by_station(instance, one_file))
+    bound = float(by_file.bound.sum())
+    if not (splits or best.is_proven_by(bound)):
+        deadline = _share_of_time(context.deadline, 1 / 3)
+        bound = min(bound, lagrangian_bound(instance, coverage, one_file, best.profit, deadline))
 
     whole = None
     while not (splits or best.is_proven_by(bound)) and time.perf_counter() < context.deadline:
@@ -121,15 +125,6 @@ class _ByFile:
             profit = self._one_file.programme(f).gain @ self._one_file.values(f, holders)
             if profit > self.profit[f]:
                 self.placement[:, f], self.profit[f] = holders, profit
-
-
-def _bound_by_station(instance: Instance, one_file: OneFile) -> float:
-    """A bound that heeds the caps: each station fills a fractional knapsack as if it were alone."""
-    margins = one_file.profit_alone
-    order = np.argsort(-margins / one_file.units[:, None], axis=0)
-    units = one_file.units[order]
-    room = instance.max_units - (np.cumsum(units, axis=0) - units)
-    return float((np.take_along_axis(margins, order, axis=0) * np.clip(room / units, 0, 1)).sum())
 
 
 def _share_of_time(deadline: float, share: float) -> float:

@@ -7,7 +7,7 @@ IEEE JSAC, 2018. Equation numbers in this package are that paper's.
 from edgegym.problems.base import Generator, Problem
 from edgegym.problems.leasing.instance import Instance, Solution
 from edgegym.problems.leasing.objective import evaluate
-from edgegym.problems.leasing.parameters import DISPLACES, PRESETS, Parameters
+from edgegym.problems.leasing.parameters import DISPLACES, PRESETS, Parameters, family_defaults
 
 __all__ = ["Instance", "Solution"]
 
@@ -30,6 +30,7 @@ PROBLEM = Problem(
     generator=_generator,
     presets=PRESETS,
     displaces=DISPLACES,
+    family_defaults=family_defaults,
     example=Instance.from_dict(
         {
             "regions": [{"stations": [0, 1], "weights": [1, 2]}],

@@ -22,7 +22,12 @@ class LeasingGenerator:
         self._demand = (LoggedDemand if parameters.requests else ZipfDemand)(parameters)
         self.max_candidates = self._networks.max_stations
         self.notes = [*self._networks.notes, *self._demand.notes]
-        self._price = parameters.price or (self._choose_price(),) * 2
+        low, high = parameters.price or (self._choose_price(),) * 2
+        self._price = (low * parameters.price_factor[0], high * parameters.price_factor[1])
+        if parameters.price_factor != (1, 1):
+            self.notes.append(
+                "with price_factor, prices run from {:g} to {:g}".format(*self._price)
+            )
 
     def _choose_price(self) -> float:
         parameters = self._parameters

@@ -1,7 +1,8 @@
 """The parameters of the leasing generator, and its presets."""
 
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, StrictInt, model_validator
 
@@ -59,6 +60,7 @@ class Parameters(Settings):
     size_spread: Spread = 0.0
 
     price: Interval | None = None
+    price_factor: Interval = (1.0, 1.0)
     price_spread: Spread = 0.0
     unit_size: Positive = 1.0
     max_units: Annotated[Whole, Field(ge=0, le=2**53)] | None = None
@@ -91,6 +93,12 @@ class Parameters(Settings):
         if self.swap_deciles and (self.files or PAPER_FILES) < 10:
             raise ValueError("swap_deciles needs at least 10 files")
         return self
+
+
+def family_defaults(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """Vary a price that is chosen for users' files, as an agent trained at one suits no other."""
+    chosen = settings.get("price") is None and (settings.get("sites") or settings.get("requests"))
+    return {"price_factor": (0.5, 2.0)} if chosen else {}
 
 
 PRESETS = {

@@ -6,6 +6,9 @@ import pytest
 from hypothesis import given, settings
 
 import edgegym
+from edgegym.oracles.leasing.bounds import lagrangian_bound
+from edgegym.oracles.leasing.programmes import OneFile
+from edgegym.problems.leasing.coverage import as_coverage
 from tests.helpers import OPTIMA, REFERENCE, brute_force, leasing, slow_profit, small_instances
 
 
@@ -91,6 +94,21 @@ def test_any_time_limit_leaves_a_valid_bound(name, time_limit_s):
     assert 0 < result.objective <= OPTIMA[name] * (1 + 1e-5)
     assert result.bound >= OPTIMA[name] * (1 - 1e-9)
     assert not result.optimal or result.objective == pytest.approx(OPTIMA[name], rel=1e-5)
+
+
+@given(small_instances())
+def test_the_lagrangian_bound_is_valid(data):
+    assert bound_without_lp(edgegym.load_instance(data)) >= brute_force(data) - 1e-9
+
+
+def test_the_lagrangian_bound_is_close():
+    bound = bound_without_lp(edgegym.load_instance(REFERENCE / "leasing-fixed-cache.json"))
+    assert 1 <= bound / OPTIMA["leasing-fixed-cache"] < 1.01
+
+
+def bound_without_lp(instance):
+    coverage, profit = as_coverage(instance), edgegym.solve(instance, "greedy").objective
+    return lagrangian_bound(instance, coverage, OneFile(instance, coverage), profit, np.inf)
 
 
 def test_without_time_nothing_is_called_optimal():
