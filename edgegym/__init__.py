@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from edgegym.benchmark.contents import contents
     from edgegym.benchmark.demo import run_demo
     from edgegym.benchmark.runner import run_benchmark
+    from edgegym.oracles.leasing.buckets import associate
     from edgegym.problems.api import evaluate, generate
     from edgegym.problems.files import load_instance, save
 
@@ -26,6 +27,7 @@ __version__ = "0.1.0"
 __all__ = [
     "InputError",
     "OraclePolicy",
+    "associate",
     "contents",
     "evaluate",
     "generate",
@@ -46,6 +48,7 @@ _MODULES = {
     "contents": "benchmark.contents",
     "run_demo": "benchmark.demo",
     "run_benchmark": "benchmark.runner",
+    "associate": "oracles.leasing.buckets",
     "evaluate": "problems.api",
     "generate": "problems.api",
     "load_instance": "problems.files",

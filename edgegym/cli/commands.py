@@ -96,6 +96,13 @@ def solve(
     proof = {"bound": result.bound, "optimal": result.optimal or "not proven"}
     seconds = f"{result.seconds:.3g}"
     print_fields({"objective": result.objective, **proof, "seconds": seconds, **result.metrics})
+    if result.iterations:
+        rows = [
+            [str(number), f"{bounds['objective']:.8g}", f"{bounds['bound']:.8g}"]
+            for number, bounds in enumerate(result.iterations, start=1)
+        ]
+        print()
+        print_table([["iteration", "objective", "bound"], *rows], numbers=True)
 
 
 @app.command()

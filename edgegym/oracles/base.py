@@ -31,6 +31,7 @@ class Context:
 class Answer:
     solution: Any
     bound: float | None = None
+    iterations: tuple[tuple[float, float], ...] = ()  # the best objective and bound after each
 
 
 @dataclass(frozen=True)
@@ -38,6 +39,7 @@ class Solver:
     description: str
     run: Callable[[Any, Context], Answer]
     warm_up: bool = True  # whether to run it on a tiny instance first, to compile it
+    scored: bool = True  # whether benchmarks run it unasked
 
 
 @dataclass(frozen=True)
@@ -50,6 +52,7 @@ class Result:
     solution: Any
     seconds: float  # without start-up and compilation
     metrics: dict[str, Any]
+    iterations: list[dict[str, float]]  # of a decomposition: `objective` and `bound` after each
 
     def to_dict(self) -> dict[str, Any]:
         return {**vars(self), "solution": self.solution.to_dict()}
@@ -65,6 +68,12 @@ def check_time_limit(time_limit_s: float | None) -> float:
     if not isinstance(time_limit_s, Real) or not float(time_limit_s) > 0:
         raise InputError(f"the time limit is {shown(time_limit_s)}, but must be above 0 seconds.")
     return float(time_limit_s)
+
+
+def share_of_time(deadline: float, share: float) -> float:
+    """The deadline that leaves this share of the time left."""
+    now = time.perf_counter()
+    return now + share * (deadline - now)
 
 
 def run_solver(
@@ -93,9 +102,11 @@ def _checked_result(instance: Any, answer: Answer, seconds: float) -> Result:
         if room < -tolerance:
             raise RuntimeError(f"a solver's bound {bound} is beaten by its solution, {objective}")
         bound, optimal = float(bound) if room > 0 else objective, bool(room <= tolerance)
-    return Result(objective, bound, optimal, answer.solution, seconds, evaluation.metrics)
+    history = [{"objective": value, "bound": limit} for value, limit in answer.iterations]
+    return Result(objective, bound, optimal, answer.solution, seconds, evaluation.metrics, history)
 
 
 @lru_cache(maxsize=64)
 def _warm_up(solver: Solver, problem: str) -> None:
-    solver.run(get_problem(problem).example, Context(math.inf, seeded(0)))
+    for example in get_problem(problem).examples:
+        _checked_result(example, solver.run(example, Context(math.inf, seeded(0))), 0.0)

@@ -4,14 +4,14 @@ import math
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import highspy
 import numpy as np
 from scipy import sparse
 
-from edgegym.common.arrays import BoolArray, FloatArray
+from edgegym.common.arrays import BoolArray, FloatArray, IntArray
 from edgegym.oracles.base import OPTIMALITY_TOLERANCE
 
 _STATUS = highspy.HighsModelStatus
@@ -37,24 +37,70 @@ class Programme:
     limits: FloatArray
 
 
+class Model:
+    """A programme that is built, and may go on growing, a block at a time."""
+
+    def __init__(self) -> None:
+        nothing = np.zeros(0)
+        self.programme = Programme(nothing, nothing, nothing > 0, sparse.csr_array((0, 0)), nothing)
+
+    def add_columns(self, gain: Any, upper: Any, whole: bool = False) -> IntArray:
+        """Returns their indices, in the shape of `upper`."""
+        old, upper = self.programme, np.asarray(upper, dtype=np.float64)
+        columns = len(old.gain) + np.arange(upper.size).reshape(upper.shape)
+        shape = (len(old.limits), len(old.gain) + upper.size)
+        self.programme = Programme(
+            np.append(old.gain, gain * (upper > 0)),
+            np.append(old.upper, upper),
+            np.append(old.whole, np.full(upper.size, whole)),
+            sparse.csr_array((old.rows.data, old.rows.indices, old.rows.indptr), shape),
+            old.limits,
+        )
+        return columns
+
+    def add_gain(self, columns: IntArray, gain: FloatArray) -> None:
+        self.programme.gain[columns] += gain * (self.programme.upper[columns] > 0)
+
+    def add_rows(self, limits: Any, *terms: tuple[Any, Any, Any]) -> None:
+        """Each term is new rows (from 0), columns and coefficients, which broadcast together."""
+        old, limits = self.programme, np.ravel(limits)
+        flat = [[part.ravel() for part in np.broadcast_arrays(*term)] for term in terms]
+        row, column, coefficient = map(np.concatenate, zip(*flat, strict=True))
+        shape = (len(limits), len(old.gain))
+        rows = sparse.csr_array((coefficient.astype(np.float64), (row, column)), shape)
+        self.programme = replace(
+            old,
+            rows=sparse.vstack([old.rows, rows], format="csr"),
+            limits=np.append(old.limits, limits),
+        )
+
+
 @dataclass(frozen=True)
 class Outcome:
     x: FloatArray | None
     bound: float  # infinite if time ran out before there was one
 
 
-def solve_milp(programme: Programme, deadline: float, start: FloatArray, size: float) -> Outcome:
-    """Solve from a feasible `start`. `size` is about the optimum, and scales the tolerances."""
+def solve_milp(
+    programme: Programme,
+    deadline: float,
+    start: FloatArray,
+    size: float,
+    max_nodes: int | None = None,
+) -> Outcome:
+    """Solve from `start`, the first columns of a solution. `size` is about the optimum."""
     scale = size / 1000
     highs = _load(programme, programme.gain / scale, programme.whole)
     for option, value in _MILP_OPTIONS.items():
         highs.setOptionValue(option, value)
+    if max_nodes is not None:
+        highs.setOptionValue("mip_max_nodes", max_nodes)
     highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
     if not _set_deadline(highs, deadline):
         return Outcome(None, math.inf)
     _run_interruptibly(highs)
     info, solution = highs.getInfo(), highs.getSolution()
-    if highs.getModelStatus() not in (_STATUS.kOptimal, _STATUS.kTimeLimit):
+    if highs.getModelStatus() not in (_STATUS.kOptimal, _STATUS.kTimeLimit, _STATUS.kSolutionLimit):
         return Outcome(None, math.inf)
     bound = info.mip_dual_bound * scale if math.isfinite(info.mip_dual_bound) else math.inf
     return Outcome(np.array(solution.col_value) if solution.value_valid else None, bound)

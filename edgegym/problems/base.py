@@ -1,6 +1,6 @@
 """What every problem provides, so that the layers above need not know which one they serve."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from importlib import import_module
 from typing import Any, ClassVar, Protocol
@@ -76,8 +76,8 @@ class Problem:
     displaces: Mapping[str, tuple[str, ...]]
     # Given the settings of a training run or a benchmark, defaults that only these have.
     family_defaults: Callable[[Mapping[str, Any]], dict[str, Any]]
-    # A tiny instance; solving it compiles a solver before it is timed.
-    example: Any
+    # Tiny instances; solving them compiles a solver before it is timed.
+    examples: Sequence[Any]
 
 
 def get_problem(name: object) -> Problem:

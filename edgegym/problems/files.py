@@ -28,19 +28,24 @@ FORMAT = 1
 _OTHER_FIELDS = "fields.json"
 
 
-def load_instance(source: Any) -> Any:
-    """The instance in a .json or .npz file, or in a dict. An instance is returned as it is."""
+def load_instance(source: Any, *problems: str) -> Any:
+    """The instance in a .json or .npz file, or in a dict. An instance is returned as it is.
+
+    If `problems` are named, it must be of one of them.
+    """
     if isinstance(source, str | os.PathLike):
         data = _read(source)
         with reading(source):
-            return load_instance(data)
+            return load_instance(data, *problems)
     if isinstance(source, Mapping):
         check_format(source.get("format"), FORMAT)
         if "problem" not in source:
             raise InputError("the field 'problem' is missing.")
-        return get_problem(source["problem"]).parse_instance(_body(source))
+        source = get_problem(source["problem"]).parse_instance(_body(source))
     if not (hasattr(source, "problem") and _is_instance(source)):
         raise InputError(f"expected an instance, a dict or a path, found {shown(source)}.")
+    if problems and source.problem not in problems:
+        raise InputError(f"this is an instance of {source.problem}, not of {problems[0]}.")
     return source
 
 
@@ -79,7 +84,7 @@ def save(item: Stored, path: PathLike) -> None:
 
 
 def _is_instance(item: Stored) -> bool:
-    return isinstance(item, type(get_problem(item.problem).example))
+    return isinstance(item, type(get_problem(item.problem).examples[0]))
 
 
 def _body(data: Mapping[str, Any]) -> dict[str, Any]:

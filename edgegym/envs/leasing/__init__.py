@@ -52,13 +52,17 @@ class LeasingEnv(SweepEnv):
     | 1 | `file_served` | the share of this file's value that is served |
     | 2 | `value_ahead` | the share of all value that lies in later files |
     | 3 | `size_ahead` | the share of the catalogue's size that lies in later files |
-    | 4 | `shared_budget` | 1 if files compete for a cap or share paid units |
+    | 4 | `shared_budget` | 1 if files compete for a cap, share paid units or add to loads |
 
     ## Rewards
 
     The change in profit over `info["reward_scale"]`, which `reset` and the last step return. The
     scale is what the average file would save if every station stored it. The empty placement has
     no profit, so the rewards of an episode add up to `objective / reward_scale`.
+
+    Under log savings the scale is `hit_value`. A copy then gains what its station adds by taking
+    the file's unserved requests and relieving its other holders. The last step adds what the best
+    association saves beyond that, so the sum is still exact.
 
     `info["boundary"]` is true when no action so far bears on any later reward: after each file if
     files share no budget, else only at the end. A learner may cut its returns there.

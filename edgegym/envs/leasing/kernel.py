@@ -10,6 +10,7 @@ import numpy as np
 from edgegym.common.arrays import BoolArray, FloatArray, IntArray
 from edgegym.common.compiled import compiled
 from edgegym.envs.sweep import WAIT
+from edgegym.problems.leasing.attraction import attract
 from edgegym.problems.leasing.objective import units_for
 
 _units_for = compiled(units_for)
@@ -40,6 +41,8 @@ EPISODE = np.dtype(
         ("opened", np.int64),  # the position that the stations' figures are for
         ("unit_size", np.float64),
         ("shared_budget", np.bool_),  # whether a copy of one file bears on other files
+        ("is_log", np.bool_),
+        ("earned", np.float64),  # the rewards so far
     ],
     align=True,
 )
@@ -57,7 +60,8 @@ STATION = np.dtype(
         ("later", np.float64),  # the profit that it may expect from later files
         ("margin", np.float64),
         ("alone", np.float64),
-        ("gain", np.float64),
+        ("prizes", np.float64),  # that it can still win
+        ("gain", np.float64),  # the same, unless savings are logarithmic
         ("exclusive", np.float64),
         ("shared", np.float64),
         ("likely", np.float64),
@@ -78,7 +82,8 @@ FILE = np.dtype(
 class State(NamedTuple):
     """Padded to the largest instance. Files are in the order of the sweep.
 
-    Money is in units of reward, and savings are prizes as in `Coverage`.
+    Money is in units of reward, and savings are prizes as in `Coverage`. Under log savings a group
+    is a region, and its prize the load that it would put on its heaviest link.
     """
 
     episodes: Any  # (copies,) EPISODE
@@ -89,6 +94,13 @@ class State(NamedTuple):
     value: FloatArray  # (copies, files, groups)
     unserved: FloatArray  # (copies, groups) the current file's prizes that are still to win
     placement: BoolArray  # (copies, files, slots)
+    # The rest is for log savings.
+    weight: FloatArray  # (copies, links) over the heaviest of its group
+    group: IntArray  # (copies, links)
+    first: IntArray  # (copies, slots + 1) station m has the links own[first[m]:first[m + 1]]
+    own: IntArray  # (copies, links)
+    flow: FloatArray  # (copies, links) of the current file
+    load: FloatArray  # (copies, slots)
 
 
 @compiled
@@ -101,16 +113,22 @@ def step(
     boundary: BoolArray,
 ) -> None:
     """Act in each episode, and fill in the zeroed outputs."""
-    episodes, all_stations, all_files, start, members, value, unserved, placement = state
+    episodes, all_stations, all_files, start, members, value, unserved, placement = state[:8]
+    weight, group, first, own, flow, load = state[8:]
     candidates, context, mask = observation
     for i in range(len(actions)):
         episode, stations, files = episodes[i], all_stations[i], all_files[i]
         m, f = actions[i], episode.cursor
         groups = (start[i], members[i], unserved[i])
+        traffic = (weight[i], group[i], first[i], own[i], flow[i], load[i])
         if m != WAIT and m < episode.stations and stations[m].allowed:
             reward[i] = _store(episode, stations[m], files)
+            episode.earned += reward[i]
             placement[i, f, m] = True
-            _serve(episode, stations, groups, m)
+            if episode.is_log:
+                _attract(episode, stations, files, groups, traffic, m)
+            else:
+                _serve(episode, stations, groups, m)
         elif m != WAIT:
             _move_on(episode, stations, files)
             boundary[i] = episode.cursor == episode.files or not episode.shared_budget
@@ -120,6 +138,9 @@ def step(
         if not finished[i]:
             if episode.opened != episode.cursor:
                 _open_file(episode, stations, files, groups, value[i, episode.cursor])
+                if episode.is_log:
+                    flow[i] = 0.0
+                    _attract(episode, stations, files, groups, traffic, WAIT)
             _observe(episode, stations, files, groups, mask[i], candidates[i], context[i])
 
 
@@ -170,13 +191,20 @@ def _open_file(episode: Any, stations: Any, files: Any, groups: Any, value: Floa
         station = stations[m]
         station.allowed = _fits(episode, station, file)
         station.alone = station.gain
-        rent = station.price * file.size / episode.unit_size
-        worth_of_room = 0.0
-        if _is_short(episode, station, file):
-            worth_of_room = _worth_of_room(episode, station, files)
-        station.cost = max(rent, worth_of_room)
-        station.scarcity = _share(worth_of_room, worth_of_room + rent)
+        _set_cost(episode, station, files, 1.0)
         station.later = _later_profit(episode, station, files) if episode.shared_budget else 0.0
+
+
+@compiled
+def _set_cost(episode: Any, station: Any, files: Any, slope: float) -> None:
+    """`slope` turns later prizes into money."""
+    file = files[episode.cursor]
+    rent = station.price * file.size / episode.unit_size
+    worth_of_room = 0.0
+    if _is_short(episode, station, file):
+        worth_of_room = slope * _worth_of_room(episode, station, files)
+    station.cost = max(rent, worth_of_room)
+    station.scarcity = _share(worth_of_room, worth_of_room + rent)
 
 
 @compiled
@@ -196,11 +224,34 @@ def _add_up_gains(episode: Any, stations: Any, groups: Any) -> None:
     """Summed afresh, as subtracting would leave rounding errors where the gain is 0."""
     start, members, unserved = groups
     for m in range(episode.stations):
-        stations[m].gain = 0.0
+        stations[m].prizes = 0.0
     for g in range(episode.groups):
         if unserved[g] > 0:
             for link in range(start[g], start[g + 1]):
-                stations[members[link]].gain += unserved[g]
+                stations[members[link]].prizes += unserved[g]
+    for m in range(episode.stations):
+        stations[m].gain = stations[m].prizes
+
+
+@compiled
+def _attract(
+    episode: Any, stations: Any, files: Any, groups: Any, traffic: Any, chosen: int
+) -> None:
+    """Under log savings: route requests to the `chosen` station, if any, and revalue them all."""
+    start, members, unserved = groups
+    weight, group, first, own, flow, load = traffic
+    links = (start, members, weight, group)
+    if chosen != WAIT:
+        attract(own[first[chosen] : first[chosen + 1]], links, unserved, flow, load, True)
+        _add_up_gains(episode, stations, groups)
+    for m in range(episode.stations):
+        station = stations[m]
+        station.gain = attract(own[first[m] : first[m + 1]], links, unserved, flow, load, False)
+        station.later, final_load = _later_log(episode, station, files, load[m])
+        if chosen == WAIT:
+            station.alone = station.gain
+            _set_cost(episode, station, files, 1 / (1 + final_load))
+        station.alone = max(station.alone, station.gain)
 
 
 @compiled
@@ -216,6 +267,8 @@ def _observe(
         station.margin = _share(profit, station.gain)
         station.exclusive = station.shared = station.likely = station.harm = 0.0
     unserved, ahead = _share_among_rivals(episode, stations, groups)
+    if episode.is_log:
+        ahead = _prizes_to_money(episode, stations)
 
     for m in range(episode.stations):
         station = stations[m]
@@ -278,6 +331,44 @@ def _share_among_rivals(episode: Any, stations: Any, groups: Any) -> tuple[float
             station.likely += value * (station.margin / margins if rivals else 1.0)
             station.harm += value * max(margins - station.margin, 0.0)
     return value_left, profit_left
+
+
+@compiled
+def _prizes_to_money(episode: Any, stations: Any) -> float:
+    """Under log savings, scale the shares to each gain. Returns a guess at the profit left."""
+    profit_left = 0.0
+    for m in range(episode.stations):
+        station = stations[m]
+        if station.prizes > 0:
+            rate = station.gain / station.prizes
+            station.exclusive *= rate
+            station.shared *= rate
+            station.likely *= rate
+            station.harm *= rate
+        else:  # it only relieves other holders
+            station.exclusive = station.shared = station.likely = station.gain
+        profit_left += station.likely * station.margin
+    return profit_left
+
+
+@compiled
+def _later_log(episode: Any, station: Any, files: Any, load: float) -> tuple[float, float]:
+    """As `_later_profit`, under log savings. Also returns the load that the station ends with."""
+    file, share = files[episode.cursor], station.reach / station.overlap
+    value_ahead, size_ahead = file.value_from - file.value, file.size_from - file.size
+    rent, room = station.price / episode.unit_size, _room(episode, station)
+    low, high, added, size = episode.cursor, episode.files - 1, 0.0, 0.0
+    while low < high:
+        middle = (low + high + 1) // 2
+        last = files[middle]
+        trial = share * max(value_ahead - last.value_from + last.value, 0.0)
+        trial_size = (size_ahead - last.size_from + last.size) / station.overlap
+        pays = station.reach * last.value > rent * last.size * (1 + load + trial)
+        if pays and trial_size <= room:
+            low, added, size = middle, trial, trial_size
+        else:
+            high = middle - 1
+    return max(np.log1p(added / (1 + load)) - rent * size, 0.0), load + added
 
 
 @compiled

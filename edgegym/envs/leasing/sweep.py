@@ -7,9 +7,9 @@ import numpy as np
 from edgegym.common.arrays import IntArray
 from edgegym.envs.leasing import kernel
 from edgegym.envs.sweep import Image, Step, Sweep
-from edgegym.problems.leasing.coverage import as_coverage
+from edgegym.problems.leasing.coverage import Coverage, as_coverage
 from edgegym.problems.leasing.instance import Instance, Solution
-from edgegym.problems.leasing.objective import caps_can_bind, rent_is_additive
+from edgegym.problems.leasing.objective import caps_can_bind, evaluate, rent_is_additive
 
 
 class LeasingSweep(Sweep):
@@ -29,24 +29,36 @@ class LeasingSweep(Sweep):
             value=np.zeros((copies, 1, 1)),
             unserved=np.zeros((copies, 1)),
             placement=np.zeros((copies, 1, slots), np.bool_),
+            weight=np.zeros((copies, 1)),
+            group=np.zeros((copies, 1), np.int64),
+            first=np.zeros((copies, slots + 1), np.int64),
+            own=np.zeros((copies, 1), np.int64),
+            flow=np.zeros((copies, 1)),
+            load=np.zeros((copies, slots)),
         )
+        self._estimated: set[int] = set()  # the copies whose rewards await their final correction
 
     @staticmethod
     def candidates_in(instance: Instance) -> int:
         return instance.stations
 
     def _start(self, copy: int, instance: Instance) -> None:
-        coverage = as_coverage(instance)
+        coverage = self._start_log(copy, instance) if instance.is_log else as_coverage(instance)
         (files, groups), links = coverage.value.shape, len(coverage.members)
         self._make_room(files, groups, links)
         state = self._state
 
         file_value = coverage.value.sum(axis=1)
         order = self._orders[copy] = np.argsort(-file_value / instance.file_size, kind="stable")
-        scale = self.reward_scale[copy] = file_value.mean() or 1.0
-        shared_budget = caps_can_bind(instance) or not rent_is_additive(instance)
+        scale = file_value.mean() or 1.0
+        self.reward_scale[copy] = scale
+        if instance.is_log:  # prizes are loads, and the unit of reward is a hit's value
+            scale, self.reward_scale[copy] = 1.0, instance.hit_value or 1.0
+        else:
+            self._estimated.discard(copy)
+        shared_budget = instance.is_log or caps_can_bind(instance) or not rent_is_additive(instance)
         sizes = (instance.stations, groups, files)
-        state.episodes[copy] = (*sizes, 0, -1, instance.unit_size, shared_budget)
+        state.episodes[copy] = (*sizes, 0, -1, instance.unit_size, shared_budget, instance.is_log, 0)
         state.start[copy, : groups + 1] = coverage.start
         state.members[copy, :links] = coverage.members
         state.value[copy, :files, :groups] = coverage.value[order] / scale
@@ -58,17 +70,37 @@ class LeasingSweep(Sweep):
             catalogue[f"{name}_from"] = np.cumsum(amounts[order][::-1])[::-1]
 
         group_size = np.diff(coverage.start)
-        group_share = coverage.value.sum(axis=0) / (scale * files)
+        group_share = coverage.value.sum(axis=0) / (file_value.sum() or 1.0)
         reach, fair_share = (
             np.bincount(coverage.members, np.repeat(shares, group_size), instance.stations)
             for shares in (group_share, group_share / group_size)
         )
         stations = state.stations[copy, : instance.stations]
-        stations["price"], stations["max_units"] = instance.price / scale, instance.max_units
+        stations["price"] = instance.price / self.reward_scale[copy]
+        stations["max_units"] = instance.max_units
         stations["reach"], stations["stored"] = reach, 0.0
         stations["overlap"] = np.divide(
             reach, fair_share, np.ones(len(reach)), where=fair_share > 0
         )
+
+    def _start_log(self, copy: int, instance: Instance) -> Coverage:
+        """Lay out the links for `attract`, and return each region's most load as its prize."""
+        regions = instance.regions.only(instance.regions.weights * instance.hit_value > 0)
+        used = np.flatnonzero(np.diff(regions.start))
+        regions = regions.repeated(used)
+        group, links = regions.region_of_link, len(regions.stations)
+        heaviest = np.maximum.reduceat(regions.weights, regions.start[:-1])
+        grown = {
+            name: _grown(getattr(self._state, name), links)
+            for name in ("weight", "group", "own", "flow")
+        }
+        state = self._state = self._state._replace(**grown)
+        state.first[copy], state.own[copy, :links] = regions.links_by_station(self.slots)
+        state.weight[copy, :links] = regions.weights / heaviest[group]
+        state.group[copy, :links], state.load[copy] = group, 0.0
+        self._estimated.add(copy)
+        value = instance.demand[used].T * heaviest
+        return Coverage(regions.start, regions.stations, value, instance.stations, used, heaviest)
 
     def _make_room(self, files: int, groups: int, links: int) -> None:
         state = self._state
@@ -85,6 +117,12 @@ class LeasingSweep(Sweep):
         step = self.blank_step()
         # Numba takes plain tuples faster than named ones.
         kernel.step(tuple(self._state), actions, tuple(step.observation.values()), *step[1:])
+        if self._estimated:
+            for copy in self._estimated.intersection(np.flatnonzero(step.finished).tolist()):
+                self._estimated.remove(copy)
+                profit = evaluate(self.instances[copy], self.solution(copy)).objective
+                earned = self._state.episodes[copy]["earned"]
+                step.reward[copy] += profit / self.reward_scale[copy] - earned
         return step
 
     def solution(self, copy: int) -> Solution:

@@ -14,7 +14,7 @@ from edgegym.common.arrays import BoolArray, FloatArray, IntArray
 from edgegym.oracles.base import Answer, Context
 from edgegym.problems.leasing.coverage import Coverage, as_coverage
 from edgegym.problems.leasing.instance import Instance, Solution
-from edgegym.problems.leasing.objective import units_for
+from edgegym.problems.leasing.objective import savings_of, units_for
 
 # For a cache of so many units, the chance that it holds each file.
 Chances = Callable[[int], FloatArray]
@@ -129,7 +129,13 @@ def _best_leases(instance: Instance, coverage: Coverage, chances: Chances) -> li
         log_missing = np.log(np.maximum(1 - held, 1e-300))[kind]
         won = -np.expm1(membership @ log_missing)
         rent = (instance.price * (held.sum(axis=1) > 0)[kind]) @ leases
-        return float(np.einsum("fg,gf->", coverage.value, won) - rent)
+        prizes = np.einsum("fg,gf->g", coverage.value, won)
+        if not instance.is_log or not instance.hit_value:
+            return float(prizes.sum() - rent)
+        # Roughly: the savings of the mean loads, if the stations that store anything share equally.
+        active = leases > 0
+        shares = prizes / instance.hit_value / np.maximum(membership @ active, 1)
+        return savings_of(instance, shares @ membership * active) - float(rent)
 
     while True:  # zoom in on the best of nine sizes
         sizes = np.unique(np.linspace(low, high, 9).round().astype(np.int64)).tolist()

@@ -1,20 +1,14 @@
-"""Leasing as mixed-integer programmes: for one file, and for all files together."""
-
-from dataclasses import replace
+"""Linear leasing as mixed-integer programmes: for one file, and for all files together."""
 
 import numpy as np
 from scipy import sparse
 
 from edgegym.common.arrays import BoolArray, FloatArray
 from edgegym.oracles.highs import Programme
+from edgegym.oracles.leasing.leases import Leases
 from edgegym.problems.leasing.coverage import Coverage
 from edgegym.problems.leasing.instance import Instance
-from edgegym.problems.leasing.objective import leased_units, rent_is_additive, units_for
-
-# Sizes enter the MILP rounded down to this grid, which is coarser than the solver's tolerance.
-_GRID = 2.0**-16
-# With more units than this in a file, the solver cannot tell one count of units from the next.
-_MOST_UNITS_COUNTED = 1e5
+from edgegym.problems.leasing.objective import rent_is_additive, units_for
 
 
 class OneFile:
@@ -51,76 +45,24 @@ class OneFile:
         return np.concatenate([holders, won]).astype(np.float64)
 
 
-class AllFiles:
-    """The whole problem: every file's variables in turn, then z, what each station leases.
-
-    Sizes a millionth apart can make a solver cut off the optimum. So they are rounded down, which
-    keeps the bound valid, and `exclude` rules out any answer that profits from the rounding.
-    """
+class AllFiles(Leases):
+    """The whole problem under linear savings: the leases, then every file's y in turn."""
 
     def __init__(self, instance: Instance, one_file: OneFile) -> None:
-        self._instance, self._one_file = instance, one_file
-        files, stations, width = instance.files, instance.stations, len(one_file.whole)
-        self._x = np.arange(stations)[:, None] + width * np.arange(files)  # columns, as a placement
-        self._z = files * width + np.arange(stations)
-
         additive = rent_is_additive(instance)
-        useful = (one_file.profit_alone if additive else one_file.savings_alone) > 0
-        units = one_file.units * useful.any(axis=1)
-        # Either z counts whole units and bears the rent, or it only keeps the cap.
-        self._counts_units = not additive and units.max() <= _MOST_UNITS_COUNTED
-        scale = 1.0 if self._counts_units else 2.0 ** np.ceil(np.log2(units.max() or 1))
-        self._sizes = _round_down(units / scale)
-        caps = np.minimum(instance.max_units, leased_units(instance, useful.T))
-        upper = np.append(self._file_values(useful.T), _round_down(caps / scale * (1 + 1e-9)))
-
-        own = one_file.own_prizes - (0 if self._counts_units else one_file.rent)
-        gain = np.append(np.hstack([own, one_file.prizes]), -instance.price * self._counts_units)
-        whole = np.append(np.tile(one_file.whole, files), np.full(stations, self._counts_units))
-        prize_rows = sparse.kron(sparse.eye_array(files), one_file.rows, format="csr")
-        holders = sparse.eye_array(stations, width)
-        size_rows = sparse.kron(self._sizes[None], holders, format="csr")
-        rows = sparse.block_array(
-            [[prize_rows, None], [size_rows, -sparse.eye_array(stations)]], format="csr"
-        )
-        self.programme = Programme(gain * (upper > 0), upper, whole, rows, np.zeros(rows.shape[0]))
-        if self._counts_units:  # the smallest file takes a unit too
-            m, f = np.nonzero(useful.T & (self._sizes < 0.01))
-            columns = sparse.eye_array(len(gain), format="csr")
-            self._add(columns[self._x[m, f]] - columns[self._z[m]], np.zeros(len(m)))
+        useful = (one_file.profit_alone if additive else one_file.savings_alone).T > 0
+        super().__init__(instance, useful, count_units=not additive)
+        self._one_file = one_file
+        self.add_gain(self.x, one_file.own_prizes.T)
+        won = self.add_columns(one_file.prizes, self._won(useful))
+        rows = one_file.rows.tocoo()
+        columns = np.hstack([self.x.T, won])[:, rows.col]
+        first_row = rows.shape[0] * np.arange(instance.files)[:, None]
+        self.add_rows(np.zeros(won.size), (first_row + rows.row, columns, rows.data))
 
     def values(self, placement: BoolArray) -> FloatArray:
-        placement = placement & (self.programme.upper[self._x] > 0)
-        units = leased_units(self._instance, placement)
-        z = units if self._counts_units else placement @ self._sizes
-        return np.append(self._file_values(placement), z)
+        return np.append(super().values(placement), self._won(placement & self.useful))
 
-    def placement(self, values: FloatArray) -> BoolArray:
-        return values[self._x] > 0.5
-
-    def exclude(self, values: FloatArray) -> bool:
-        """Add a row for each station that needs more units than it took. False if none does."""
-        placement = self.placement(values)
-        needed, caps = leased_units(self._instance, placement), self._instance.max_units
-        short = needed > (np.rint(values[self._z]) if self._counts_units else caps)
-        for m in np.flatnonzero(short):
-            # Not all of these files together, or else all the units that they need.
-            row, fits = np.zeros((1, len(values))), needed[m] <= caps[m]
-            weight = needed[m] if fits else 1
-            row[0, self._x[m, placement[m]]], row[0, self._z[m]] = weight, -float(fits)
-            self._add(sparse.csr_array(row), np.array([weight * (placement[m].sum() - 1.0)]))
-        return bool(short.any())
-
-    def _add(self, rows: sparse.csr_array, limits: FloatArray) -> None:
-        self.programme = replace(
-            self.programme,
-            rows=sparse.vstack([self.programme.rows, rows], format="csr"),
-            limits=np.append(self.programme.limits, limits),
-        )
-
-    def _file_values(self, placement: BoolArray) -> FloatArray:
-        return np.concatenate([self._one_file.values(*column) for column in enumerate(placement.T)])
-
-
-def _round_down(amounts: FloatArray) -> FloatArray:
-    return np.floor(amounts / _GRID) * _GRID
+    def _won(self, placement: BoolArray) -> FloatArray:
+        both = [self._one_file.values(*column) for column in enumerate(placement.T)]
+        return np.array(both)[:, len(placement) :]

@@ -11,6 +11,16 @@ from edgegym.problems.leasing.parameters import DISPLACES, PRESETS, Parameters, 
 
 __all__ = ["Instance", "Solution"]
 
+_EXAMPLE = {
+    "regions": [{"stations": [0, 1], "weights": [1, 2]}],
+    "demand": [[3, 2]],
+    "file_size": [1, 1],
+    "unit_size": 1,
+    "max_units": [1, 1],
+    "price": [1, 1],
+    "hit_value": 1,
+}
+
 
 def _generator(parameters: Parameters) -> Generator:
     from edgegym.problems.leasing.generator import LeasingGenerator  # numba is slow to import
@@ -31,16 +41,5 @@ PROBLEM = Problem(
     presets=PRESETS,
     displaces=DISPLACES,
     family_defaults=family_defaults,
-    example=Instance.from_dict(
-        {
-            "regions": [{"stations": [0, 1], "weights": [1, 2]}],
-            "demand": [[3, 2]],
-            "file_size": [1, 1],
-            "unit_size": 1,
-            "max_units": [1, 1],
-            "price": [1, 1],
-            "savings": "linear",
-            "hit_value": 1,
-        }
-    ),
+    examples=[Instance.from_dict({**_EXAMPLE, "savings": savings}) for savings in ("linear", "log")],
 )

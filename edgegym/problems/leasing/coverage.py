@@ -22,6 +22,8 @@ class Coverage:
     members: IntArray
     value: FloatArray  # (files, groups)
     stations: int
+    region: IntArray  # (groups,) whose demand makes the value
+    hit_value: FloatArray  # (groups,) the value of one of that region's requests
 
     def matrix(self) -> sparse.csr_array:
         """Membership, as (groups, stations)."""
@@ -32,11 +34,13 @@ class Coverage:
         return np.einsum("fg,gf->f", self.value, self.matrix() @ placement > 0)
 
 
-def as_coverage(instance: Instance) -> Coverage:
+def as_coverage(instance: Instance, slopes: FloatArray | None = None) -> Coverage:
+    """The instance's savings as if they were linear, with this slope at each station, or 1."""
     regions = instance.regions
     region = regions.region_of_link
-    heaviest_first = np.lexsort((-regions.weights, region))
-    weights = regions.weights[heaviest_first]
+    weights = regions.weights if slopes is None else regions.weights * slopes[regions.stations]
+    heaviest_first = np.lexsort((-weights, region))
+    weights = weights[heaviest_first]
     next_weight = np.append(np.where(region[1:] == region[:-1], weights[1:], 0.0), 0.0)
     step = weights - next_weight[: len(weights)]
 
@@ -46,6 +50,7 @@ def as_coverage(instance: Instance) -> Coverage:
     check_size(int(sizes.sum()), instance.files)
     start = np.concatenate([[0], np.cumsum(sizes)])
     links = np.arange(start[-1]) + np.repeat(first - start[:-1], sizes)
-    value = instance.demand[region[last]].T * (instance.hit_value * step[last])
+    region, hit_value = region[last], instance.hit_value * step[last]
+    value = np.ascontiguousarray(instance.demand[region].T * hit_value)
     members = regions.stations[heaviest_first][links]
-    return Coverage(start, members, np.ascontiguousarray(value), instance.stations)
+    return Coverage(start, members, value, instance.stations, region, hit_value)

@@ -14,6 +14,8 @@ from edgegym.problems.leasing.regions import Regions
 
 MAX_STATIONS = 10_000
 MAX_FILES = 100_000
+# Their best association takes time cubic in the stations.
+MAX_STATIONS_UNDER_LOG = 2_000
 
 _REQUIRED = (
     "regions",
@@ -25,7 +27,7 @@ _REQUIRED = (
     "savings",
     "hit_value",
 )
-_OPTIONAL = ("station_positions_m", "radius_m", "file_names")
+_OPTIONAL = ("closest", "station_positions_m", "radius_m", "file_names")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -44,21 +46,22 @@ class Instance:
     unit_size: float  # b(MU), in the unit of file_size
     max_units: IntArray  # (stations,) k(m)
     price: FloatArray  # (stations,) rent of a unit, q(m)
-    savings: str = "linear"
+    savings: str = "linear"  # or "log"
     hit_value: float = 1.0  # c
     station_positions_m: FloatArray | None = None  # (stations, 2), only for drawing
     radius_m: float | None = None  # only for drawing
     file_names: tuple[str, ...] | None = None
+    closest: IntArray | None = None  # (regions,) the station closest to each region's users
     extra: Mapping[str, Any] = field(default_factory=dict)  # the user's own fields, kept as found
 
     def __post_init__(self) -> None:
         put = partial(object.__setattr__, self)
-        if not isinstance(self.savings, str) or self.savings != "linear":
-            raise InputError(f"savings is {shown(self.savings)}, but only 'linear' is supported.")
+        if not isinstance(self.savings, str) or self.savings not in ("linear", "log"):
+            raise InputError(f"savings is {shown(self.savings)}, but must be 'linear' or 'log'.")
         put("price", fields.numbers("price", self.price, {"stations": None}))
         put("file_size", fields.positive_numbers("file_size", self.file_size, {"files": None}))
         for name, count, limit in (
-            ("price", self.stations, MAX_STATIONS),
+            ("price", self.stations, MAX_STATIONS_UNDER_LOG if self.is_log else MAX_STATIONS),
             ("file_size", self.files, MAX_FILES),
         ):
             if not 1 <= count <= limit:
@@ -75,6 +78,8 @@ class Instance:
         axes = {"regions": len(self.regions), "files in 'file_size'": self.files}
         put("demand", fields.numbers("demand", self.demand, axes))
 
+        if self.closest is not None:
+            put("closest", self._checked_closest())
         if self.station_positions_m is not None:
             name, axes = "station_positions_m", {**stations, "coordinates": 2}
             put(name, fields.numbers(name, self.station_positions_m, axes, lowest=None))
@@ -94,6 +99,18 @@ class Instance:
                 f"{self.stations - 1}."
             )
         check_size(max(self.stations, len(self.regions.stations)), self.files)
+
+    def _checked_closest(self) -> IntArray:
+        regions = self.regions
+        closest = fields.whole_numbers("closest", self.closest, {"regions": len(regions)})
+        named = regions.only(regions.stations == closest[regions.region_of_link])
+        valid = (np.diff(named.start) == 1) | (np.diff(regions.start) == 0)
+        fields.require("closest", closest.astype(np.float64), valid, "a station of that region")
+        return closest
+
+    @property
+    def is_log(self) -> bool:
+        return self.savings == "log"
 
     @property
     def stations(self) -> int:

@@ -34,22 +34,33 @@ def caps_can_bind(instance: Instance) -> bool:
     return bool(units_for(instance.file_size.sum(), instance.unit_size) > instance.max_units.min())
 
 
-def evaluate(instance: Instance, solution: Solution) -> Evaluation:
-    """Savings under the best association (equations 7 and 9), less the rent."""
-    placement = solution.placement
+def savings_of(instance: Instance, weighted_loads: FloatArray) -> float:
+    """h, from each station's weighted cache-hit traffic (equations 7 to 9 and 12)."""
+    utilities = np.log1p(weighted_loads) if instance.is_log else weighted_loads
+    return instance.hit_value * float(utilities.sum())
+
+
+def check_shape(instance: Instance, placement: BoolArray) -> None:
     if placement.shape != (instance.stations, instance.files):
         raise InputError(
             f"placement is {placement.shape[0]} x {placement.shape[1]}, but the instance has "
             f"{instance.stations} stations x {instance.files} files."
         )
-    link_hits = _associate(instance, placement)
-    savings = instance.hit_value * float(link_hits @ instance.regions.weights)
+
+
+def evaluate(instance: Instance, solution: Solution) -> Evaluation:
+    """Savings under the best association (problem UA), less the rent."""
+    placement, regions = solution.placement, instance.regions
+    check_shape(instance, placement)
+    link_hits = (_balance if instance.is_log else _send_to_heaviest)(instance, placement)
+    weighted_loads = np.bincount(regions.stations, link_hits * regions.weights, instance.stations)
+    savings = savings_of(instance, weighted_loads)
     units = leased_units(instance, placement)
     rent = float(instance.price @ units)
     # What is left of two equal sums is a rounding error, and would pass for a gap of 100%.
     profit = 0.0 if math.isclose(savings, rent, rel_tol=1e-13) else savings - rent
     requests = float(instance.demand.sum())
-    loads = np.bincount(instance.regions.stations, link_hits, minlength=instance.stations)
+    loads = np.bincount(regions.stations, link_hits, instance.stations)
     return Evaluation(
         objective=profit,
         violations=[
@@ -63,15 +74,22 @@ def evaluate(instance: Instance, solution: Solution) -> Evaluation:
             "hit_ratio": min(1.0, float(link_hits.sum()) / requests) if requests else 0.0,
             "units": units.tolist(),
             "station_loads": loads.tolist(),
+            "weighted_loads": weighted_loads.tolist(),
         },
     )
 
 
-def _associate(instance: Instance, placement: BoolArray) -> FloatArray:
-    """Requests served over each link, as (links,).
+def _balance(instance: Instance, placement: BoolArray) -> FloatArray:
+    """Requests served over each link under log savings."""
+    from edgegym.problems.leasing import balance  # numba is slow to import
 
-    With linear savings a request goes to the heaviest link that has its file. Ties share equally.
-    """
+    pools = balance.pool_requests(instance, placement, instance.demand)
+    flow = balance.balanced_flow(pools, instance.stations)
+    return np.bincount(pools.links, flow, len(instance.regions.stations))
+
+
+def _send_to_heaviest(instance: Instance, placement: BoolArray) -> FloatArray:
+    """Requests served over each link under linear savings. Equal weights share equally."""
     regions = instance.regions
     if not len(regions.stations):
         return np.zeros(0)

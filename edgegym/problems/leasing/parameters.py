@@ -15,6 +15,7 @@ PAPER_RADIUS_M = 1000.0
 PAPER_FILES = 100
 # The paper varies the price. At its other settings the operator's income peaks near this one.
 DEFAULT_PRICE = 0.3
+DEFAULT_PRICE_UNDER_LOG = 0.05
 
 Positive = Annotated[Real, Field(ge=1e-9, le=1e12)]
 Spread = Annotated[Real, Field(ge=0, lt=1)]
@@ -51,6 +52,9 @@ class Parameters(Settings):
     window_m: Positive = 5000.0
     radius_m: PositiveInterval | None = None
     association: Literal["opt", "closest"] = "opt"
+    mark_closest: bool = False
+    savings: Literal["linear", "log", "throughput"] = "linear"
+    frequencies: Annotated[Whole, Field(ge=1, le=1000)] = 1
     weight_spread: Spread = 0.0
 
     user_density_km2: Positive = 30.0
@@ -90,6 +94,8 @@ class Parameters(Settings):
                     )
         if not 0 <= self.span[0] < self.span[1] <= 1:
             raise ValueError(f"span is {list(self.span)}, but must be [start, end] within 0..1")
+        if self.frequencies > 1 and self.savings != "throughput":
+            raise ValueError("frequencies has no effect unless savings is 'throughput'")
         if self.swap_deciles and (self.files or PAPER_FILES) < 10:
             raise ValueError("swap_deciles needs at least 10 files")
         return self
@@ -105,6 +111,14 @@ PRESETS = {
     "leasing": Preset("The paper's network: 20 stations on average, 100 files, OPT association"),
     "leasing-closest": Preset(
         "The same, with each user tied to the closest station", {"association": "closest"}
+    ),
+    "leasing-log": Preset(
+        "Log savings, which balance load, on 5.4 stations on average (Figure 7)",
+        {"savings": "log", "station_density_km2": 0.6, "window_m": 3000.0},
+    ),
+    "leasing-weighted": Preset("A random weight on each link", {"weight_spread": 0.5}),
+    "leasing-throughput": Preset(
+        "A hit is worth its throughput, from two signal zones (Figure 8c)", {"savings": "throughput"}
     ),
     "leasing-fixed-cache": Preset("Free caches of 5 files each", {"price": 0.0, "max_units": 5}),
     "leasing-swapped": Preset(

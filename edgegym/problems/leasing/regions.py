@@ -6,7 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from edgegym.common.arrays import FloatArray, IntArray
+from edgegym.common.arrays import BoolArray, FloatArray, IntArray
 from edgegym.common.errors import InputError, shown
 from edgegym.problems import fields
 
@@ -25,6 +25,23 @@ class Regions:
     @property
     def region_of_link(self) -> IntArray:
         return np.repeat(np.arange(len(self)), np.diff(self.start))
+
+    def links_by_station(self, stations: int) -> tuple[IntArray, IntArray]:
+        """Station m has the links `links[first[m]:first[m + 1]]`. Returns `first` and `links`."""
+        counts = np.bincount(self.stations, minlength=stations)
+        return np.append(0, np.cumsum(counts)), np.argsort(self.stations, kind="stable")
+
+    def only(self, kept: BoolArray) -> "Regions":
+        """The same regions, with just these links."""
+        start = np.append(0, np.cumsum(kept))[self.start]
+        return Regions(start, self.stations[kept], self.weights[kept])
+
+    def repeated(self, regions: IntArray) -> "Regions":
+        """These regions, in this order."""
+        sizes = np.diff(self.start)[regions]
+        start = np.append(0, np.cumsum(sizes))
+        links = np.arange(start[-1]) + np.repeat(self.start[regions] - start[:-1], sizes)
+        return Regions(start, self.stations[links], self.weights[links])
 
     @classmethod
     def from_list(cls, regions: Any) -> Self:

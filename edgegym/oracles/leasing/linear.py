@@ -10,16 +10,16 @@ import time
 import numpy as np
 
 from edgegym.common.arrays import BoolArray
-from edgegym.oracles.base import OPTIMALITY_TOLERANCE, Answer, Context
+from edgegym.oracles.base import OPTIMALITY_TOLERANCE, Answer, Context, share_of_time
 from edgegym.oracles.highs import Outcome, Relaxation, solve_milp
 from edgegym.oracles.leasing.bounds import lagrangian_bound
 from edgegym.oracles.leasing.greedy import greedy_placement
+from edgegym.oracles.leasing.incumbent import Incumbent
 from edgegym.oracles.leasing.programmes import AllFiles, OneFile
 from edgegym.problems.leasing.coverage import Coverage, as_coverage
 from edgegym.problems.leasing.instance import Instance, Solution
 from edgegym.problems.leasing.objective import (
     caps_can_bind,
-    evaluate,
     leased_units,
     rent_is_additive,
 )
@@ -28,15 +28,15 @@ from edgegym.problems.leasing.objective import (
 _ROUNDING = 1e-14
 
 
-def exact(instance: Instance, context: Context) -> Answer:
+def exact_linear(instance: Instance, context: Context) -> Answer:
     coverage = as_coverage(instance)
     one_file = OneFile(instance, coverage)
-    best = _Incumbent(instance, greedy_placement(instance, coverage))
+    best = Incumbent(instance, greedy_placement(instance, coverage))
     additive = rent_is_additive(instance)
     splits = additive and not caps_can_bind(instance)
 
     # Where the split may not hold, most of the time is kept for the whole problem.
-    deadline = context.deadline if splits else _share_of_time(context.deadline, 1 / 3)
+    deadline = context.deadline if splits else share_of_time(context.deadline, 1 / 3)
     by_file = _ByFile(one_file, coverage, best.placement)
     by_file.relax(deadline)
     if additive and np.all(leased_units(instance, by_file.placement) <= instance.max_units):
@@ -44,7 +44,7 @@ def exact(instance: Instance, context: Context) -> Answer:
     best.offer(by_file.placement)
     bound = float(by_file.bound.sum())
     if not (splits or best.is_proven_by(bound)):
-        deadline = _share_of_time(context.deadline, 1 / 3)
+        deadline = share_of_time(context.deadline, 1 / 3)
         bound = min(bound, lagrangian_bound(instance, coverage, one_file, best.profit, deadline))
 
     whole = None
@@ -61,23 +61,6 @@ def exact(instance: Instance, context: Context) -> Answer:
     if abs(bound - best.profit) <= _ROUNDING * one_file.savings_alone.sum():
         bound = best.profit
     return Answer(Solution(best.placement), bound)
-
-
-class _Incumbent:
-    """The best feasible placement so far, by `evaluate` and not by a solver's tolerances."""
-
-    def __init__(self, instance: Instance, placement: BoolArray) -> None:
-        self._instance = instance
-        self.placement, self.profit = np.zeros_like(placement), 0.0
-        self.offer(placement)
-
-    def offer(self, placement: BoolArray) -> None:
-        evaluation = evaluate(self._instance, Solution(placement))
-        if evaluation.feasible and evaluation.objective > self.profit:
-            self.placement, self.profit = placement.copy(), evaluation.objective
-
-    def is_proven_by(self, bound: float) -> bool:
-        return bound - self.profit <= OPTIMALITY_TOLERANCE * self.profit
 
 
 class _ByFile:
@@ -107,7 +90,7 @@ class _ByFile:
             for done, f in enumerate(files):
                 if time.perf_counter() > deadline:
                     return
-                until = _share_of_time(deadline, 1 / (len(files) - done)) if fair else deadline
+                until = share_of_time(deadline, 1 / (len(files) - done)) if fair else deadline
                 start = self._one_file.values(f, self.placement[:, f])
                 programme = self._one_file.programme(f)
                 self._record(f, solve_milp(programme, until, start, self.bound[f]))
@@ -125,8 +108,3 @@ class _ByFile:
             profit = self._one_file.programme(f).gain @ self._one_file.values(f, holders)
             if profit > self.profit[f]:
                 self.placement[:, f], self.profit[f] = holders, profit
-
-
-def _share_of_time(deadline: float, share: float) -> float:
-    now = time.perf_counter()
-    return now + share * (deadline - now)

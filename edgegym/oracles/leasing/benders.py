@@ -1,0 +1,120 @@
+"""Generalised Benders decomposition (section IV): leasing is the master, association the slave.
+
+The slave's loads v give each station a slope: 1, or `1 / (1 + v)` under log savings. With the
+logarithms replaced by their tangents, savings are a sum of prizes as in `Coverage`. That bounds the
+savings of every placement and is exact at the slave's, so it is a cut.
+"""
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from edgegym.common.arrays import BoolArray, FloatArray, IntArray
+from edgegym.oracles.base import Answer, Context
+from edgegym.oracles.leasing.cutting import Master, close_gap
+from edgegym.oracles.leasing.greedy import greedy_placement
+from edgegym.problems.leasing.coverage import Coverage, as_coverage
+from edgegym.problems.leasing.instance import Instance
+
+PRINTED_ITERATIONS = 20
+_PRINTED_NODES = 20
+# The estimate of savings runs to this, so that the solver's absolute tolerances are small beside it.
+_RANGE = 1000.0
+# Of log(1 + load), for the extra cuts.
+_SHIFTS = (-0.3, -0.03, 0.03, 0.3)
+
+
+def benders(instance: Instance, context: Context) -> Answer:
+    return close_gap(_CoveringCuts(instance), _start(instance), context.deadline)
+
+
+def benders_as_printed(instance: Instance, context: Context) -> Answer:
+    master = _PrintedCuts(instance)
+    return close_gap(master, _start(instance), context.deadline, PRINTED_ITERATIONS)
+
+
+def _start(instance: Instance) -> BoolArray:
+    return greedy_placement(instance, as_coverage(instance))
+
+
+def _tangents(instance: Instance, loads: FloatArray) -> tuple[FloatArray, Coverage]:
+    """Savings are at most the stations' intercepts plus the prizes won."""
+    if not instance.is_log:
+        return np.zeros(len(loads)), as_coverage(instance)
+    intercepts = instance.hit_value * (np.log1p(loads) - loads / (1 + loads))
+    return intercepts, as_coverage(instance, 1 / (1 + loads))
+
+
+class _PrintedCuts(Master):
+    """Equation 5, one row an iteration: prizes won count as kept, and others for every copy."""
+
+    max_nodes = _PRINTED_NODES
+
+    def __init__(self, instance: Instance) -> None:
+        super().__init__(instance)
+        self._unit = self.most_savings / _RANGE
+        self._savings = self.add_columns(self._unit, _RANGE)
+
+    def cut(self, placement: BoolArray, weighted_loads: FloatArray) -> None:
+        intercepts, coverage = _tangents(self.instance, weighted_loads)
+        membership = coverage.matrix()
+        holders = (membership @ placement).T
+        # A prize that only one station can win follows that station's copy exactly.
+        kept = (holders > 0) & (np.diff(coverage.start) > 1)
+        gains = (coverage.value * ~kept @ membership).T * self.useful
+        limit = intercepts.sum() + coverage.value[kept].sum()
+        self.add_rows(limit / self._unit, (0, self._savings, 1), (0, self.x, -gains / self._unit))
+
+
+class _CoveringCuts(Master):
+    """Cuts that keep a column for whether each prize is won, one for each part of the network."""
+
+    def __init__(self, instance: Instance) -> None:
+        super().__init__(instance)
+        regions = instance.regions
+        shape = (len(regions), instance.stations)
+        membership = sparse.csr_array((regions.weights, regions.stations, regions.start), shape) > 0
+        parts, self._part = connected_components(membership.T @ membership)
+        self._unit = self.most_savings / _RANGE
+        self._savings = self.add_columns(self._unit, np.full(parts, _RANGE))
+        self._won = {(m,): columns for m, columns in enumerate(self.x)}
+        self._served: dict[tuple[int, tuple[int, ...]], tuple[int, float]] = {}
+
+    def cut(self, placement: BoolArray, weighted_loads: FloatArray) -> None:
+        """Any loads give a valid cut. Those around the slave's keep the next answer nearby."""
+        self._cut_at(weighted_loads)
+        if self.instance.is_log:
+            directions = np.vstack([np.eye(len(placement)), np.ones(len(placement))])
+            for shift in np.vstack([directions * step for step in _SHIFTS]):
+                self._cut_at(np.maximum((1 + weighted_loads) * np.exp(shift) - 1, 0))
+
+    def _cut_at(self, loads: FloatArray) -> None:
+        intercepts, coverage = _tangents(self.instance, loads)
+        groups = np.split(coverage.members, coverage.start[1:-1])
+        pairs = zip(coverage.region.tolist(), groups, strict=True)
+        served, requests = zip(*(self._served_by(s, tuple(sorted(group))) for s, group in pairs))
+        part = self._part[coverage.members[coverage.start[:-1]]]
+        self.add_rows(
+            np.bincount(self._part, intercepts) / self._unit,
+            (np.arange(len(self._savings)), self._savings, 1),
+            (part, served, -coverage.hit_value * requests / self._unit),
+        )
+
+    def _served_by(self, s: int, group: tuple[int, ...]) -> tuple[int, float]:
+        """The column of the region's requests that these stations can serve, and its unit."""
+        if (s, group) not in self._served:
+            won = self._won_by(group)
+            demand = self.instance.demand[s] * self.programme.upper[won]
+            unit = demand.sum() / _RANGE
+            column = self.add_columns(0.0, _RANGE * (unit > 0))
+            self.add_rows(0.0, (0, column, 1), (0, won, -demand / (unit or 1)))
+            self._served[s, group] = int(column), unit
+        return self._served[s, group]
+
+    def _won_by(self, group: tuple[int, ...]) -> IntArray:
+        """By file, the column of whether any of these stations stores it."""
+        if group not in self._won:
+            won = self._won[group] = self.add_columns(0.0, self.useful[list(group)].any(axis=0))
+            row = np.arange(len(won))
+            self.add_rows(0.0 * row, (row, won, 1), (row, self.x[list(group)], -1))
+        return self._won[group]

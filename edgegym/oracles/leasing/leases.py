@@ -1,0 +1,71 @@
+"""What every MILP of the whole problem shares: the copies, their rent and the caps."""
+
+import numpy as np
+
+from edgegym.common.arrays import BoolArray, FloatArray
+from edgegym.oracles.highs import Model
+from edgegym.problems.leasing.instance import Instance
+from edgegym.problems.leasing.objective import leased_units
+
+# Sizes enter the MILP rounded down to this grid, which is coarser than the solver's tolerance.
+_GRID = 2.0**-16
+# With more units than this in a file, the solver cannot tell one count of units from the next.
+_MOST_UNITS_COUNTED = 1e5
+
+
+class Leases(Model):
+    """The columns x, as a placement, and z, what each station leases. Subclasses add savings.
+
+    Sizes a millionth apart can make a solver cut off the optimum. So they are rounded down, which
+    keeps the bound valid, and `exclude` rules out any answer that profits from the rounding.
+    """
+
+    def __init__(self, instance: Instance, useful: BoolArray, count_units: bool) -> None:
+        super().__init__()
+        self.instance, self.useful = instance, useful
+        self.forbidden: set[bytes] = set()
+        units = instance.file_size / instance.unit_size * useful.any(axis=0)
+        # Either z counts whole units and bears the rent, or it only keeps the cap.
+        self._counts_units = counts = count_units and units.max() <= _MOST_UNITS_COUNTED
+        scale = 1.0 if counts else 2.0 ** np.ceil(np.log2(units.max() or 1))
+        self._sizes = _round_down(units / scale)
+        caps = np.minimum(instance.max_units, leased_units(instance, useful))
+        most = _round_down(caps / scale * (1 + 1e-9))
+        self.x = self.add_columns(-np.outer(instance.price, units) * (not counts), useful, True)
+        self.z = self.add_columns(-instance.price * counts, most, counts)
+        row = np.arange(instance.stations)
+        self.add_rows(0.0 * row, (row[:, None], self.x, self._sizes), (row, self.z, -1))
+        if counts:  # the smallest file takes a unit too
+            m, f = np.nonzero(useful & (self._sizes < 0.01))
+            row = np.arange(len(m))
+            self.add_rows(0.0 * row, (row, self.x[m, f], 1), (row, self.z[m], -1))
+
+    def values(self, placement: BoolArray) -> FloatArray:
+        """Of the first columns."""
+        placement = placement & self.useful
+        units = leased_units(self.instance, placement)
+        return np.append(placement, units if self._counts_units else placement @ self._sizes)
+
+    def placement(self, values: FloatArray) -> BoolArray:
+        return values[self.x] > 0.5
+
+    def exclude(self, values: FloatArray) -> bool:
+        """Add a row for each station that needs more units than it took. False if none does."""
+        placement = self.placement(values)
+        needed, caps = leased_units(self.instance, placement), self.instance.max_units
+        short = needed > (np.rint(values[self.z]) if self._counts_units else caps)
+        for m in np.flatnonzero(short):
+            # Not all of these files together, or else all the units that they need.
+            fits, held = needed[m] <= caps[m], self.x[m, placement[m]]
+            weight = needed[m] if fits else 1
+            self.add_rows(weight * (len(held) - 1.0), (0, held, weight), (0, self.z[m], -1 * fits))
+        return bool(short.any())
+
+    def forbid(self, placement: BoolArray) -> None:
+        """Rule out this one placement."""
+        self.forbidden.add(placement.tobytes())
+        self.add_rows(placement.sum() - 1.0, (0, self.x, 2.0 * placement - 1))
+
+
+def _round_down(amounts: FloatArray) -> FloatArray:
+    return np.floor(amounts / _GRID) * _GRID
