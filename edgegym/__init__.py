@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from edgegym.agents.training import train
     from edgegym.benchmark.contents import contents
     from edgegym.benchmark.demo import run_demo
+    from edgegym.benchmark.reproduction import reproduce
     from edgegym.benchmark.runner import run_benchmark
     from edgegym.oracles.leasing.buckets import associate
     from edgegym.problems.api import evaluate, generate
@@ -33,6 +34,7 @@ __all__ = [
     "generate",
     "load_agent",
     "load_instance",
+    "reproduce",
     "run_benchmark",
     "run_demo",
     "save",
@@ -47,6 +49,7 @@ _MODULES = {
     "train": "agents.training",
     "contents": "benchmark.contents",
     "run_demo": "benchmark.demo",
+    "reproduce": "benchmark.reproduction",
     "run_benchmark": "benchmark.runner",
     "associate": "oracles.leasing.buckets",
     "evaluate": "problems.api",

@@ -1,19 +1,24 @@
-"""The one place that names the problems.
+"""The one place that names the problems and the games.
 
-A problem called `name` is found by convention: `PROBLEM` in `edgegym.problems.name`, `SOLVERS` in
-`edgegym.oracles.name`, and `<Id>Env` and `<Id>VectorEnv` in `edgegym.envs.name`.
+Each name is found by convention. `edgegym.problems.NAME` has `SCENARIO`, and `edgegym.envs.NAME` has
+the classes `<Id>Env` and `<Id>VectorEnv` of its Gymnasium id. A problem also has `SOLVERS` in
+`edgegym.oracles.NAME`, and a game has `GAME` in `edgegym.envs.NAME`.
 """
 
 import gymnasium as gym
 
 from edgegym.common.errors import unknown
 
-ENV_IDS = {"leasing": "edgegym/Leasing-v0"}
+PROBLEM_IDS = {"leasing": "edgegym/Leasing-v0", "association": "edgegym/Association-v0"}
+# An id without a namespace is a PettingZoo module in `edgegym.envs`.
+GAME_IDS = {"pricing": "edgegym/Pricing-v0", "market": "leasing_game_v0"}
+ENV_IDS = PROBLEM_IDS | GAME_IDS
+GYMNASIUM_IDS = {name: env_id for name, env_id in ENV_IDS.items() if "/" in env_id}
 
 
 def register_environments() -> None:
-    for problem, env_id in ENV_IDS.items():
-        classes = f"edgegym.envs.{problem}:{gym.envs.registration.parse_env_id(env_id)[1]}"
+    for name, env_id in GYMNASIUM_IDS.items():
+        classes = f"edgegym.envs.{name}:{gym.envs.registration.parse_env_id(env_id)[1]}"
         gym.register(
             env_id,
             entry_point=f"{classes}Env",
@@ -24,8 +29,8 @@ def register_environments() -> None:
         )
 
 
-def problem_of_env(env_id: str) -> str:
-    for problem, known_id in ENV_IDS.items():
-        if env_id == known_id:
-            return problem
+def scenario_of_env(env_id: str) -> str:
+    for name, known_id in ENV_IDS.items():
+        if env_id.removeprefix("edgegym.envs.") == known_id:
+            return name
     raise unknown("environment", env_id, ENV_IDS.values())

@@ -6,12 +6,14 @@ from pathlib import Path
 from typing import Annotated, Any, Self
 
 from pydantic import Field, model_validator
+from stable_baselines3.common.utils import LinearSchedule
 
 from edgegym.common.errors import reading
 from edgegym.common.settings import Real, Seed, Settings, Whole
 from edgegym.common.storage import PathLike, check_format, read_toml
+from edgegym.envs.games import get_game
 from edgegym.problems.families import TRAINING_SPAN, Family
-from edgegym.registry import problem_of_env
+from edgegym.registry import ENV_IDS, GAME_IDS, scenario_of_env
 
 FORMAT = 1
 
@@ -22,13 +24,16 @@ Positive = Annotated[Real, Field(gt=0)]
 
 class PolicySettings(Settings):
     width: Annotated[Whole, Field(ge=2, le=4096)] = 48
+    noise: Positive = 0.5  # the first standard deviation of continuous actions
 
 
 class PPOSettings(Settings):
-    """Named as in Stable-Baselines3, but for the first two."""
+    """Named as in Stable-Baselines3, but for the first three."""
 
     copies: Annotated[Whole, Field(ge=1, le=4096)] = 64
     cut_returns: bool = True
+    # By role of a game: the share of the steps for which it only explores, while the others learn.
+    wait: dict[str, Annotated[Real, Field(ge=0, lt=1)]] | None = None
     n_steps: Annotated[Whole, Field(ge=2, le=65_536)] = 64
     batch_size: Annotated[Whole, Field(ge=2)] = 512
     n_epochs: Count = 3
@@ -46,6 +51,11 @@ class PPOSettings(Settings):
                 f"batch_size must divide copies x n_steps, {self.copies * self.n_steps}"
             )
         return self
+
+    def arguments(self) -> dict[str, Any]:
+        """For Stable-Baselines3."""
+        rate = LinearSchedule(self.learning_rate, self.learning_rate / 20, end_fraction=1.0)
+        return self.model_dump(exclude={"copies", "cut_returns", "wait"}) | {"learning_rate": rate}
 
 
 class ValidationSettings(Settings):
@@ -66,9 +76,11 @@ class TrainingConfig(Settings):
 
     @model_validator(mode="after")
     def _families_fit_the_environment(self) -> Self:
-        problem = problem_of_env(self.env)
+        problem = scenario_of_env(self.env)
+        if self.ppo.wait and problem not in GAME_IDS:
+            raise ValueError(f"ppo.wait is for the roles of a game, and {self.env} has none")
         for family in self.instances:
-            if family.problem.name != problem:
+            if family.scenario.name != problem:
                 raise ValueError(f"{family.preset!r} is not a preset of {self.env}")
         return self
 
@@ -99,9 +111,14 @@ def resolve_config(
                 family.changed({}, TRAINING_SPAN)
     else:
         config = TrainingConfig.checked({"env": os.fspath(source)})
-    families = config.instances or [Family(preset=problem_of_env(config.env))]
+    name = scenario_of_env(config.env)
+    if name in GAME_IDS and config.ppo.wait is None:
+        ppo = config.ppo.model_copy(update={"wait": dict(get_game(name).wait)})
+        config = config.model_copy(update={"ppo": ppo})
+    families = config.instances or [Family(preset=name)]
     changes = {
         "steps": config.steps if steps is None else steps,
+        "env": ENV_IDS[name],
         "seed": config.seed if seed is None else seed,
         "instances": [f.changed(settings, TRAINING_SPAN).relative_to(Path()) for f in families],
     }

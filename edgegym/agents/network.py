@@ -56,14 +56,16 @@ class SetNetwork(nn.Module):
         picks = picks.index_put((owner, slot), scores[:, 0])
         # Whether to move on is a coin of its own. As one action among a hundred it would be tried
         # so rarely that training could lose it for good.
-        log_odds = self.move_on(summary)
+        may_move_on = observation["action_mask"][:, -1:] > 0
+        log_odds = self.move_on(summary) * may_move_on
         stay = picks.log_softmax(dim=1).where(picks > _MASKED_LOGIT, _MASKED_LOGIT) - log_odds
-        return torch.cat([stay, torch.zeros_like(log_odds)], dim=1)
+        return torch.cat([stay, _MASKED_LOGIT * ~may_move_on], dim=1)
 
     def best_actions(self, observation: Mapping[str, Tensor]) -> Tensor:
         """Move on if that is more likely than not, else take the likeliest candidate."""
-        picks = self.logits(observation)[:, :-1]
-        return picks.argmax(dim=1).where(picks.logsumexp(dim=1) > 0, picks.shape[1])
+        logits = self.logits(observation)
+        picks, move_on = logits[:, :-1], logits[:, -1]
+        return picks.argmax(dim=1).where(picks.logsumexp(dim=1) > move_on, picks.shape[1])
 
     def values(self, observation: Mapping[str, Tensor]) -> Tensor:
         """As (batch, 1): the return that the context says lies ahead, times a learned factor."""

@@ -5,9 +5,10 @@ from typing import Any
 import numpy as np
 
 from edgegym.agents.solvers import find_solver
-from edgegym.common.errors import InputError
+from edgegym.common.errors import InputError, unknown
 from edgegym.common.storage import PathLike
-from edgegym.envs.sweep import Observation, Sweep
+from edgegym.envs.dynamics import Dynamics
+from edgegym.envs.sweep import Sweep
 from edgegym.oracles.base import run_solver
 
 
@@ -15,7 +16,7 @@ class OraclePolicy:
     """Solves each episode's instance, then takes the actions that build that solution.
 
     Unlike an agent it reads the instance from `env`, single or batched, wrapped or not.
-    The other arguments are those of `solve`.
+    The other arguments are those of `solve`. In a seat of a game it plays the best response.
     """
 
     def __init__(
@@ -28,17 +29,23 @@ class OraclePolicy:
     ) -> None:
         # Stable-Baselines3's and Gymnasium's in-process vector environments list their copies.
         parts = getattr(env.unwrapped, "envs", [env])
-        self._sweeps: list[Any] = [getattr(part.unwrapped, "sweep", None) for part in parts]
-        if not all(isinstance(sweep, Sweep) for sweep in self._sweeps):
-            raise InputError("OraclePolicy needs an edgegym environment that runs in this process.")
-        self._copies = [(s, copy) for s in self._sweeps for copy in range(len(s.instances))]
-        self._solver = find_solver(self._sweeps[0].problem, solver)
+        found: list[Any] = [getattr(part.unwrapped, "dynamics", None) for part in parts]
+        if not all(isinstance(dynamics, Dynamics) for dynamics in found):
+            raise InputError(
+                "OraclePolicy needs a Gymnasium environment of edgegym that runs in this process."
+            )
+        self._copies = [(d, copy) for d in found for copy in range(len(d.instances))]
+        self._solver = None
+        if isinstance(found[0], Sweep):
+            self._solver = find_solver(found[0].scenario, solver)
+        elif solver not in ("exact", "oracle"):
+            raise unknown("solver of a seat", solver, ["exact"])
         self._options = (time_limit_s, seed)
         self._solved: list[tuple[Any, Any]] = [(None, None)] * len(self._copies)
 
     def predict(
         self,
-        observation: Observation,
+        observation: Any,
         state: Any = None,
         episode_start: Any = None,
         deterministic: bool = True,
@@ -46,10 +53,13 @@ class OraclePolicy:
     ) -> tuple[np.ndarray, Any]:
         """As in Stable-Baselines3. Of the observation, only its being batched or not matters."""
         actions = np.array([self._action(index) for index in range(len(self._copies))])
-        return actions.reshape(observation["context"].shape[:-1]), state
+        vector = observation["context"] if isinstance(observation, dict) else observation
+        return actions.reshape((*vector.shape[:-1], *actions.shape[1:])), state
 
-    def _action(self, index: int) -> int:
+    def _action(self, index: int) -> Any:
         sweep, copy = self._copies[index]
+        if self._solver is None:
+            return sweep.oracle_action(copy)
         instance = sweep.instances[copy]
         if self._solved[index][0] is not instance:
             result = run_solver(self._solver, instance, *self._options)

@@ -23,4 +23,4 @@ def play(policy: Policy, env: Any, instance: Any) -> Any:
         )
         observation, _, finished, _, _ = env.step(action)
         first = False
-    return env.sweep.solution(0)
+    return env.dynamics.solution(0)

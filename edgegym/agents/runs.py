@@ -1,17 +1,20 @@
 """Run folders: what training leaves behind, and reading an agent back without running code."""
 
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
 import gymnasium as gym
 import safetensors.torch
 import tomli_w
 import torch
+from pydantic import Field
 
 from edgegym.agents.agent import Agent
 from edgegym.agents.config import TrainingConfig, read_config
+from edgegym.agents.game_agent import GameAgent, RoleShape, blank_policy
 from edgegym.agents.network import SetNetwork
 from edgegym.common.errors import InputError, reading
+from edgegym.common.settings import Settings
 from edgegym.common.storage import (
     PathLike,
     check_format,
@@ -21,45 +24,68 @@ from edgegym.common.storage import (
     write_json,
 )
 from edgegym.common.versions import versions
-from edgegym.registry import problem_of_env
+from edgegym.registry import ENV_IDS, GAME_IDS, scenario_of_env
 
 FORMAT = 1
 CONFIG, RECORD, WEIGHTS, LOGS = "config.toml", "run.json", "weights.safetensors", "tensorboard"
 
 
+class _Roles(Settings):
+    roles: dict[Annotated[str, Field(pattern="^[a-z]+$")], RoleShape] = Field(
+        min_length=1, max_length=64
+    )
+
+
 def save_config(folder: Path, config: TrainingConfig) -> None:
-    write_atomically(folder / CONFIG, tomli_w.dumps(config.model_dump(mode="json")))
+    write_atomically(
+        folder / CONFIG, tomli_w.dumps(config.model_dump(mode="json", exclude_none=True))
+    )
 
 
-def save_agent(folder: Path, agent: Agent, record: dict[str, Any]) -> None:
-    write_atomically(folder / WEIGHTS, safetensors.torch.save(agent.network.state_dict()))
+def save_agent(folder: Path, agent: Agent | GameAgent, record: dict[str, Any]) -> None:
+    if isinstance(agent, GameAgent):
+        record = {"roles": {role: dict(shape) for role, shape in agent.shapes.items()}, **record}
+    # Copies, as safetensors refuses a tensor that two names share.
+    weights = {key: value.clone() for key, value in agent.network.state_dict().items()}
+    write_atomically(folder / WEIGHTS, safetensors.torch.save(weights))
     write_json(folder / RECORD, {"format": FORMAT, "versions": versions(), **record})
 
 
-def load_agent(source: PathLike) -> Agent:
+def load_agent(source: PathLike) -> Any:
     """The agent in a run folder or, given an environment's id, its pretrained agent."""
     folder = Path(source)
-    if str(source).startswith("edgegym/") and not folder.exists():
-        folder = Path(__file__).parent / "pretrained" / problem_of_env(str(source))
+    is_id = str(source).startswith(("edgegym/", "edgegym.envs.")) or source in ENV_IDS.values()
+    if is_id and not folder.exists():
+        folder = Path(__file__).parent / "pretrained" / scenario_of_env(str(source))
     if not (folder / WEIGHTS).is_file():
         raise InputError(f"{source}: not a run folder, as it has no {WEIGHTS}.")
     record = read_json(folder / RECORD)
     with reading(folder / RECORD):
         check_format(record.get("format"), FORMAT)
     config = read_config(folder / CONFIG)
-    env_type: Any = gym.envs.registration.load_env_creator(str(gym.spec(config.env).entry_point))
-    sweep = env_type.sweep_type
-    with torch.device("meta"):  # no random first weights, so the user's torch seed is left alone
-        network = SetNetwork(
-            len(sweep.candidate_features), len(sweep.context_features), config.policy.width
-        )
+    # No random first weights, so the user's torch seed is left alone.
+    with torch.device("meta"), reading(folder / RECORD):
+        agent = _blank_agent(config, record)
     try:
         weights = safetensors.torch.load(read_bytes(folder / WEIGHTS))
-        network.load_state_dict({key: value.float() for key, value in weights.items()}, assign=True)
+        weights = {key: value.float() for key, value in weights.items()}
+        agent.network.load_state_dict(weights, assign=True)
     except safetensors.SafetensorError as error:
         raise InputError(f"{folder / WEIGHTS}: truncated or damaged ({error}).") from None
     except RuntimeError:
         raise InputError(f"{folder / WEIGHTS}: not the network that {CONFIG} describes.") from None
     if not all(tensor.isfinite().all() for tensor in weights.values()):
         raise InputError(f"{folder / WEIGHTS}: holds NaN or infinite weights.")
+    return agent
+
+
+def _blank_agent(config: TrainingConfig, record: dict[str, Any]) -> Agent | GameAgent:
+    width = config.policy.width
+    if scenario_of_env(config.env) in GAME_IDS:
+        shapes = _Roles.checked({"roles": record.get("roles")}).roles
+        policies = {role: blank_policy(shape, config.policy) for role, shape in shapes.items()}
+        return GameAgent(policies, config.env)
+    env_type: Any = gym.envs.registration.load_env_creator(str(gym.spec(config.env).entry_point))
+    sweep = env_type.dynamics_type
+    network = SetNetwork(len(sweep.candidate_features), len(sweep.context_features), width)
     return Agent(network, config.env)

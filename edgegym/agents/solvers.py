@@ -10,9 +10,11 @@ import gymnasium as gym
 from edgegym.agents.playing import play
 from edgegym.common.errors import InputError, unknown
 from edgegym.common.storage import PathLike
+from edgegym.envs.games import get_game
 from edgegym.oracles.base import Answer, Context, Result, Solver, oracles_of, run_solver
+from edgegym.problems.base import get_problem
 from edgegym.problems.files import load_instance
-from edgegym.registry import ENV_IDS
+from edgegym.registry import ENV_IDS, GAME_IDS
 
 PRETRAINED = "pretrained"
 _PRETRAINED_DESCRIPTION = "The trained agent that ships with edgegym"
@@ -27,12 +29,18 @@ def solve(
     finish. The seed is for solvers that draw at random.
     """
     instance = load_instance(instance)
-    return run_solver(find_solver(instance.problem, solver), instance, time_limit_s, seed)
+    return run_solver(
+        find_solver(get_problem(instance.problem).name, solver), instance, time_limit_s, seed
+    )
 
 
 def solver_descriptions(problem: str) -> dict[str, str]:
-    oracles = {name: solver.description for name, solver in oracles_of(problem).items()}
-    return {**oracles, PRETRAINED: _PRETRAINED_DESCRIPTION}
+    """Or a game's baselines."""
+    oracles = get_game(problem).baselines if problem in GAME_IDS else oracles_of(problem)
+    return {
+        **{name: oracle.description for name, oracle in oracles.items()},
+        PRETRAINED: _PRETRAINED_DESCRIPTION,
+    }
 
 
 def find_solver(problem: str, name: PathLike) -> Solver:
@@ -50,12 +58,17 @@ def _pretrained(problem: str) -> Solver:
     return _agent_solver(problem, ENV_IDS[problem], _PRETRAINED_DESCRIPTION)
 
 
-def _agent_solver(problem: str, source: PathLike, description: str) -> Solver:
+def load_agent_of(scenario: str, source: PathLike) -> Any:
     from edgegym.agents.runs import load_agent  # torch is slow to import
 
     agent = load_agent(source)
-    if agent.env_id != ENV_IDS[problem]:
-        raise InputError(f"{source}: this agent plays {agent.env_id}, not {ENV_IDS[problem]}.")
+    if agent.env_id != ENV_IDS[scenario]:
+        raise InputError(f"{source}: this agent plays {agent.env_id}, not {ENV_IDS[scenario]}.")
+    return agent
+
+
+def _agent_solver(problem: str, source: PathLike, description: str) -> Solver:
+    agent = load_agent_of(problem, source)
 
     def run(instance: Any, context: Context) -> Answer:
         return Answer(play(agent, gym.make(agent.env_id, instance=instance), instance))

@@ -1,30 +1,38 @@
-"""Training the set policy with MaskablePPO."""
+"""A training run: its learner, its validation, and the folder that it fills."""
 
 import logging
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
-import gymnasium as gym
-from sb3_contrib import MaskablePPO
-from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import Logger, TensorBoardOutputFormat
-from stable_baselines3.common.utils import LinearSchedule
 
 from edgegym.agents import runs
-from edgegym.agents.adapter import BatchedVecEnv
-from edgegym.agents.agent import Agent, one_thread
+from edgegym.agents.agent import one_thread
 from edgegym.agents.config import TrainingConfig, resolve_config
-from edgegym.agents.policy import SetPolicy
-from edgegym.agents.validation import Validation
+from edgegym.agents.independent import IndependentPPO
+from edgegym.agents.masked import SetPPO
+from edgegym.agents.validation import GameValidation, Measurement, SweepValidation, Validation
 from edgegym.common.progress import progress_bar
 from edgegym.common.storage import PathLike, check_folder_is_free, create_folder
+from edgegym.envs.games import get_game
 from edgegym.problems.api import log_notes
 from edgegym.problems.families import Mixture
-from edgegym.problems.seeds import first_training_seed
+from edgegym.registry import GAME_IDS, scenario_of_env
 
 log = logging.getLogger("edgegym")
+
+
+class Learner(Protocol):
+    @property
+    def agent(self) -> Any: ...
+
+    @property
+    def steps(self) -> int: ...
+
+    def learn(self, logger: Logger, before_rollout: Callable[[], None]) -> None: ...
 
 
 def train(
@@ -36,7 +44,7 @@ def train(
     seed: int | None = None,
     **settings: Any,
 ) -> Path:
-    """Train an agent into the new run folder `out`, and return that folder.
+    """Train an agent, or a policy for each role of a game, into the new run folder `out`.
 
     `config` is an environment id, a TOML file or a dict of the same form. `settings` change the
     generator, as in `sites="sites.csv"`. On Ctrl-C the agent is saved as it stands.
@@ -45,25 +53,30 @@ def train(
     check_folder_is_free(out)
     generators = [family.generator() for family in resolved.instances]
     log_notes(*generators)
-    validations = [
-        Validation(resolved, generator, name)
-        for generator, name in zip(generators, _family_names(resolved), strict=True)
-    ]
-    model = _build_model(resolved, Mixture(generators))
+    name, mixture = scenario_of_env(resolved.env), Mixture(generators)
+    validation_type = GameValidation if name in GAME_IDS else SweepValidation
+    families = zip(generators, _family_names(resolved), strict=True)
+    validations: list[Validation] = [validation_type(resolved, *family) for family in families]
+    learner: Learner
+    if name in GAME_IDS:
+        learner = IndependentPPO(partial(get_game(name).make, mixture), resolved)
+    else:
+        learner = SetPPO(mixture, resolved)
 
     folder = create_folder(out)
     runs.save_config(folder, resolved)
-    model.set_logger(Logger(None, [TensorBoardOutputFormat(str(folder / runs.LOGS))]))
+    logger = Logger(None, [TensorBoardOutputFormat(str(folder / runs.LOGS))])
     with one_thread(), progress_bar("Training", resolved.steps) as update:
-        monitor = _Monitor(model, resolved, validations, folder, update)
+        monitor = _Monitor(learner, resolved, validations, folder, logger)
         try:
-            model.learn(resolved.steps, callback=monitor)
+            learner.learn(logger, lambda: update(learner.steps, monitor.watch()))
+            monitor.finish()
         except KeyboardInterrupt:
             monitor.save(complete=False)
-            log.warning("Saved the agent in %s after %d steps.", folder, model.num_timesteps)
+            log.warning("Saved the agent in %s after %d steps.", folder, learner.steps)
             raise
         finally:
-            model.logger.close()
+            logger.close()
     return folder
 
 
@@ -72,80 +85,53 @@ def _family_names(config: TrainingConfig) -> list[str]:
     return [p if presets.count(p) == 1 else f"{p}-{n}" for n, p in enumerate(presets, start=1)]
 
 
-def _build_model(config: TrainingConfig, generator: Mixture) -> MaskablePPO:
-    ppo = config.ppo
-    env: Any = gym.make_vec(config.env, ppo.copies, generator=generator, autoreset_mode="SameStep")
-    adapter = BatchedVecEnv(env, ppo.cut_returns)
-    model = MaskablePPO(
-        SetPolicy,
-        adapter,
-        learning_rate=LinearSchedule(ppo.learning_rate, ppo.learning_rate / 20, end_fraction=1.0),
-        policy_kwargs={"width": config.policy.width},
-        seed=config.seed,
-        device="cpu",
-        **ppo.model_dump(exclude={"copies", "cut_returns", "learning_rate"}),
-    )
-    adapter.seed(first_training_seed(config.seed))
-    return model
-
-
-class _Monitor(BaseCallback):
-    """From time to time: measures the gap, charts it, and saves the agent."""
+class _Monitor:
+    """From time to time: measures the agent, charts that, and saves it."""
 
     def __init__(
         self,
-        model: Any,
+        learner: Learner,
         config: TrainingConfig,
-        validations: list[Validation],
+        validations: Sequence[Validation],
         folder: Path,
-        update: Callable[[float, str], None],
+        logger: Logger,
     ) -> None:
-        super().__init__()
-        self.model = model
-        self._agent = Agent(model.policy.network, config.env)
-        self._validations, self._folder, self._update = validations, folder, update
+        self._learner, self._validations = learner, validations
+        self._folder, self._logger = folder, logger
         self._interval = config.steps / config.validation.times
         self._history: list[dict[str, Any]] = []
+        self._latest: dict[str, Measurement] = {}
         self._started = time.perf_counter()
-        self._remark = ""
+
+    def watch(self) -> str:
+        """Returns the latest figures, in a few words."""
+        if self._learner.steps >= len(self._history) * self._interval:
+            self._validate(complete=False)
+        return next(iter(self._latest.values())).summary
+
+    def finish(self) -> None:
+        self._validate(complete=True)
+        for name, measurement in self._latest.items():
+            log.info("Validation on %s: %s.", name, measurement.summary)
 
     def save(self, complete: bool) -> None:
         record = {
             "complete": complete,
-            "steps": self.model.num_timesteps,
+            "steps": self._learner.steps,
             "seconds": round(time.perf_counter() - self._started, 1),
-            "validation": {
-                v.name: {"against": v.against, "greedy_gap": v.greedy_gap}
-                for v in self._validations
-            },
+            "validation": {v.name: v.baseline for v in self._validations},
             "history": self._history,
         }
-        runs.save_agent(self._folder, self._agent, record)
-
-    def _on_step(self) -> bool:
-        return True
-
-    def _on_rollout_start(self) -> None:
-        if self.model.num_timesteps >= len(self._history) * self._interval:
-            self._validate(complete=False)
-        self._update(self.model.num_timesteps, self._remark)
-
-    def _on_training_end(self) -> None:
-        self._validate(complete=True)
-        for v in self._validations:
-            log.info(
-                "Validation on %s: the agent is %.2f%% from the %s, greedy %.2f%%.",
-                *(v.name, 100 * self._history[-1]["gaps"][v.name], v.against, 100 * v.greedy_gap),
-            )
+        runs.save_agent(self._folder, self._learner.agent, record)
 
     def _validate(self, complete: bool) -> None:
-        gaps = {v.name: v.gap_of(self._agent) for v in self._validations}
-        for v in self._validations:
-            chart = f"gap_to_{v.against}_percent/{v.name}"
-            self.logger.record(f"{chart}/agent", 100 * gaps[v.name])
-            self.logger.record(f"{chart}/greedy", 100 * v.greedy_gap)
-        self.logger.dump(self.model.num_timesteps)
-        self._history.append({"steps": self.model.num_timesteps, "gaps": gaps})
-        first = self._validations[0]
-        self._remark = f"gap {gaps[first.name]:.2%}, greedy {first.greedy_gap:.2%}"
+        self._latest = {v.name: v.measure(self._learner.agent) for v in self._validations}
+        entry: dict[str, Any] = {"steps": self._learner.steps}
+        for name, measurement in self._latest.items():
+            for chart, value in measurement.charts.items():
+                self._logger.record(chart, value)
+            for figure, value in measurement.figures.items():
+                entry.setdefault(figure, {})[name] = value
+        self._logger.dump(self._learner.steps)
+        self._history.append(entry)
         self.save(complete)

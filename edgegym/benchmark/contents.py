@@ -2,7 +2,7 @@
 
 from edgegym.agents.solvers import solver_descriptions
 from edgegym.benchmark.suite import all_suites
-from edgegym.problems.base import get_problem
+from edgegym.problems.base import get_scenario
 from edgegym.registry import ENV_IDS
 
 
@@ -16,10 +16,10 @@ def contents() -> dict[str, list[dict[str, str]]]:
             entries.append({"name": name, "problem": problem, "description": description})
 
     for name, env_id in ENV_IDS.items():
-        problem = get_problem(name)
+        problem = get_scenario(name)
         add("environments", name, {env_id: problem.description})
         add("presets", name, {key: preset.description for key, preset in problem.presets.items()})
         add("solvers", name, solver_descriptions(name))
     for key, suite in all_suites().items():
-        add("suites", suite.instances.problem.name, {key: suite.description})
+        add("suites", suite.instances.scenario.name, {key: suite.description})
     return found

@@ -1,9 +1,9 @@
-"""The policies that users enter in a benchmark, as solvers."""
+"""The policies that users enter in a benchmark, as solvers or as joint policies."""
 
 import os
 import re
 import sys
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from functools import reduce
 from importlib import import_module
 from pathlib import Path
@@ -12,7 +12,7 @@ from typing import Any
 import gymnasium as gym
 
 from edgegym.agents.playing import play
-from edgegym.agents.solvers import find_solver, solver_descriptions
+from edgegym.agents.solvers import find_solver, load_agent_of
 from edgegym.common.errors import InputError, reading, shown
 from edgegym.oracles.base import Answer, Context, Solver
 from edgegym.problems.base import Generator
@@ -21,22 +21,26 @@ from edgegym.registry import ENV_IDS
 _IMPORT_PATH = re.compile(r"\w+(\.\w+)*:\w+(\.\w+)*")
 
 
-def enter(agents: Any, problem: str, generator: Generator) -> dict[str, Solver]:
-    """By the name of its row. `agents` is one agent, a list, or a dict that names them."""
-    if isinstance(agents, Mapping):
-        named = [(str(name), agent) for name, agent in agents.items()]
+def named(agents: Any, built_in: Collection[str]) -> tuple[dict[str, Any], list[str]]:
+    """Agents by the names of their rows, and the built-in policies that are asked for instead.
+
+    `agents` is one agent, a list, or a dict that names them.
+    """
+    if isinstance(agents, Mapping) and not hasattr(agents, "predict"):
+        pairs = [(str(name), agent) for name, agent in agents.items()]
     else:
         listed = agents if isinstance(agents, list | tuple) else [agents]
-        named = [(_name_of(agent), agent) for agent in listed]
-    solvers: dict[str, Solver] = {}
-    for name, agent in named:
+        pairs = [(_name_of(agent), agent) for agent in listed]
+    entrants: dict[str, Any] = {}
+    asked = [agent for _, agent in pairs if isinstance(agent, str) and agent in built_in]
+    for name, agent in pairs:
         row, repeat = name, 1
-        while row in solvers or row in solver_descriptions(problem):
+        while row in entrants or row in built_in:
             repeat += 1
             row = f"{name} ({repeat})"
-        if not (isinstance(agent, str) and agent in solver_descriptions(problem)):  # scored anyway
-            solvers[row] = _as_solver(row, agent, problem, generator)
-    return solvers
+        if not (isinstance(agent, str) and agent in asked):
+            entrants[row] = agent
+    return entrants, asked
 
 
 def _name_of(agent: Any) -> str:
@@ -45,8 +49,20 @@ def _name_of(agent: Any) -> str:
     return getattr(agent, "__name__", type(agent).__name__)
 
 
-def _as_solver(name: str, agent: Any, problem: str, generator: Generator) -> Solver:
-    if isinstance(agent, str) and _IMPORT_PATH.fullmatch(agent) and not Path(agent).exists():
+def _is_import_path(agent: Any) -> bool:
+    return (
+        isinstance(agent, str) and bool(_IMPORT_PATH.fullmatch(agent)) and not Path(agent).exists()
+    )
+
+
+def as_joint_policy(agent: Any, game: str) -> Any:
+    if _is_import_path(agent):
+        return _import(agent)
+    return load_agent_of(game, agent) if isinstance(agent, str | os.PathLike) else agent
+
+
+def as_solver(name: str, agent: Any, problem: str, generator: Generator) -> Solver:
+    if _is_import_path(agent):
         agent = _import(agent)
     elif isinstance(agent, str | os.PathLike):
         return find_solver(problem, agent)

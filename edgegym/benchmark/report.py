@@ -34,6 +34,12 @@ def table(report: Report) -> list[list[str]]:
             f"{score.objective:,.2f}" if abs(score.objective) >= 10 else f"{score.objective:.4g}"
         )
         rows.append([name, objective, f"{score.gap:.2%}", _range(score.gap_interval, 2), duration])
+        if score.exploitability is not None:
+            ends = score.exploitability_interval
+            interval = f"{ends[0]:,.4g} to {ends[1]:,.4g}" if ends else "none"
+            rows[-1] += [f"{score.exploitability:,.4g}", interval]
+    if len(rows[-1]) > len(rows[0]):
+        rows[0] += ["exploitability", "95% interval"]
     return rows
 
 
@@ -49,7 +55,12 @@ def findings(report: Report) -> list[str]:
             f"Elsewhere gaps are to the bound after {report.time_limit_s:g} s; "
             "the true gaps may be smaller."
         )
+    random = report.scores["random"].exploitability
     for name, score in report.scores.items():
+        if random and score.exploitability is not None and name != "random":
+            lines.append(
+                f"{name} has {score.exploitability / random:.1%} of random's exploitability."
+            )
         if score.greedy_gap_closed is None:
             continue
         if score.greedy_gap_closed < 0:
@@ -72,6 +83,10 @@ def save_report(report: Report, folder: Path) -> None:
     save_png(gaps.draw(title(report), report.against, series), folder / PICTURE)
 
 
+def markdown_table(rows: list[list[str]]) -> str:
+    return "\n".join(f"| {' | '.join(row)} |" for row in rows)
+
+
 def _range(interval: Interval | None, decimals: int) -> str:
     if interval is None:
         return "none"
@@ -92,7 +107,7 @@ def _page(report: Report) -> str:
     headings, *rows = table(report)
     alignment = ["---"] + ["---:"] * (len(headings) - 1)
     cells = [headings, alignment, *([_as_text(name), *rest] for name, *rest in rows)]
-    seeds = report.of("exact", "seed")
+    seeds = report.of("random", "seed")
     method = [
         f"Instances: seeds {seeds[0]} to {seeds[-1]} of "
         + json.dumps(report.settings, ensure_ascii=False),
@@ -105,7 +120,7 @@ def _page(report: Report) -> str:
     ]
     sections = [
         f"# {title(report)}",
-        "\n".join(f"| {' | '.join(row)} |" for row in cells),
+        markdown_table(cells),
         " ".join(map(_as_text, findings(report))),
         f"![Gap and time to decide, by policy]({PICTURE})",
         "## Method",

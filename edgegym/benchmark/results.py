@@ -29,6 +29,7 @@ class Row:
     proven: bool
     gap: float
     seconds: float
+    exploitability: float | None = None  # in a game: the sum of what players gain by deviating
 
 
 @dataclass(frozen=True)
@@ -42,6 +43,8 @@ class Score:
     greedy_gap_closed: float | None  # only for learned policies, and where greedy has a gap
     greedy_gap_closed_interval: Interval | None
     seconds: float
+    exploitability: float | None
+    exploitability_interval: Interval | None
 
 
 @dataclass(frozen=True, repr=False)
@@ -64,11 +67,11 @@ class Report:
 
     @property
     def instances(self) -> int:
-        return len(self.of("exact", "seed"))
+        return len(self.of("random", "seed"))
 
     @property
     def proven(self) -> int:
-        return int(self.of("exact", "proven").sum())
+        return int(self.of("random", "proven").sum())
 
     @property
     def against(self) -> str:
@@ -83,9 +86,11 @@ class Report:
     def _score(self, policy: str) -> Score:
         gaps, greedy_gaps = self.of(policy, "gap"), self.of("greedy", "gap")
         closed, closed_interval = None, None
-        if policy in self.learned and greedy_gaps.mean() > 1e-9:
+        if policy in self.learned and len(greedy_gaps) and greedy_gaps.mean() > 1e-9:
             closed = float(_share_closed(gaps, greedy_gaps))
             closed_interval = bootstrap_interval(_share_closed, gaps, greedy_gaps)
+        gains = self.of(policy, "exploitability")
+        is_game = gains[0] is not None
         return Score(
             learned=policy in self.learned,
             objective=float(self.of(policy, "objective").mean()),
@@ -94,6 +99,8 @@ class Report:
             greedy_gap_closed=closed,
             greedy_gap_closed_interval=closed_interval,
             seconds=float(self.of(policy, "seconds").mean()),
+            exploitability=float(gains.mean()) if is_game else None,
+            exploitability_interval=bootstrap_interval(np.mean, gains) if is_game else None,
         )
 
     def __repr__(self) -> str:

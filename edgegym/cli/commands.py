@@ -7,7 +7,13 @@ from typer import Argument, Exit, Option, Typer
 
 import edgegym
 from edgegym.cli import options
-from edgegym.cli.printing import print_fields, print_json, print_report, print_table
+from edgegym.cli.printing import (
+    print_fields,
+    print_json,
+    print_report,
+    print_reproduction,
+    print_table,
+)
 
 app = Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 
@@ -166,3 +172,14 @@ def benchmark(
         suite, out, agents=agent or [], instances=instances, time_limit_s=time_limit, **settings
     )
     print_report(report, as_json)
+
+
+@app.command()
+def reproduce(
+    paper: Annotated[str, Argument(metavar="PAPER", help="For example, leasing.")],
+    out: options.Folder,
+    quick: Annotated[bool, Option("--quick", help="Few instances and short time limits.")] = False,
+    as_json: options.Json = False,
+) -> None:
+    """Draw a paper's figures again, and set its claims beside what we find."""
+    print_reproduction(edgegym.reproduce(paper, out, quick=quick), as_json)

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from edgegym.benchmark.reproduction import Reproduction
     from edgegym.benchmark.results import Report
 
 _MOST_LISTED = 30
@@ -40,6 +41,18 @@ def print_report(report: "Report", as_json: bool) -> None:
     print(f"\n{title(report)}\n")
     print_table(table(report), numbers=True)
     print("", *findings(report), f"Report: {page}", sep="\n")
+
+
+def print_reproduction(found: "Reproduction", as_json: bool) -> None:
+    from edgegym.benchmark.report import PAGE
+
+    if as_json:
+        print_json({**found.to_dict(), "report": str(found.folder / PAGE)})
+        return
+    for claim in found.claims:
+        print(f"{'agrees ' if claim.agrees else 'DIFFERS'}  {claim.where}: {claim.claim}")
+        print(f"{'':9}printed: {claim.printed}; ours: {claim.ours}")
+    print(f"\nFigures, and the cause of each difference: {found.folder / PAGE}")
 
 
 def _text(value: Any) -> str:

@@ -1,4 +1,4 @@
-"""The arguments that single and batched environments have in common."""
+"""The arguments that all environments have in common."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -6,16 +6,16 @@ from typing import Any
 import numpy as np
 
 from edgegym.common.errors import InputError, shown, unknown
-from edgegym.envs.sweep import Sweep
+from edgegym.envs.dynamics import Dynamics
 from edgegym.problems.api import log_notes, make_generator
-from edgegym.problems.base import Generator, problem_of_preset
-from edgegym.problems.files import load_instance
+from edgegym.problems.base import Generator, get_scenario, scenario_of_preset
 
 
 class OneInstance:
     """The generator that always draws the same instance."""
 
-    def __init__(self, instance: Any, max_candidates: int) -> None:
+    def __init__(self, instance: Any, max_candidates: int, settings: Mapping[str, Any]) -> None:
+        refuse_together(instance=instance, **settings)
         self._instance = instance
         self.max_candidates = max_candidates
         self.notes: list[str] = []
@@ -25,35 +25,34 @@ class OneInstance:
 
 
 def choose_generator(
-    sweep: type[Sweep],
+    dynamics: type[Dynamics],
     preset: str | None,
     instance: Any,
     generator: Generator | None,
     settings: Mapping[str, Any],
 ) -> Generator:
     """Where an environment's instances come from, given its arguments."""
-    if instance is None and generator is None:
-        preset = sweep.problem if preset is None else preset
-        if problem_of_preset(preset).name != sweep.problem:
-            raise InputError(f"{preset!r} is not a preset of {sweep.problem}.")
-        generator = make_generator(preset, settings)
-        log_notes(generator)
+    refuse_together(instance=instance, generator=generator, preset=preset)
+    if instance is not None:
+        return dynamics.generator_for(instance, settings)
+    if generator is not None:
+        refuse_together(generator=generator, **settings)
         return generator
-    sources = {"instance": instance, "generator": generator, "preset": preset}
-    given = [*(name for name, value in sources.items() if value is not None), *settings]
+    preset = dynamics.scenario if preset is None else preset
+    if (
+        scenario_of_preset(preset).instance_type
+        is not get_scenario(dynamics.scenario).instance_type
+    ):
+        raise InputError(f"{preset!r} is not a preset of {dynamics.scenario}.")
+    generator = make_generator(preset, settings)
+    log_notes(generator)
+    return generator
+
+
+def refuse_together(**arguments: Any) -> None:
+    given = [name for name, value in arguments.items() if value is not None]
     if len(given) > 1:
         raise InputError(f"{given[1]}= has no effect beside {given[0]}=: give one of them.")
-    if generator is not None:
-        return generator
-    instance = instance_for(sweep, instance)
-    return OneInstance(instance, sweep.candidates_in(instance))
-
-
-def instance_for(sweep: type[Sweep], source: Any) -> Any:
-    instance = load_instance(source)
-    if instance.problem != sweep.problem:
-        raise InputError(f"this is an instance of {instance.problem}, not of {sweep.problem}.")
-    return instance
 
 
 def check_options(options: Mapping[str, Any] | None, *known: str) -> Mapping[str, Any]:

@@ -1,4 +1,4 @@
-"""Many episodes of a sweep in one call of its kernel, as a Gymnasium vector environment."""
+"""Many episodes in one call of their kernel, as a Gymnasium vector environment."""
 
 from collections.abc import Sequence
 from typing import Any, ClassVar
@@ -12,18 +12,19 @@ from gymnasium.vector.utils import batch_space
 from edgegym.common.arrays import BoolArray, FloatArray, IntArray
 from edgegym.common.errors import InputError, shown
 from edgegym.envs.arguments import check_options, check_render_mode, choose_generator
-from edgegym.envs.single import SweepEnv
-from edgegym.envs.sweep import WAIT, Observation, Sweep
+from edgegym.envs.dynamics import WAIT, Dynamics
+from edgegym.envs.single import SingleEnv
+from edgegym.envs.sweep import Sweep
 from edgegym.problems.base import Generator
 
 MAX_COPIES = 65_536
 
 
-class SweepVectorEnv(VectorEnv[Observation, Any, Any]):
+class BatchedEnv(VectorEnv[Any, Any, Any]):
     """Steps as `SyncVectorEnv` over single environments would: copy i takes `seed + i`."""
 
-    metadata = {**SweepEnv.metadata, "autoreset_mode": AutoresetMode.NEXT_STEP}  # noqa: RUF012
-    sweep_type: ClassVar[type[Sweep]]
+    metadata = {**SingleEnv.metadata, "autoreset_mode": AutoresetMode.NEXT_STEP}  # noqa: RUF012
+    dynamics_type: ClassVar[type[Dynamics]]
 
     def __init__(
         self,
@@ -42,26 +43,27 @@ class SweepVectorEnv(VectorEnv[Observation, Any, Any]):
         self.render_mode = check_render_mode(render_mode)
         self.autoreset_mode = AutoresetMode(autoreset_mode)
         self.metadata = {**self.metadata, "autoreset_mode": self.autoreset_mode}
-        self._generator = choose_generator(self.sweep_type, preset, instance, generator, settings)
-        self.sweep = self.sweep_type(num_envs, self._generator.max_candidates)
-        self.single_observation_space, self.single_action_space = self.sweep.spaces()
+        self._generator = choose_generator(
+            self.dynamics_type, preset, instance, generator, settings
+        )
+        self.dynamics = self.dynamics_type(num_envs, self._generator)
+        self.single_observation_space, self.single_action_space = self.dynamics.spaces()
         self.observation_space = batch_space(self.single_observation_space, num_envs)
         self.action_space = batch_space(self.single_action_space, num_envs)
         self._rngs = [np_random()[0] for _ in range(num_envs)]
-        self._masks = np.zeros((num_envs, self.sweep.slots + 1), dtype=np.bool_)
         self._finished = np.zeros(num_envs, dtype=np.bool_)
 
     @property
     def instances(self) -> list[Any]:
         """The instance of each copy's current episode."""
-        return list(self.sweep.instances)
+        return list(self.dynamics.instances)
 
     def reset(
         self,
         *,
         seed: int | Sequence[int | None] | None = None,
         options: dict[str, Any] | None = None,
-    ) -> tuple[Observation, dict[str, Any]]:
+    ) -> tuple[Any, dict[str, Any]]:
         chosen = check_options(options, "reset_mask").get("reset_mask", np.ones(self.num_envs))
         if isinstance(seed, int | np.integer):
             super().reset(seed=int(seed))
@@ -76,13 +78,11 @@ class SweepVectorEnv(VectorEnv[Observation, Any, Any]):
             if seeds[copy] is not None:
                 self._rngs[copy] = np_random(seeds[copy])[0]
         self._restart(copies, infos)
-        return self._observe(), infos
+        return self.dynamics.observe(), infos
 
-    def step(
-        self, actions: Any
-    ) -> tuple[Observation, FloatArray, BoolArray, BoolArray, dict[str, Any]]:
+    def step(self, actions: Any) -> tuple[Any, FloatArray, BoolArray, BoolArray, dict[str, Any]]:
         self._require_reset()
-        actions, infos = self._checked(actions), dict[str, Any]()
+        actions, infos = self.dynamics.checked(actions), dict[str, Any]()
         restarting = self._finished.copy()
         if restarting.any():
             if self.autoreset_mode is AutoresetMode.DISABLED:
@@ -92,51 +92,43 @@ class SweepVectorEnv(VectorEnv[Observation, Any, Any]):
             self._restart(np.flatnonzero(restarting), infos)
             actions[restarting] = WAIT
 
-        observation, rewards, finished, boundary = self.sweep.step(actions)
+        observation, rewards, finished, boundary = self.dynamics.step(actions)
         self._finished[:] = finished
-        self._masks[:] = observation["action_mask"]
         infos |= {"boundary": boundary, "_boundary": ~restarting}
-        for copy in np.flatnonzero(finished).tolist():
-            info = self.sweep.final_info(copy)
-            if self.autoreset_mode is AutoresetMode.SAME_STEP:
-                last = {key: batch[copy] for key, batch in observation.items()}
+        reporting = ~restarting if self.dynamics.reports_steps else finished
+        for copy in np.flatnonzero(reporting).tolist():
+            info = self.dynamics.step_info(copy)
+            if finished[copy]:
+                info |= self.dynamics.final_info(copy)
+            if finished[copy] and self.autoreset_mode is AutoresetMode.SAME_STEP:
+                last = self.dynamics.row(observation, copy)
                 info = {"final_obs": last, "final_info": {"boundary": True, **info}}
             self._add_info(infos, info, copy)
         if self.autoreset_mode is AutoresetMode.SAME_STEP and finished.any():
             self._restart(np.flatnonzero(finished), infos)
-            observation = self._observe()
+            observation = self.dynamics.observe()
         return observation, rewards, finished, np.zeros(self.num_envs, dtype=np.bool_), infos
-
-    def action_masks(self) -> BoolArray:
-        return self._masks.copy()
 
     def render(self) -> Any:
         if self.render_mode is None:
             return None
         self._require_reset()
-        return tuple(self.sweep.draw(copy) for copy in range(self.num_envs))
+        return tuple(self.dynamics.draw(copy) for copy in range(self.num_envs))
 
     def _require_reset(self) -> None:
-        if self.sweep.instances[-1] is None:
+        if self.dynamics.instances[-1] is None:
             raise gym.error.ResetNeeded("Call reset() first.")
-
-    def _checked(self, actions: Any) -> IntArray:
-        array = np.asarray(actions)
-        well_formed = array.shape == (self.num_envs,) and array.dtype.kind in "iu"
-        if well_formed and array.min() >= 0 and array.max() <= self.sweep.slots:
-            return array.astype(np.int64)
-        raise InputError(
-            f"the actions are {shown(actions)}, but must be {self.num_envs} whole numbers from 0 "
-            f"to {self.sweep.slots}."
-        )
 
     def _restart(self, copies: IntArray, infos: dict[str, Any]) -> None:
         for copy in copies.tolist():
-            self.sweep.start(copy, self._generator.draw(self._rngs[copy]))
+            rng = self._rngs[copy]
+            self.dynamics.start(copy, self._generator.draw(rng), rng)
             self._finished[copy] = False
-            self._add_info(infos, {"reward_scale": float(self.sweep.reward_scale[copy])}, copy)
+            self._add_info(infos, {"reward_scale": float(self.dynamics.reward_scale[copy])}, copy)
 
-    def _observe(self) -> Observation:
-        observation = self.sweep.step(np.full(self.num_envs, WAIT)).observation
-        self._masks[:] = observation["action_mask"]
-        return observation
+
+class SweepVectorEnv(BatchedEnv):
+    dynamics: Sweep
+
+    def action_masks(self) -> BoolArray:
+        return self.dynamics.masks.copy()

@@ -1,51 +1,45 @@
-"""The dynamics that a placement problem gives its environments.
+"""The dynamics that a problem gives its environments.
 
-A sweep visits the files in turn. At each, the agent picks among candidates or moves on. One `Sweep`
-holds a batch of episodes, and the single environment is a batch of one.
+A sweep visits files, or requests, in turn. At each, the agent picks among candidates or moves on.
 """
 
-from abc import ABC, abstractmethod
-from typing import Any, ClassVar, NamedTuple
+import operator
+from abc import abstractmethod
+from collections.abc import Mapping
+from typing import Any, ClassVar
 
 import numpy as np
 from gymnasium import spaces
-from numpy.typing import NDArray
 
-from edgegym.common.arrays import BoolArray, FloatArray, IntArray
-from edgegym.common.errors import InputError
-from edgegym.problems.base import get_problem
+from edgegym.common.arrays import IntArray
+from edgegym.common.errors import InputError, shown
+from edgegym.envs.arguments import OneInstance
+from edgegym.envs.dynamics import Dynamics, Step
+from edgegym.problems.base import Generator, get_problem
+from edgegym.problems.files import instance_of
 
 Observation = dict[str, Any]
-Image = NDArray[np.uint8]
-
-# The action that leaves an episode of a batch as it is, and only observes it.
-WAIT = -1
 
 
-class Step(NamedTuple):
-    """Each field has the batch as its first axis."""
-
-    observation: Observation
-    reward: FloatArray
-    finished: BoolArray
-    boundary: BoolArray  # no action so far bears on any reward still to come
-
-
-class Sweep(ABC):
+class Sweep(Dynamics):
     """Actions 0 to `slots - 1` pick a candidate, and `slots` moves on.
 
     Features lie in [-1, 1]. The first of the context is `x / (1 + x)`, where x is a rough size of
     the return up to the next boundary; the set policy's critic starts from it.
     """
 
-    problem: ClassVar[str]
     candidate_features: ClassVar[tuple[str, ...]]
     context_features: ClassVar[tuple[str, ...]]
 
-    def __init__(self, copies: int, slots: int) -> None:
-        self.slots = slots
-        self.instances: list[Any] = [None] * copies
-        self.reward_scale = np.ones(copies)
+    def __init__(self, copies: int, generator: Generator) -> None:
+        super().__init__(copies, generator)
+        self.slots = generator.max_candidates
+        self.masks = np.zeros((copies, self.slots + 1), dtype=np.bool_)
+
+    @classmethod
+    def generator_for(cls, source: Any, settings: Mapping[str, Any]) -> Generator:
+        instance = instance_of(source, cls.scenario)
+        return OneInstance(instance, cls.candidates_in(instance), settings)
 
     @staticmethod
     @abstractmethod
@@ -56,8 +50,8 @@ class Sweep(ABC):
         """Set one episode to its beginning, with its reward scale."""
 
     @abstractmethod
-    def step(self, actions: IntArray) -> Step:
-        """Advance every episode. The arrays returned are new."""
+    def _step(self, actions: IntArray, step: Step) -> None:
+        """Advance every episode, and fill in the zeroed `step`."""
 
     @abstractmethod
     def solution(self, copy: int) -> Any:
@@ -67,10 +61,7 @@ class Sweep(ABC):
     def action_towards(self, copy: int, solution: Any) -> int:
         """The next action on the way to this feasible solution."""
 
-    @abstractmethod
-    def draw(self, copy: int) -> Image: ...
-
-    def start(self, copy: int, instance: Any) -> None:
+    def start(self, copy: int, instance: Any, rng: np.random.Generator) -> None:
         if self.candidates_in(instance) > self.slots:
             raise InputError(
                 f"the instance has {self.candidates_in(instance)} candidates a step, but this "
@@ -81,7 +72,7 @@ class Sweep(ABC):
 
     def final_info(self, copy: int) -> dict[str, Any]:
         solution = self.solution(copy)
-        evaluation = get_problem(self.problem).evaluate(self.instances[copy], solution)
+        evaluation = get_problem(self.scenario).evaluate(self.instances[copy], solution)
         return {
             "objective": evaluation.objective,
             "solution": solution.to_dict(),
@@ -98,11 +89,48 @@ class Sweep(ABC):
         }
         return spaces.Dict(observations), spaces.Discrete(self.slots + 1)
 
-    def blank_step(self) -> Step:
+    def step(self, actions: IntArray) -> Step:
         copies = len(self.instances)
         observation = {
             "candidates": np.zeros((copies, self.slots, len(self.candidate_features)), np.float32),
             "context": np.zeros((copies, len(self.context_features)), np.float32),
             "action_mask": np.zeros((copies, self.slots + 1), np.int8),
         }
-        return Step(observation, np.zeros(copies), np.zeros(copies, bool), np.zeros(copies, bool))
+        step = Step(observation, np.zeros(copies), np.zeros(copies, bool), np.zeros(copies, bool))
+        self._step(actions, step)
+        self.masks[:] = observation["action_mask"]
+        return step
+
+    def row(self, observation: Observation, copy: int) -> Observation:
+        return {key: batch[copy] for key, batch in observation.items()}
+
+    def checked(self, actions: Any) -> IntArray:
+        array, copies = np.asarray(actions), len(self.instances)
+        well_formed = array.shape == (copies,) and array.dtype.kind in "iu"
+        if well_formed and array.min() >= 0 and array.max() <= self.slots:
+            return array.astype(np.int64)
+        raise InputError(
+            f"the actions are {shown(actions)}, but must be {copies} whole numbers from 0 to "
+            f"{self.slots}."
+        )
+
+    def checked_one(self, action: Any) -> IntArray:
+        try:
+            index = operator.index(action)
+        except TypeError:
+            index = -1
+        if not 0 <= index <= self.slots:
+            raise InputError(
+                f"the action is {shown(action)}, but must be a whole number from 0 to {self.slots}."
+            )
+        return np.array([index])
+
+
+def grown(array: Any, *lengths: int) -> Any:
+    """The array, padded if need be so that its axes after the first have these lengths."""
+    shape = (len(array), *map(max, array.shape[1:], lengths))
+    if shape == array.shape:
+        return array
+    larger = np.zeros(shape, array.dtype)
+    larger[tuple(map(slice, array.shape))] = array
+    return larger

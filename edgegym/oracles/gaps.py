@@ -6,7 +6,7 @@ import numpy as np
 
 from edgegym.common.arrays import FloatArray
 from edgegym.oracles.base import OPTIMALITY_TOLERANCE, Result
-from edgegym.problems.base import get_problem
+from edgegym.problems.base import get_scenario
 
 
 def best_possible(exact: Result) -> float:
@@ -17,7 +17,7 @@ def best_possible(exact: Result) -> float:
 
 def relative_gaps(problem: str, objectives: Sequence[float], best: Sequence[float]) -> FloatArray:
     """Shortfall as a share of the best. Where the best is 0, any shortfall counts as 1."""
-    shortfall = np.subtract(best, objectives) * (1 if get_problem(problem).maximise else -1)
+    shortfall = np.subtract(best, objectives) * (1 if get_scenario(problem).maximise else -1)
     if np.any(shortfall < -2 * OPTIMALITY_TOLERANCE * np.abs(best) - 1e-12):
         raise RuntimeError(f"the objectives {objectives} beat what should be the best, {best}")
     shortfall = np.maximum(shortfall, 0.0)

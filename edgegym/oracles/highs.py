@@ -88,14 +88,15 @@ def solve_milp(
     size: float,
     max_nodes: int | None = None,
 ) -> Outcome:
-    """Solve from `start`, the first columns of a solution. `size` is about the optimum."""
+    """Solve from `start`, any first columns of a solution. `size` is about the optimum."""
     scale = size / 1000
     highs = _load(programme, programme.gain / scale, programme.whole)
     for option, value in _MILP_OPTIONS.items():
         highs.setOptionValue(option, value)
     if max_nodes is not None:
         highs.setOptionValue("mip_max_nodes", max_nodes)
-    highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
+    if len(start):
+        highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
     if not _set_deadline(highs, deadline):
         return Outcome(None, math.inf)
     _run_interruptibly(highs)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from edgegym.common.errors import InputError, reading, shown
-from edgegym.problems.base import Evaluation, Generator, get_problem, problem_of_preset
+from edgegym.problems.base import Evaluation, Generator, get_problem, scenario_of_preset
 from edgegym.problems.files import load_instance, load_solution
 
 log = logging.getLogger("edgegym")
@@ -45,9 +45,9 @@ def seeded(seed: int) -> np.random.Generator:
 
 
 def make_generator(preset: str, settings: Mapping[str, Any]) -> Generator:
-    problem = problem_of_preset(preset)
-    parameters = problem.parameters.checked({**problem.presets[preset].settings, **settings})
-    return problem.generator(parameters)
+    scenario = scenario_of_preset(preset)
+    parameters = scenario.parameters.checked({**scenario.presets[preset].settings, **settings})
+    return scenario.generator(parameters)
 
 
 def log_notes(*generators: Generator) -> None:

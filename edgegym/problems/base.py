@@ -1,4 +1,4 @@
-"""What every problem provides, so that the layers above need not know which one they serve."""
+"""What every problem and game provides, so that the layers above need not know which one they serve."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -7,7 +7,7 @@ from typing import Any, ClassVar, Protocol
 
 import numpy as np
 
-from edgegym.common.errors import unknown
+from edgegym.common.errors import InputError, unknown
 from edgegym.common.settings import Settings
 from edgegym.registry import ENV_IDS
 
@@ -61,34 +61,52 @@ class Preset:
 
 
 @dataclass(frozen=True)
-class Problem:
+class Scenario:
+    """What problems and games have in common: instances, and a generator of them."""
+
     name: str
     description: str
     objective_name: str
     maximise: bool
-    parse_instance: Callable[[Mapping[str, Any]], Any]
-    parse_solution: Callable[[Mapping[str, Any]], Any]
-    evaluate: Callable[[Any, Any], Evaluation]
+    instance_type: Any  # a `Stored` class with `from_dict`
     parameters: type[Settings]
     generator: Callable[[Any], Generator]  # from checked parameters
     presets: Mapping[str, Preset]
     # Settings such as a user's file, each with the settings of a suite or config that it outdates.
     displaces: Mapping[str, tuple[str, ...]]
     # Given the settings of a training run or a benchmark, defaults that only these have.
-    family_defaults: Callable[[Mapping[str, Any]], dict[str, Any]]
+    family_defaults: Callable[[Mapping[str, Any]], dict[str, Any]] = lambda settings: {}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Problem(Scenario):
+    """A scenario in which one party chooses a solution."""
+
+    parse_solution: Callable[[Mapping[str, Any]], Any]
+    evaluate: Callable[[Any, Any], Evaluation]
     # Tiny instances; solving them compiles a solver before it is timed.
     examples: Sequence[Any]
 
 
-def get_problem(name: object) -> Problem:
+def get_scenario(name: object) -> Scenario:
     if not isinstance(name, str) or name not in ENV_IDS:
         raise unknown("problem", name, ENV_IDS)
-    return import_module(f"edgegym.problems.{name}").PROBLEM
+    return import_module(f"edgegym.problems.{name}").SCENARIO
 
 
-def problem_of_preset(preset: str) -> Problem:
-    """A preset's name is its problem's, alone or with a suffix."""
+def get_problem(name: object) -> Problem:
+    problem = get_scenario(name)
+    if not isinstance(problem, Problem):
+        raise InputError(
+            f"a {name} is a game, so it has no one solution. Its oracles are in "
+            f"edgegym.envs.{ENV_IDS[problem.name]}."
+        )
+    return problem
+
+
+def scenario_of_preset(preset: str) -> Scenario:
+    """A preset's name is its scenario's, alone or with a suffix."""
     for name in ENV_IDS:
-        if str(preset).startswith(name) and preset in get_problem(name).presets:
-            return get_problem(name)
-    raise unknown("preset", preset, [p for name in ENV_IDS for p in get_problem(name).presets])
+        if str(preset).startswith(name) and preset in get_scenario(name).presets:
+            return get_scenario(name)
+    raise unknown("preset", preset, [p for name in ENV_IDS for p in get_scenario(name).presets])

@@ -12,7 +12,7 @@ from pydantic import ConfigDict
 
 from edgegym.common.settings import Settings
 from edgegym.problems.api import make_generator
-from edgegym.problems.base import Generator, Problem, problem_of_preset
+from edgegym.problems.base import Generator, Scenario, scenario_of_preset
 
 # Agents train on one half of a request log and are scored on the other.
 TRAINING_SPAN, TEST_SPAN = (0.0, 0.5), (0.5, 1.0)
@@ -29,8 +29,8 @@ class Family(Settings):
     preset: str
 
     @property
-    def problem(self) -> Problem:
-        return problem_of_preset(self.preset)
+    def scenario(self) -> Scenario:
+        return scenario_of_preset(self.preset)
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -43,15 +43,15 @@ class Family(Settings):
         """Apply a user's changes. A file given there displaces the settings that it outdates."""
         kept = self.settings
         for change in changes:
-            for key in self.problem.displaces.get(change, ()):
+            for key in self.scenario.displaces.get(change, ()):
                 if kept.get(key) and key not in changes:  # 0 means the same at any scale
                     log.info("%s = %s does not apply with your %s", key, kept.pop(key), change)
         settings = {**kept, **changes}
-        settings = self.problem.family_defaults(settings) | settings
+        settings = self.scenario.family_defaults(settings) | settings
         if settings.get("requests") is not None:
             settings.setdefault("span", default_span)
         # Through the parameters and back, so that only plain values get stored.
-        plain = self.problem.parameters.checked(settings).model_dump(
+        plain = self.scenario.parameters.checked(settings).model_dump(
             mode="json", exclude_unset=True, exclude_none=True
         )
         return self.checked({"preset": self.preset, **plain})

@@ -59,7 +59,7 @@ def flags(name: str, value: Any, axes: Axes) -> BoolArray:
     return frozen(array.astype(np.bool_))
 
 
-def require(name: str, array: FloatArray, valid: Any, rule: str) -> None:
+def require(name: str, array: FloatArray | IntArray, valid: Any, rule: str) -> None:
     if not valid.all():
         index = tuple(np.argwhere(~valid)[0])
         entry = name + "".join(f"[{i}]" for i in index)

@@ -20,7 +20,7 @@ from edgegym.common.storage import (
     read_bytes,
     write_atomically,
 )
-from edgegym.problems.base import Problem, Stored, get_problem
+from edgegym.problems.base import Problem, Stored, get_scenario
 
 FORMAT = 1
 
@@ -28,20 +28,22 @@ FORMAT = 1
 _OTHER_FIELDS = "fields.json"
 
 
-def load_instance(source: Any, *problems: str) -> Any:
-    """The instance in a .json or .npz file, or in a dict. An instance is returned as it is.
+def load_instance(source: Any) -> Any:
+    """The instance in a .json or .npz file, or in a dict. An instance is returned as it is."""
+    return instance_of(source)
 
-    If `problems` are named, it must be of one of them.
-    """
+
+def instance_of(source: Any, *problems: str) -> Any:
+    """As `load_instance`. If any `problems` are named, it must be of one of them."""
     if isinstance(source, str | os.PathLike):
         data = _read(source)
         with reading(source):
-            return load_instance(data, *problems)
+            return instance_of(data, *problems)
     if isinstance(source, Mapping):
         check_format(source.get("format"), FORMAT)
         if "problem" not in source:
             raise InputError("the field 'problem' is missing.")
-        source = get_problem(source["problem"]).parse_instance(_body(source))
+        source = get_scenario(source["problem"]).instance_type.from_dict(_body(source))
     if not (hasattr(source, "problem") and _is_instance(source)):
         raise InputError(f"expected an instance, a dict or a path, found {shown(source)}.")
     if problems and source.problem not in problems:
@@ -84,7 +86,7 @@ def save(item: Stored, path: PathLike) -> None:
 
 
 def _is_instance(item: Stored) -> bool:
-    return isinstance(item, type(get_problem(item.problem).examples[0]))
+    return isinstance(item, get_scenario(item.problem).instance_type)
 
 
 def _body(data: Mapping[str, Any]) -> dict[str, Any]:

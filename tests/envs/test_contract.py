@@ -60,7 +60,7 @@ def test_any_play_is_feasible_and_rewards_add_up_to_the_objective(small, masked)
 
 def test_every_solver_plays_to_its_own_objective(small):
     env = gym.make(**small)
-    for solver in [s["name"] for s in CONTENTS["solvers"] if s["problem"] == env.sweep.problem]:
+    for solver in [s["name"] for s in CONTENTS["solvers"] if s["problem"] == env.dynamics.scenario]:
         policy = edgegym.OraclePolicy(env, solver)
 
         def act(observation, policy=policy):

@@ -75,7 +75,9 @@ def test_each_reward_is_the_change_in_profit(data, seed):
         observation, reward, finished, _, _ = env.step(act(observation))
         profit += reward * scale
         assert observation in env.observation_space
-        assert profit == pytest.approx(slow_profit(data, env.sweep.solution(0).placement), abs=1e-9)
+        assert profit == pytest.approx(
+            slow_profit(data, env.dynamics.solution(0).placement), abs=1e-9
+        )
 
 
 @given(small_instances())

@@ -88,10 +88,10 @@ class LeasingEnv(SweepEnv):
     | `render_mode` | `"rgb_array"` draws the stations, their coverage and their caches |
     """
 
-    sweep_type = LeasingSweep
+    dynamics_type = LeasingSweep
 
 
 class LeasingVectorEnv(SweepVectorEnv):
     """Copies of `LeasingEnv` that step together. It also takes `num_envs` and `autoreset_mode`."""
 
-    sweep_type = LeasingSweep
+    dynamics_type = LeasingSweep

@@ -9,7 +9,7 @@ import numpy as np
 
 from edgegym.common.arrays import BoolArray, FloatArray, IntArray
 from edgegym.common.compiled import compiled
-from edgegym.envs.sweep import WAIT
+from edgegym.envs.dynamics import WAIT
 from edgegym.problems.leasing.attraction import attract
 from edgegym.problems.leasing.objective import units_for
 

@@ -1,24 +1,25 @@
 """The leasing sweep: instances into the kernel's arrays, and solutions out of them."""
 
-from typing import Any
-
 import numpy as np
 
 from edgegym.common.arrays import IntArray
+from edgegym.envs.dynamics import Image, Step
 from edgegym.envs.leasing import kernel
-from edgegym.envs.sweep import Image, Step, Sweep
+from edgegym.envs.sweep import Sweep, grown
+from edgegym.problems.base import Generator
 from edgegym.problems.leasing.coverage import Coverage, as_coverage
 from edgegym.problems.leasing.instance import Instance, Solution
 from edgegym.problems.leasing.objective import caps_can_bind, evaluate, rent_is_additive
 
 
 class LeasingSweep(Sweep):
-    problem = "leasing"
+    scenario = "leasing"
     candidate_features = kernel.CANDIDATE_FEATURES
     context_features = kernel.CONTEXT_FEATURES
 
-    def __init__(self, copies: int, slots: int) -> None:
-        super().__init__(copies, slots)
+    def __init__(self, copies: int, generator: Generator) -> None:
+        super().__init__(copies, generator)
+        slots = self.slots
         self._orders = [np.zeros(0, dtype=np.int64)] * copies  # the file at each position
         self._state = kernel.State(
             episodes=np.zeros(copies, kernel.EPISODE),
@@ -58,7 +59,15 @@ class LeasingSweep(Sweep):
             self._estimated.discard(copy)
         shared_budget = instance.is_log or caps_can_bind(instance) or not rent_is_additive(instance)
         sizes = (instance.stations, groups, files)
-        state.episodes[copy] = (*sizes, 0, -1, instance.unit_size, shared_budget, instance.is_log, 0)
+        state.episodes[copy] = (
+            *sizes,
+            0,
+            -1,
+            instance.unit_size,
+            shared_budget,
+            instance.is_log,
+            0,
+        )
         state.start[copy, : groups + 1] = coverage.start
         state.members[copy, :links] = coverage.members
         state.value[copy, :files, :groups] = coverage.value[order] / scale
@@ -90,11 +99,11 @@ class LeasingSweep(Sweep):
         regions = regions.repeated(used)
         group, links = regions.region_of_link, len(regions.stations)
         heaviest = np.maximum.reduceat(regions.weights, regions.start[:-1])
-        grown = {
-            name: _grown(getattr(self._state, name), links)
+        larger = {
+            name: grown(getattr(self._state, name), links)
             for name in ("weight", "group", "own", "flow")
         }
-        state = self._state = self._state._replace(**grown)
+        state = self._state = self._state._replace(**larger)
         state.first[copy], state.own[copy, :links] = regions.links_by_station(self.slots)
         state.weight[copy, :links] = regions.weights / heaviest[group]
         state.group[copy, :links], state.load[copy] = group, 0.0
@@ -105,16 +114,15 @@ class LeasingSweep(Sweep):
     def _make_room(self, files: int, groups: int, links: int) -> None:
         state = self._state
         self._state = state._replace(
-            files=_grown(state.files, files),
-            start=_grown(state.start, groups + 1),
-            members=_grown(state.members, links),
-            value=_grown(state.value, files, groups),
-            unserved=_grown(state.unserved, groups),
-            placement=_grown(state.placement, files, self.slots),
+            files=grown(state.files, files),
+            start=grown(state.start, groups + 1),
+            members=grown(state.members, links),
+            value=grown(state.value, files, groups),
+            unserved=grown(state.unserved, groups),
+            placement=grown(state.placement, files, self.slots),
         )
 
-    def step(self, actions: IntArray) -> Step:
-        step = self.blank_step()
+    def _step(self, actions: IntArray, step: Step) -> None:
         # Numba takes plain tuples faster than named ones.
         kernel.step(tuple(self._state), actions, tuple(step.observation.values()), *step[1:])
         if self._estimated:
@@ -123,7 +131,6 @@ class LeasingSweep(Sweep):
                 profit = evaluate(self.instances[copy], self.solution(copy)).objective
                 earned = self._state.episodes[copy]["earned"]
                 step.reward[copy] += profit / self.reward_scale[copy] - earned
-        return step
 
     def solution(self, copy: int) -> Solution:
         instance = self.instances[copy]
@@ -150,13 +157,3 @@ class LeasingSweep(Sweep):
     def _current_file(self, copy: int) -> int | None:
         cursor, order = self._state.episodes[copy]["cursor"], self._orders[copy]
         return int(order[cursor]) if cursor < len(order) else None
-
-
-def _grown(array: Any, *lengths: int) -> Any:
-    """The array, padded if need be so that its axes after the first have these lengths."""
-    shape = (len(array), *map(max, array.shape[1:], lengths))
-    if shape == array.shape:
-        return array
-    larger = np.zeros(shape, array.dtype)
-    larger[tuple(map(slice, array.shape))] = array
-    return larger

@@ -15,9 +15,13 @@ def exact(instance: Instance, context: Context) -> Answer:
 
 SOLVERS = {
     "exact": Solver("The optimum, with a bound that proves it", exact),
-    "benders": Solver("The optimum by Benders decomposition, with stronger cuts", benders, scored=False),
+    "benders": Solver(
+        "The optimum by Benders decomposition, with stronger cuts", benders, scored=False
+    ),
     "benders-printed": Solver(
-        f"The paper's own cuts, for up to {PRINTED_ITERATIONS} iterations", benders_as_printed, scored=False
+        f"The paper's own cuts, for up to {PRINTED_ITERATIONS} iterations",
+        benders_as_printed,
+        scored=False,
     ),
     "greedy": Solver("Adds the copy with the best marginal profit until none pays", greedy),
     "geo": Solver("Geographic caching: random, with the best chance for each file", geographic),

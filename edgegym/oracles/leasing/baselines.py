@@ -10,9 +10,10 @@ from functools import cache
 import numpy as np
 from numpy.polynomial import polynomial
 
-from edgegym.common.arrays import BoolArray, FloatArray, IntArray
+from edgegym.common.arrays import FloatArray, IntArray
 from edgegym.oracles.base import Answer, Context
 from edgegym.problems.leasing.coverage import Coverage, as_coverage
+from edgegym.problems.leasing.filling import fill_cache
 from edgegym.problems.leasing.instance import Instance, Solution
 from edgegym.problems.leasing.objective import savings_of, units_for
 
@@ -26,7 +27,7 @@ def most_popular(instance: Instance, context: Context) -> Answer:
 
     @cache
     def chances(units: int) -> FloatArray:
-        return _fill(instance, ranking, units).astype(np.float64)
+        return fill_cache(instance, ranking, units).astype(np.float64)
 
     leases = _best_leases(instance, as_coverage(instance), chances)
     return Answer(Solution(np.array([chances(units) for units in leases])))
@@ -41,7 +42,9 @@ def uniformly_random(instance: Instance, context: Context) -> Answer:
 
     leases = _best_leases(instance, as_coverage(instance), chances)
     orders = (context.rng.permutation(instance.files) for _ in leases)
-    caches = [_fill(instance, order, units) for order, units in zip(orders, leases, strict=True)]
+    caches = [
+        fill_cache(instance, order, units) for order, units in zip(orders, leases, strict=True)
+    ]
     return Answer(Solution(np.array(caches)))
 
 
@@ -56,7 +59,9 @@ def geographic(instance: Instance, context: Context) -> Answer:
         ends = np.floor(np.cumsum(chances(units)[ranking]) + context.rng.random())
         drawn = np.diff(ends, prepend=0) > 0
         # With files of one size the draw fits exactly; otherwise popular files fill what is left.
-        caches.append(_fill(instance, np.concatenate([ranking[drawn], ranking[~drawn]]), units))
+        caches.append(
+            fill_cache(instance, np.concatenate([ranking[drawn], ranking[~drawn]]), units)
+        )
     return Answer(Solution(np.array(caches)))
 
 
@@ -100,17 +105,6 @@ def geographic_chances(instance: Instance, coverage: Coverage) -> Chances:
 
 def _by_popularity(instance: Instance) -> IntArray:
     return np.argsort(-instance.demand.sum(axis=0), kind="stable")
-
-
-def _fill(instance: Instance, order: IntArray, units: int) -> BoolArray:
-    """Take files in this order, passing over those that no longer fit."""
-    held, stored = np.zeros(instance.files, dtype=np.bool_), 0.0
-    sizes, unit_size = instance.file_size, instance.unit_size
-    while len(order := order[units_for(stored + sizes[order], unit_size) <= units]):
-        totals = stored + np.cumsum(sizes[order])
-        count = np.count_nonzero(units_for(totals, unit_size) <= units)
-        held[order[:count]], stored, order = True, totals[count - 1], order[count:]
-    return held
 
 
 def _best_leases(instance: Instance, coverage: Coverage, chances: Chances) -> list[int]:

@@ -13,7 +13,7 @@ import numpy as np
 from edgegym.common.arrays import FloatArray, IntArray
 from edgegym.common.compiled import compiled
 from edgegym.problems.base import get_problem
-from edgegym.problems.files import load_instance, load_solution
+from edgegym.problems.files import instance_of, load_solution
 from edgegym.problems.leasing.balance import Pools, pool_requests
 from edgegym.problems.leasing.objective import check_shape, savings_of
 
@@ -41,7 +41,7 @@ def associate(instance: Any, solution: Any) -> Association:
     Each argument is an object, a dict or a path. Every station solves a small problem of its own,
     and they agree through a price on each pool of requests.
     """
-    instance = load_instance(instance, "leasing")
+    instance = instance_of(instance, "leasing")
     placement = load_solution(solution, get_problem("leasing")).placement
     check_shape(instance, placement)
     regions, pools = instance.regions, pool_requests(instance, placement, instance.demand)

@@ -24,11 +24,7 @@ class Master(Leases, ABC):
     max_nodes: int | None = None
 
     def __init__(self, instance: Instance) -> None:
-        regions = instance.regions
-        reach = np.zeros((instance.stations, instance.files))
-        np.add.at(
-            reach, regions.stations, instance.demand[regions.region_of_link] * regions.weights[:, None]
-        )
+        reach = instance.reach()
         # A copy adds no more than it saves alone, as savings are concave.
         alone = instance.hit_value * (np.log1p(reach) if instance.is_log else reach)
         units, additive = instance.file_size / instance.unit_size, rent_is_additive(instance)

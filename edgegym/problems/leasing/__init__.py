@@ -28,12 +28,12 @@ def _generator(parameters: Parameters) -> Generator:
     return LeasingGenerator(parameters)
 
 
-PROBLEM = Problem(
+SCENARIO = Problem(
     name="leasing",
     description="Lease memory at base stations and fill it, for the most profit",
     objective_name="profit",
     maximise=True,
-    parse_instance=Instance.from_dict,
+    instance_type=Instance,
     parse_solution=Solution.from_dict,
     evaluate=evaluate,
     parameters=Parameters,
@@ -41,5 +41,7 @@ PROBLEM = Problem(
     presets=PRESETS,
     displaces=DISPLACES,
     family_defaults=family_defaults,
-    examples=[Instance.from_dict({**_EXAMPLE, "savings": savings}) for savings in ("linear", "log")],
+    examples=[
+        Instance.from_dict({**_EXAMPLE, "savings": savings}) for savings in ("linear", "log")
+    ],
 )

@@ -13,7 +13,7 @@ from edgegym.common.compiled import compiled
 from edgegym.problems.leasing.instance import Instance
 
 # Shares of the savings: the duality gap to aim for, and the largest to accept.
-_AIM, _ACCEPTED = 1e-14, 1e-9
+_AIM, ACCEPTED_GAP = 1e-14, 1e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +53,7 @@ def balanced_flow(pools: Pools, stations: int) -> FloatArray:
     flow, gap = _follow_central_path(
         pools.start, pools.stations, pools.weights, pools.requests, stations
     )
-    if not gap <= _ACCEPTED:
+    if not gap <= ACCEPTED_GAP:
         raise RuntimeError(f"the best association was found only to a relative gap of {gap:g}")
     return flow
 

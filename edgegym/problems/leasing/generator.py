@@ -90,7 +90,10 @@ class LeasingGenerator:
     ) -> tuple[IntArray, Regions, IntArray | None]:
         """Each point's region, the regions and, if they are marked, their closest stations."""
         parameters = self._parameters
-        closest_only, zones = parameters.association == "closest", parameters.savings == "throughput"
+        closest_only, zones = (
+            parameters.association == "closest",
+            parameters.savings == "throughput",
+        )
         if not (zones or parameters.mark_closest):
             region, start, stations = partition(
                 network.points_m, network.stations_m, network.radius_m, closest_only

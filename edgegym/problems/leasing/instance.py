@@ -105,12 +105,20 @@ class Instance:
         closest = fields.whole_numbers("closest", self.closest, {"regions": len(regions)})
         named = regions.only(regions.stations == closest[regions.region_of_link])
         valid = (np.diff(named.start) == 1) | (np.diff(regions.start) == 0)
-        fields.require("closest", closest.astype(np.float64), valid, "a station of that region")
+        fields.require("closest", closest, valid, "a station of that region")
         return closest
 
     @property
     def is_log(self) -> bool:
         return self.savings == "log"
+
+    def reach(self, shares: Any = 1.0) -> FloatArray:
+        """Weighted requests that each station covers, as (stations, files). `shares` is by link."""
+        regions = self.regions
+        requests = self.demand[regions.region_of_link] * (regions.weights * shares)[:, None]
+        cells = regions.stations[:, None] * self.files + np.arange(self.files)
+        total = np.bincount(cells.ravel(), requests.ravel(), self.stations * self.files)
+        return total.astype(np.float64).reshape(self.stations, self.files)
 
     @property
     def stations(self) -> int:
@@ -143,6 +151,15 @@ class Instance:
         data = {key: value for key, value in data.items() if value is not None} | {**self.extra}
         data["regions"] = self.regions.to_list()
         return {k: v.tolist() if isinstance(v, np.ndarray) else v for k, v in data.items()}
+
+
+def nested_instance(source: Any) -> Instance:
+    """A leasing instance within another one, where it may leave out `format` and `problem`."""
+    if isinstance(source, Instance):
+        return source
+    if not isinstance(source, Mapping):
+        raise InputError(f"expected a leasing instance, found {shown(source)}.")
+    return Instance.from_dict({k: v for k, v in source.items() if k not in ("format", "problem")})
 
 
 def check_size(links: int, files: int) -> None:

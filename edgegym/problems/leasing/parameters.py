@@ -1,6 +1,6 @@
 """The parameters of the leasing generator, and its presets."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -101,6 +101,13 @@ class Parameters(Settings):
         return self
 
 
+def refuse_unused(parameters: Parameters, keys: Iterable[str], reason: str) -> None:
+    """For scenarios that build on these parameters, but have no use for some."""
+    for key in keys:
+        if key in parameters.model_fields_set:
+            raise ValueError(f"{key} has no effect here: {reason}")
+
+
 def family_defaults(settings: Mapping[str, Any]) -> dict[str, Any]:
     """Vary a price that is chosen for users' files, as an agent trained at one suits no other."""
     chosen = settings.get("price") is None and (settings.get("sites") or settings.get("requests"))
@@ -118,7 +125,8 @@ PRESETS = {
     ),
     "leasing-weighted": Preset("A random weight on each link", {"weight_spread": 0.5}),
     "leasing-throughput": Preset(
-        "A hit is worth its throughput, from two signal zones (Figure 8c)", {"savings": "throughput"}
+        "A hit is worth its throughput, from two signal zones (Figure 8c)",
+        {"savings": "throughput"},
     ),
     "leasing-fixed-cache": Preset("Free caches of 5 files each", {"price": 0.0, "max_units": 5}),
     "leasing-swapped": Preset(

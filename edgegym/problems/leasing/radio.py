@@ -47,4 +47,6 @@ def throughput_mbps(
     received_w = POWER_W * np.where(is_inner, radius_m / 2, radius_m) ** -PATH_LOSS_EXPONENT
     channel = regions.region_of_link * frequencies + band[regions.stations]
     interference_w = np.maximum(np.bincount(channel, received_w)[channel] - received_w, 0)
-    return BANDWIDTH_MHZ / frequencies * np.log1p(received_w / (interference_w + NOISE_W)) / np.log(2)
+    return (
+        BANDWIDTH_MHZ / frequencies * np.log1p(received_w / (interference_w + NOISE_W)) / np.log(2)
+    )

@@ -1,0 +1,73 @@
+"""edgegym/Association-v0."""
+
+from edgegym.envs.association.sweep import AssociationSweep
+from edgegym.envs.batched import SweepVectorEnv
+from edgegym.envs.single import SweepEnv
+
+
+class AssociationEnv(SweepEnv):
+    """An operator sends each arriving user to a station, for the most savings from given caches.
+
+    The operator knows the expected demand and the time left, but not who will come. Users whose
+    file no covering station has do not appear.
+
+    ## Actions
+
+    `Discrete(slots + 1)`. Action `m` sends the user to station `m`, and is masked unless that
+    covers the user. A masked action sends the user nowhere, which is a miss. So does the last
+    action, which is masked whenever there is a station to choose.
+
+    ## Observations
+
+    A dict of `action_mask`, `candidates` and `context`, as in `edgegym/Leasing-v0`. A *gain* is what
+    this user would save at the station, as `2 * (gain / best gain)^4 - 1`.
+
+    | column | name | meaning |
+    |---|---|---|
+    | 0 | `has_file` | 1 or -1 |
+    | 1 | `gain_now` | at the present loads |
+    | 2 | `gain_after_own` | once the expected users that no other station can serve have come |
+    | 3 | `gain_after_shared` | once, too, the others have come and been shared equally |
+    | 4 | `gain_after_all` | once the station has taken every expected user that it can serve |
+    | 5 | `weight` | of the link, over the user's heaviest |
+    | 6 | `load` | over the network's highest |
+    | 7 | `closest` | 1 if the instance says that this is the user's closest station |
+
+    | entry | name | meaning |
+    |---|---|---|
+    | 0 | `return_ahead` | `x / (1 + x)`, where x estimates the return up to the next boundary |
+    | 1 | `time_left` | the share of the window |
+    | 2 | `holders` | 1 over the number of covering stations with the file |
+    | 3 | `is_log` | 1 under log savings |
+
+    ## Rewards
+
+    The rise in savings over `info["reward_scale"]`, which is `hit_value`. Under linear savings
+    `info["boundary"]` is true after every user.
+
+    ## Start
+
+    No load. Each `reset` draws an instance, which `env.instance` holds, users to come included.
+
+    ## End
+
+    `terminated` after the last user. The last `info` has `objective` (savings), `solution` and
+    `metrics`.
+
+    ## Arguments
+
+    | argument | meaning |
+    |---|---|
+    | `preset`, any generator parameter | `"association"` by default; as in `max_units=10` |
+    | `instance` | an association instance; or a leasing instance, to which each episode brings new users |
+    | `placement` | with a leasing instance: a solution, an array, or a solver such as `"exact"` |
+    | `generator`, `render_mode` | as for `edgegym/Leasing-v0` |
+    """
+
+    dynamics_type = AssociationSweep
+
+
+class AssociationVectorEnv(SweepVectorEnv):
+    """Copies of `AssociationEnv` that step together. Also takes `num_envs` and `autoreset_mode`."""
+
+    dynamics_type = AssociationSweep

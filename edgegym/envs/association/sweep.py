@@ -1,0 +1,110 @@
+"""The association sweep: instances into the kernel's arrays, and solutions out of them."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from edgegym.common.arrays import IntArray
+from edgegym.common.errors import InputError
+from edgegym.envs.arguments import refuse_together
+from edgegym.envs.association import kernel
+from edgegym.envs.dynamics import Image, Step
+from edgegym.envs.sweep import Sweep, grown
+from edgegym.oracles.base import oracles_of, run_solver
+from edgegym.problems.association.generator import GivenCaches
+from edgegym.problems.association.instance import NOWHERE, Instance, Solution
+from edgegym.problems.base import Generator, get_problem
+from edgegym.problems.files import instance_of, load_solution
+from edgegym.problems.leasing.balance import pool_requests
+from edgegym.problems.leasing.objective import check_shape
+
+
+class AssociationSweep(Sweep):
+    scenario = "association"
+    candidate_features = kernel.CANDIDATE_FEATURES
+    context_features = kernel.CONTEXT_FEATURES
+
+    def __init__(self, copies: int, generator: Generator) -> None:
+        super().__init__(copies, generator)
+        self._state = kernel.State(
+            episodes=np.zeros(copies, kernel.EPISODE),
+            users=np.zeros((copies, 1), kernel.USER),
+            start=np.zeros((copies, 1), np.int64),
+            members=np.zeros((copies, 1), np.int64),
+            weight=np.zeros((copies, 1)),
+            placement=np.zeros((copies, self.slots, 1), np.bool_),
+            load=np.zeros((copies, self.slots)),
+            expected=np.zeros((copies, self.slots, 4)),
+        )
+
+    @classmethod
+    def generator_for(cls, source: Any, settings: Mapping[str, Any]) -> Generator:
+        network = instance_of(source, "association", "leasing")
+        if isinstance(network, Instance):
+            return super().generator_for(network, settings)
+        others = dict(settings)
+        placement, solvers = others.pop("placement", None), oracles_of("leasing")
+        refuse_together(instance=network, **others)
+        if placement is None:
+            raise InputError("a leasing instance needs placement=: a solution, or a solver's name.")
+        if isinstance(placement, str) and placement in solvers:
+            placement = run_solver(solvers[placement], network).solution
+        elif isinstance(placement, list | np.ndarray):
+            placement = {"placement": placement}
+        caches = load_solution(placement, get_problem("leasing")).placement
+        check_shape(network, caches)
+        return GivenCaches(network, caches)
+
+    @staticmethod
+    def candidates_in(instance: Instance) -> int:
+        return instance.leasing.stations
+
+    def _start(self, copy: int, instance: Instance) -> None:
+        network, old = instance.leasing, self._state
+        regions, links = network.regions, len(network.regions.stations)
+        state = self._state = old._replace(
+            users=grown(old.users, instance.users),
+            start=grown(old.start, len(regions) + 1),
+            members=grown(old.members, links),
+            weight=grown(old.weight, links),
+            placement=grown(old.placement, self.slots, network.files),
+        )
+        self.reward_scale[copy] = network.hit_value or 1.0
+        slope = network.hit_value / self.reward_scale[copy]
+        state.episodes[copy] = (instance.users, network.stations, 0, slope, network.is_log)
+        users = state.users[copy, : instance.users]
+        users["region"], users["file"] = instance.user_region, instance.user_file
+        users["time"], users["station"] = instance.user_time, NOWHERE
+        users["closest"] = NOWHERE if network.closest is None else network.closest[users["region"]]
+        state.start[copy, : len(regions) + 1] = regions.start
+        state.members[copy, :links], state.weight[copy, :links] = regions.stations, regions.weights
+        state.placement[copy, : network.stations, : network.files] = instance.placement
+        state.load[copy] = 0.0
+
+        pools = pool_requests(network, instance.placement, network.demand)
+        pool = pools.pool_of_edge
+        load, servers = pools.weights * pools.requests[pool], np.diff(pools.start)[pool]
+        for column, share in enumerate((servers == 1, 1 / servers, 1), start=1):
+            state.expected[copy, :, column] = np.bincount(pools.stations, load * share, self.slots)
+
+    def _step(self, actions: IntArray, step: Step) -> None:
+        kernel.step(tuple(self._state), actions, tuple(step.observation.values()), *step[1:])
+
+    def solution(self, copy: int) -> Solution:
+        return Solution(self._state.users[copy, : self.instances[copy].users]["station"])
+
+    def action_towards(self, copy: int, solution: Solution) -> int:
+        user = self._current_user(copy)
+        station = NOWHERE if user is None else solution.station[user]
+        return self.slots if station == NOWHERE else int(station)
+
+    def draw(self, copy: int) -> Image:
+        from edgegym.plots.association import draw  # matplotlib is slow to import
+        from edgegym.plots.figures import to_pixels
+
+        return to_pixels(draw(self.instances[copy], self.solution(copy), self._current_user(copy)))
+
+    def _current_user(self, copy: int) -> int | None:
+        cursor = int(self._state.episodes[copy]["cursor"])
+        return cursor if cursor < self.instances[copy].users else None

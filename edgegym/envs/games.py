@@ -1,0 +1,60 @@
+"""What a game provides, so that training and benchmarks need not know which one they serve.
+
+A seat is named `ROLE_NUMBER`. A *joint policy* maps seats or roles to policies.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from importlib import import_module
+from typing import TYPE_CHECKING, Any, Protocol
+
+from edgegym.problems.base import Generator
+
+if TYPE_CHECKING:
+    from pettingzoo import AECEnv
+
+
+@dataclass(frozen=True)
+class Verdict:
+    objective: float
+    seconds: float  # to play, without looking for deviations
+    gains: dict[str, float] = field(default_factory=dict)  # by seat, from deviating alone
+
+    @property
+    def exploitability(self) -> float | None:
+        return sum(self.gains.values()) if self.gains else None
+
+
+class Judge(Protocol):
+    """Scores joint policies on one instance, and keeps what it has solved."""
+
+    best: float  # the proven optimum of the objective
+
+    def score(self, policies: Any) -> Verdict: ...
+
+
+@dataclass(frozen=True)
+class Baseline:
+    description: str
+    # Given all the instances of a benchmark, a joint policy for each.
+    policies: Callable[[Sequence[Any]], Sequence[Any]]
+
+    @classmethod
+    def always(cls, policy: Any, description: str) -> "Baseline":
+        return cls(description, lambda instances: [policy] * len(instances))
+
+
+@dataclass(frozen=True)
+class Game:
+    make: Callable[[Generator], "AECEnv"]  # with a seat for each learner
+    judge: Callable[[Any, int], Judge]  # from an instance and a seed for random play
+    baselines: Mapping[str, Baseline]  # every judge also knows the policy "random"
+    wait: Mapping[str, float] = field(default_factory=dict)  # the default of `ppo.wait`
+
+
+def get_game(name: str) -> Game:
+    return import_module(f"edgegym.envs.{name}").GAME
+
+
+def role_of(seat: str) -> str:
+    return seat.rpartition("_")[0] or seat

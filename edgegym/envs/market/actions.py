@@ -1,0 +1,103 @@
+"""Actions of the market: arrays in [-1, 1] for learners, or dicts in natural units for people."""
+
+from collections.abc import Mapping
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+from gymnasium import spaces
+from numpy.typing import NDArray
+
+from edgegym.common.arrays import FloatArray, IntArray
+from edgegym.common.errors import InputError, shown, unknown
+from edgegym.common.settings import Real, Settings, Whole
+from edgegym.problems import fields
+from edgegym.problems.market.instance import Market
+from edgegym.problems.market.rules import TICKS, Offer, price_at, tick_of
+
+
+class Lease(NamedTuple):
+    units: IntArray  # (stations,) asked for
+    priorities: FloatArray | None = None  # (stations, files) if the provider places for itself
+
+
+class _NamedOffer(Settings):
+    memory: Whole
+    price: Real
+    association: Literal["opt", "closest"] = "opt"
+
+
+def action_space(market: Market, seat: int) -> spaces.Box:
+    return spaces.Box(-1, 1, (action_size(market, seat),))
+
+
+def action_size(market: Market, seat: int) -> int:
+    if seat < market.mnos:
+        return len(Offer._fields)
+    return market.stations * (1 + market.own_placement * market.providers[seat - market.mnos].files)
+
+
+def decode(market: Market, seat: int, action: Any) -> Any:
+    """An `Offer` or a `Lease`. Entries beyond -1 and 1 count as those."""
+    if isinstance(action, Offer | Lease):
+        action = action._asdict()
+    if isinstance(action, Mapping):
+        return (_named_offer if seat < market.mnos else _named_lease)(market, seat, action)
+    size = action_size(market, seat)
+    try:
+        array = np.asarray(action, dtype=np.float64)
+    except (TypeError, ValueError):
+        array = np.zeros(0)
+    if array.shape != (size,) or not np.isfinite(array).all():
+        raise InputError(
+            f"the action of {market.seats[seat]} is {shown(action)}, but must be {size} finite "
+            "numbers, or a dict."
+        )
+    shares = (array.clip(-1, 1) + 1) / 2
+    if seat < market.mnos:
+        memory = market.memory_levels[round(shares[0] * (len(market.memory_levels) - 1))]
+        price = price_at(market, round(shares[1] * TICKS))
+        return Offer(int(memory), price, "opt" if shares[2] >= 0.5 else "closest")
+    units = np.rint(shares[: market.stations] * market.most_units).astype(np.int64)
+    priorities = array[market.stations :].reshape(market.stations, -1)
+    return Lease(units, priorities if market.own_placement else None)
+
+
+def encode(market: Market, choice: Offer | Lease) -> NDArray[np.float32]:
+    """The array that decodes to this. A price between two ticks takes the nearer."""
+    if isinstance(choice, Offer):
+        levels = market.memory_levels
+        memory = np.searchsorted(levels, choice.memory) / max(len(levels) - 1, 1)
+        price = round(tick_of(market, choice.price)) / TICKS
+        shares = np.array([memory, price, choice.association == "opt"])
+    else:
+        shares = choice.units / np.maximum(market.most_units, 1)
+        if choice.priorities is not None:
+            shares = np.append(shares, (choice.priorities + 1) / 2)
+    return (2 * shares - 1).astype(np.float32)
+
+
+def _named_offer(market: Market, seat: int, action: Mapping[str, Any]) -> Offer:
+    offer = Offer(**dict(_NamedOffer.checked(action)))
+    if not 0 <= offer.price <= market.max_price:
+        raise InputError(
+            f"the price is {offer.price:g}, but must be 0 to max_price, {market.max_price:g}."
+        )
+    if offer.memory not in market.memory_levels:
+        raise InputError(
+            f"the memory is {offer.memory}, but must be one of the memory_levels, "
+            f"{shown(market.memory_levels.tolist())}."
+        )
+    return offer
+
+
+def _named_lease(market: Market, seat: int, action: Mapping[str, Any]) -> Lease:
+    known = Lease._fields[: 1 + market.own_placement]
+    for key, value in action.items():
+        if key not in known and value is not None:
+            raise unknown("part of a provider's action", key, known)
+    stations = {"stations": market.stations}
+    units = fields.whole_numbers("units", action.get("units"), stations).clip(0, market.most_units)
+    if not market.own_placement:
+        return Lease(units)
+    axes = {**stations, "files": market.providers[seat - market.mnos].files}
+    return Lease(units, fields.numbers("priorities", action.get("priorities"), axes, lowest=None))

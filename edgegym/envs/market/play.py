@@ -1,0 +1,188 @@
+"""The one simulator under every view of the market: rounds, and the seats that play themselves."""
+
+import time
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from edgegym.common.errors import InputError, shown, unknown
+from edgegym.envs.dynamics import Image
+from edgegym.envs.games import role_of
+from edgegym.envs.market.actions import Lease, action_size, decode
+from edgegym.envs.market.views import Features, Views
+from edgegym.oracles.market.followers import Followers, Response
+from edgegym.oracles.market.leaders import iterate_offers
+from edgegym.problems.leasing.filling import fill_cache
+from edgegym.problems.market.instance import Market
+from edgegym.problems.market.rules import Offer, Round, Supply, memory_cost_of, rent_of, supply_of
+
+ORACLE, RANDOM = "oracle", "random"
+
+
+def seat_policies(market: Market, policies: Any) -> dict[int, Any]:
+    """By seat number, from one policy for all, or a dict by seat or role. A seat's entry wins."""
+    if not isinstance(policies, Mapping):
+        policies = dict.fromkeys(market.seats, policies)
+    names = list(dict.fromkeys([*market.seats, *map(role_of, market.seats)]))
+    for name, policy in policies.items():
+        if name not in names:
+            raise unknown("seat", name, names)
+        if isinstance(policy, str) and policy not in (ORACLE, RANDOM):
+            raise unknown("policy", policy, (ORACLE, RANDOM))
+        is_policy = (
+            isinstance(policy, str | Offer) or callable(policy) or hasattr(policy, "predict")
+        )
+        if not is_policy or isinstance(policy, type):
+            raise InputError(
+                f"{name}: {shown(policy)} is no policy. Give 'oracle', 'random', a function from an "
+                "observation to an action, or an object with predict()."
+            )
+    found = (policies.get(seat, policies.get(role_of(seat))) for seat in market.seats)
+    return {seat: policy for seat, policy in enumerate(found) if policy is not None}
+
+
+class Play:
+    """`choose_offers` and `trade` change nothing, so they also answer what would happen."""
+
+    def __init__(self, market: Market, seed: int, followers: Followers | None = None) -> None:
+        self.market, self._seed = market, seed
+        self.followers, self._views = followers or Followers(market), Views(market)
+        self.reward_scale = self._views.reward_scale
+        self.offers: tuple[Offer, ...] | None = None  # the last that were posted
+        self.history: list[Round] = []
+        self.seconds = 0.0  # spent in `rounds`
+        self._oracle_offers: dict[tuple[Any, ...], tuple[Offer, ...]] = {}
+
+    @property
+    def finished(self) -> bool:
+        return len(self.history) == self.market.rounds
+
+    def observe(self, seat: int) -> Features:
+        return self._views.of(seat, self.offers, self.history)
+
+    def choose_offers(
+        self, policies: Mapping[int, Any], given: Mapping[int, Offer]
+    ) -> tuple[Offer, ...]:
+        """Oracles choose last, and know what the other operators have chosen."""
+        fixed = self._choices(range(self.market.mnos), policies, given, self.offers)
+        if len(fixed) == self.market.mnos:
+            return tuple(fixed.values())
+        key = tuple(fixed.items())
+        if key not in self._oracle_offers:
+            self._oracle_offers[key] = iterate_offers(self.followers, fixed)
+        return self._oracle_offers[key]
+
+    def trade(
+        self, offers: Sequence[Offer], policies: Mapping[int, Any], given: Mapping[int, Lease]
+    ) -> Round:
+        """Oracles choose last, and know what the other providers have asked for."""
+        market, supply = self.market, supply_of(self.market, offers)
+        leases, (requests, granted, _) = self._respond(offers, supply, policies, given)
+        placements = {}
+        if market.own_placement:
+            for provider, lease in leases.items():
+                assert lease.priorities is not None
+                orders = np.argsort(-lease.priorities, kind="stable")
+                caches = zip(orders, granted[provider], strict=True)
+                cp = market.providers[provider]
+                placements[provider] = np.array([fill_cache(cp, *cache) for cache in caches])
+        return self.followers.settle(offers, requests, placements)
+
+    def rounds(self, policies: Mapping[int, Any]) -> Iterator[Round]:
+        """Play to the end with every seat filled. Each round is yielded before it takes effect."""
+        while not self.finished:
+            started = time.perf_counter()
+            played = self.trade(self.choose_offers(policies, {}), policies, {})
+            self.seconds += time.perf_counter() - started
+            yield played
+            self.offers = played.offers
+            self.history.append(played)
+
+    def income(self, offers: Sequence[Offer], policies: Mapping[int, Any], mno: int) -> float:
+        """An operator's profit from `trade`, without working out what anyone stores."""
+        supply = supply_of(self.market, offers)
+        rent = rent_of(self.market, supply, self._respond(offers, supply, policies, {})[1].granted)
+        return float(rent[:, mno].sum() - memory_cost_of(self.market, supply)[mno])
+
+    def _respond(
+        self,
+        offers: Sequence[Offer],
+        supply: Supply,
+        policies: Mapping[int, Any],
+        given: Mapping[int, Lease],
+    ) -> tuple[dict[int, Lease], Response]:
+        market = self.market
+        chosen = self._choices(range(market.mnos, len(market.seats)), policies, given, offers)
+        leases = {seat - market.mnos: lease for seat, lease in chosen.items()}
+        return leases, self.followers.respond(
+            supply, {n: lease.units for n, lease in leases.items()}
+        )
+
+    def lease_in(self, played: Round, provider: int) -> Lease:
+        """The action that does what an oracle did in this round."""
+        if not self.market.own_placement:
+            return Lease(played.requests[provider])
+        held = self.followers.buyer(provider, played.supply).placement(played.granted[provider])
+        return Lease(played.requests[provider], 2.0 * held - 1)
+
+    def oracle_action(self, seat: int, policies: Mapping[int, Any]) -> Offer | Lease:
+        """What an oracle would do in this seat now, beside these others."""
+        market, policies = self.market, {**policies, seat: ORACLE}
+        if seat < market.mnos:
+            return self.choose_offers(policies, {})[seat]
+        assert self.offers is not None
+        return self.lease_in(self.trade(self.offers, policies, {}), seat - market.mnos)
+
+    def report(self, seat: int) -> dict[str, Any]:
+        """What a player learns from the last round, in money and units."""
+        played, provider = self.history[-1], seat - self.market.mnos
+        info: dict[str, Any] = {"profit": float(played.profits[seat])}
+        if provider < 0:
+            return info | {
+                **played.offers[seat]._asdict(),
+                "rent": float(played.rent[:, seat].sum()),
+                "memory_cost": float(played.memory_cost[seat]),
+                "units": int(played.granted[:, self.market.owner == seat].sum()),
+            }
+        return info | {
+            "rent": float(played.rent[provider].sum()),
+            "savings": float(played.savings[provider]),
+            "units": played.granted[provider].tolist(),
+        }
+
+    def mean_profit(self, seat: int) -> float:
+        return float(np.mean([played.profits[seat] for played in self.history]))
+
+    def draw(self) -> Image:
+        from edgegym.plots.figures import to_pixels  # matplotlib is slow to import
+        from edgegym.plots.market import draw
+
+        return to_pixels(draw(self.market, self.offers, self.history))
+
+    def _choices(
+        self,
+        seats: range,
+        policies: Mapping[int, Any],
+        given: Mapping[int, Any],
+        offers: Sequence[Offer] | None,
+    ) -> dict[int, Any]:
+        """Of every seat but the oracles."""
+        choices = {}
+        for seat in seats:
+            if seat in given:
+                choices[seat] = given[seat]
+            elif policies[seat] != ORACLE:
+                choices[seat] = decode(self.market, seat, self._act(policies[seat], seat, offers))
+        return choices
+
+    def _act(self, policy: Any, seat: int, offers: Sequence[Offer] | None) -> Any:
+        if isinstance(policy, Offer):
+            return policy
+        if policy == RANDOM:  # one draw a round, so that trying deviations cannot pick a lucky one
+            rng = np.random.default_rng([self._seed, len(self.history), seat])
+            return rng.uniform(-1, 1, action_size(self.market, seat))
+        observation = self._views.of(seat, offers, self.history)
+        if hasattr(policy, "predict"):
+            return policy.predict(observation, deterministic=True)[0]
+        return policy(observation)

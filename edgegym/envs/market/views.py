@@ -1,0 +1,183 @@
+"""What each player knows, as features in [-1, 1]. Nothing here comes from a solver."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from gymnasium import spaces
+from numpy.typing import NDArray
+
+from edgegym.common.arrays import FloatArray
+from edgegym.problems.market.instance import Market
+from edgegym.problems.market.rules import Offer, Round, Supply, supply_of
+
+REMEMBERED_ROUNDS = 3
+_NETWORK_FEATURES, _RESULT_FEATURES = 19, 10
+_STATION_FEATURES = 10
+
+Features = NDArray[np.float32]
+
+
+def observation_space(market: Market, seat: int) -> spaces.Box:
+    if seat < market.mnos:
+        size = 1 + _NETWORK_FEATURES + 6 + (REMEMBERED_ROUNDS + 1) * _RESULT_FEATURES
+    else:
+        files = market.providers[seat - market.mnos].files * market.own_placement
+        size = 2 + market.stations * (_STATION_FEATURES + market.stations + files)
+    return spaces.Box(-1, 1, (size,))
+
+
+class Views:
+    def __init__(self, market: Market) -> None:
+        self._market, regions = market, market.network.regions
+        self.reward_scale = market.max_price * market.stations
+        # Where users are is public, unlike what they ask for and what that is worth.
+        users = sum(cp.demand.sum(axis=1) / (cp.demand.sum() or 1) for cp in market.providers)
+        self._covers = np.zeros((len(regions), market.stations))
+        self._covers[regions.region_of_link, regions.stations] = 1
+        self._users = self._covers * np.asarray(users)[:, None]
+        self._reach = np.maximum(self._users.sum(axis=0), 1e-300)
+        self._overlap = self._users.T @ self._covers / self._reach[:, None]
+        self._networks: dict[int, FloatArray] = {}
+        self._results: dict[int, list[FloatArray]] = {}
+        self._worths: dict[tuple[int, tuple[bool, ...]], tuple[FloatArray, FloatArray]] = {}
+
+    def of(self, seat: int, offers: Sequence[Offer] | None, history: Sequence[Round]) -> Features:
+        market = self._market
+        rounds_left = 1 - len(history) / market.rounds
+        if seat < market.mnos:
+            parts = self._of_operator(seat, offers, history)
+        else:
+            parts = self._of_provider(seat - market.mnos, offers, history)
+        return np.concatenate([[rounds_left], *parts], dtype=np.float32).clip(-1, 1)
+
+    def _level(self, price: FloatArray | float) -> FloatArray:
+        """On the scale of the price action."""
+        return 2 * np.sqrt(np.divide(price, self._market.max_price)) - 1
+
+    def _terms(self, offer: Offer) -> list[float]:
+        memory = 2 * offer.memory / max(self._market.memory_levels[-1], 1) - 1
+        return [
+            memory,
+            float(self._level(offer.price)),
+            1.0 if offer.association == "opt" else -1.0,
+        ]
+
+    def _of_operator(
+        self, mno: int, offers: Sequence[Offer] | None, history: Sequence[Round]
+    ) -> list[FloatArray]:
+        standing = np.zeros((2, 3))  # its own last offer, and its rivals' mean
+        for other, offer in enumerate(offers or ()):
+            standing[int(other != mno)] += self._terms(offer)
+        standing[1] /= max(self._market.mnos - 1, 1)
+        results = self._results.setdefault(mno, [])
+        results.extend(self._result(mno, played) for played in history[len(results) :])
+        blank = [np.zeros(_RESULT_FEATURES)]
+        recent = (results[: -REMEMBERED_ROUNDS - 1 : -1] + blank * REMEMBERED_ROUNDS)[
+            :REMEMBERED_ROUNDS
+        ]
+        best = max(results or blank, key=lambda result: result[-1])
+        if mno not in self._networks:
+            self._networks[mno] = self._network(mno)
+        return [self._networks[mno], standing.ravel(), *recent, best]
+
+    def _network(self, mno: int) -> FloatArray:
+        market, own = self._market, self._market.owner == mno
+        worth = self._level(market.forecast)
+        added = self._level(market.forecast[0] * self._added_shares())
+        spread = np.ravel([_four_of(values[own]) for values in (*worth, added)])
+        users, reach = self._users[:, own].sum(axis=1), self._reach[own].sum()
+        return np.array(
+            [
+                *spread,
+                self._level(market.memory_cost[own].mean()),
+                users @ (1 - 1 / np.maximum(self._covers[:, own].sum(axis=1), 1)) / reach,
+                users @ self._covers[:, ~own].any(axis=1) / reach,
+                worth[0, ~own].mean() if market.mnos > 1 else -1.0,
+                self._level(market.memory_cost[~own].mean()) if market.mnos > 1 else -1.0,
+                own.mean(),
+                1 / len(market.providers),
+            ]
+        )
+
+    def _added_shares(self) -> FloatArray:
+        """Ranking stations by the users that they add: the share of its own that each adds."""
+        users, shares = self._users.copy(), np.zeros(self._market.stations)
+        while (added := users.sum(axis=0)).max() > 0:
+            m = added.argmax()
+            shares[m] = added[m] / self._reach[m]
+            users[self._covers[:, m] > 0] = 0
+        return shares
+
+    def _result(self, mno: int, played: Round) -> FloatArray:
+        own = self._market.owner == mno
+        sold, installed = played.granted[:, own].sum(axis=0), played.supply.installed[own]
+        profit = played.profits[mno] / self._market.max_price / len(sold)
+        return np.array(
+            [
+                *self._terms(played.offers[mno]),
+                *_four_of(sold / np.maximum(self._market.most_units[own], 1)),
+                sold.sum() / max(installed.sum(), 1),
+                np.count_nonzero(sold == installed) / len(sold),
+                profit / (1 + abs(profit)),
+            ]
+        )
+
+    def _of_provider(
+        self, provider: int, offers: Sequence[Offer] | None, history: Sequence[Round]
+    ) -> list[FloatArray]:
+        market, cp = self._market, self._market.providers[provider]
+        supply = supply_of(market, offers or [Offer(0, market.max_price)] * market.mnos)
+        most, price = np.maximum(market.most_units, 1), supply.price[:, None]
+        worth, units = self._worth(provider, supply)
+        paying = ((worth > price) * units).sum(axis=2) / most
+        nth = worth[0][np.arange(market.stations), np.minimum(most, cp.files) - 1]
+        stations = [
+            self._level(supply.price),
+            2 * supply.installed / most - 1,
+            1 - 2 * np.array(supply.closest_only)[market.owner],
+            *(2 * paying - 1),
+            2 * np.minimum(paying[0], supply.installed / most) - 1,
+            _versus(worth[0, :, 0], supply.price),
+            _versus(nth, supply.price),
+            2 * history[-1].granted[provider] / most - 1 if history else 0.0 * most,
+        ]
+        parts = [
+            np.array([offers is not None]),
+            np.transpose(stations).ravel(),
+            self._overlap.ravel(),
+        ]
+        if market.own_placement:
+            alone = cp.hit_value * self._reaches(provider, supply)[0] * cp.unit_size / cp.file_size
+            parts.append(_versus(alone, price).ravel())
+        return parts
+
+    def _reaches(self, provider: int, supply: Supply) -> FloatArray:
+        """Traffic as (3, stations, files): if alone, if shared equally, and what no other covers."""
+        market = self._market
+        regions, cp = market.network.regions, market.providers[provider]
+        is_open = ~np.array(supply.closest_only)[market.owner[regions.stations]]
+        serves = 1.0 * (is_open | market.is_closest_link)
+        servers = np.bincount(regions.region_of_link, serves)[regions.region_of_link]
+        return np.array([cp.reach(serves * share) for share in (1, 1 / servers, servers == 1)])
+
+    def _worth(self, provider: int, supply: Supply) -> tuple[FloatArray, FloatArray]:
+        """What a unit of each file saves in `_reaches`, the best file first, and the units it takes."""
+        key, cp = (provider, supply.closest_only), self._market.providers[provider]
+        if key not in self._worths:
+            traffic, sizes = self._reaches(provider, supply), cp.file_size / cp.unit_size
+            order = np.argsort(-traffic / sizes, axis=2)
+            traffic = np.take_along_axis(traffic, order, axis=2)
+            if cp.is_log:
+                traffic = np.diff(np.log1p(traffic.cumsum(axis=2)), prepend=0)
+            self._worths[key] = cp.hit_value * traffic / sizes[order], sizes[order]
+        return self._worths[key]
+
+
+def _four_of(values: FloatArray) -> FloatArray:
+    """The least, the two terciles and the most, so that any number of stations looks alike."""
+    last = len(values) - 1
+    return np.sort(values)[[0, round(last / 3), round(2 * last / 3), last]]
+
+
+def _versus(a: FloatArray, b: FloatArray) -> FloatArray:
+    return (a - b) / np.maximum(a + b, 1e-300)

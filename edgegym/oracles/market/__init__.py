@@ -1,0 +1,1 @@
+"""Oracles of the leasing market: best responses, their iteration, and the welfare optimum."""

@@ -1,0 +1,102 @@
+"""A provider's most savings for every possible lease, by dynamic programming over the files."""
+
+import math
+
+import numpy as np
+
+from edgegym.common.arrays import BoolArray, FloatArray, IntArray
+from edgegym.common.compiled import compiled
+from edgegym.problems.leasing.instance import Instance
+
+# About a tenth of a second, and 160 MB while a placement is traced back.
+_MOST_WORK, _MOST_ENTRIES = 4e8, 2e7
+# A lease must beat a smaller one by this share of all savings, so that rounding breaks no tie.
+_TIE = 1e-12
+
+
+def fits_a_table(instance: Instance, most_units: IntArray) -> bool:
+    if instance.is_log or np.any(instance.file_size != instance.unit_size):
+        return False
+    entries = instance.files * math.prod((np.minimum(most_units, instance.files) + 2).tolist())
+    return entries <= _MOST_ENTRIES and entries * 2**instance.stations <= _MOST_WORK
+
+
+class SavingsTable:
+    """For linear savings and files of one unit. A pattern is a set of holders, as bits."""
+
+    def __init__(self, instance: Instance, most_units: IntArray) -> None:
+        regions, self._most = instance.regions, np.minimum(most_units, instance.files)
+        self._bits = np.arange(2**instance.stations)[:, None] >> np.arange(instance.stations) & 1
+        weights = np.zeros((len(regions), instance.stations))
+        weights[regions.region_of_link, regions.stations] = regions.weights
+        heaviest = (self._bits[:, None] * weights).max(axis=2)
+        self._values = instance.hit_value * instance.demand.T @ heaviest.T  # (files, patterns)
+        # Each axis starts with an impossible lease of -1 units, so that a copy is a plain shift.
+        self._shape = self._most + 2
+        self._strides = np.append(np.cumprod(self._shape[:0:-1])[::-1], 1)
+        self._table = self._fill(layers=2)[instance.files % 2]
+
+    def savings(self, units: IntArray) -> float:
+        return float(self._table[self._index(units)])
+
+    def best_lease(self, price: FloatArray, caps: IntArray) -> tuple[IntArray, float]:
+        return _best_lease(self._table, self._strides, price, np.minimum(caps, self._most))
+
+    def placement(self, units: IntArray) -> BoolArray:
+        files, shifts = len(self._values), self._bits @ self._strides
+        layers, index = self._fill(layers=files + 1), self._index(units)
+        placement = np.zeros((len(units), files), dtype=np.bool_)
+        for f in reversed(range(files)):
+            pattern = np.argmax(layers[f, index - shifts] + self._values[f])
+            placement[:, f], index = self._bits[pattern], index - shifts[pattern]
+        return placement
+
+    def _index(self, units: IntArray) -> int:
+        return int((np.minimum(units, self._most) + 1) @ self._strides)
+
+    def _fill(self, layers: int) -> FloatArray:
+        empty = np.full(self._shape, -np.inf)
+        empty[(slice(1, None),) * len(self._shape)] = 0.0
+        return _add_files(empty.ravel(), self._values, self._bits @ self._strides, layers)
+
+
+@compiled
+def _add_files(empty: FloatArray, values: FloatArray, shifts: IntArray, layers: int) -> FloatArray:
+    """Layer f, modulo their number, has the most savings from the first f files."""
+    table, first = np.empty((layers, len(empty))), shifts[-1]
+    table[0] = empty
+    for f in range(len(values)):
+        old, new = table[f % layers], table[(f + 1) % layers]
+        new[:] = old
+        target = new[first:]
+        for pattern in range(1, len(shifts)):
+            source, value = old[first - shifts[pattern] :], values[f, pattern]
+            for i in range(len(target)):
+                target[i] = max(target[i], source[i] + value)
+        new += empty
+    return table
+
+
+@compiled
+def _best_lease(
+    table: FloatArray, strides: IntArray, price: FloatArray, caps: IntArray
+) -> tuple[IntArray, float]:
+    last, tie = len(caps) - 1, _TIE * table[-1]
+    units, best = np.zeros(len(caps), np.int64), np.zeros(len(caps), np.int64)
+    best_profit, best_savings = 0.0, 0.0
+    while True:
+        index, rent = 1, 0.0
+        for m in range(last):
+            index += (units[m] + 1) * strides[m]
+            rent += units[m] * price[m]
+        for count in range(caps[last] + 1):
+            profit = table[index + count] - rent - count * price[last]
+            if profit > best_profit + tie:
+                best_profit, best_savings = profit, table[index + count]
+                best[:], best[last] = units, count
+        m = last - 1  # count on, as an odometer does
+        while m >= 0 and units[m] == caps[m]:
+            units[m], m = 0, m - 1
+        if m < 0:
+            return best, best_savings
+        units[m] += 1

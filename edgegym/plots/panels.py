@@ -1,0 +1,79 @@
+"""A paper's figure: a row of panels, each of curves or of stacked bars."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter
+
+
+@dataclass(frozen=True)
+class Curve:
+    label: str
+    x: Sequence[float]
+    y: Sequence[float]
+    colour: int  # curves with the same number have the same colour
+    dashed: bool = False
+
+
+@dataclass(frozen=True)
+class Stacks:
+    """At each place, a bar for each of `sides`, built up from the `layers`."""
+
+    places: Sequence[str]
+    sides: Sequence[str]
+    layers: Sequence[str]
+    heights: Sequence[Sequence[Sequence[float]]]  # (sides, places, layers)
+
+
+@dataclass(frozen=True)
+class Panel:
+    title: str
+    x_label: str
+    y_label: str
+    content: Sequence[Curve] | Stacks
+    log_x: bool = False
+
+
+def draw(title: str, panels: Sequence[Panel]) -> Figure:
+    figure = Figure(figsize=(4.8 * len(panels), 4.4), dpi=110, layout="constrained")
+    figure.suptitle(title)
+    for axes, letter, panel in zip(
+        figure.subplots(1, len(panels), squeeze=False)[0], "abcdef", panels, strict=False
+    ):
+        axes.set(xlabel=panel.x_label, ylabel=panel.y_label)
+        axes.set_title(f"({letter}) {panel.title}", fontsize=10)
+        axes.spines[["top", "right"]].set_visible(False)
+        if isinstance(panel.content, Stacks):
+            _draw_stacks(axes, panel.content)
+            continue
+        for curve in panel.content:
+            style = "s--" if curve.dashed else "o-"
+            axes.plot(
+                curve.x, curve.y, style, color=f"C{curve.colour}", markersize=3, label=curve.label
+            )
+        if panel.log_x:
+            axes.set_xscale("log")
+            axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+        axes.grid(alpha=0.25)
+        axes.legend(fontsize=8, frameon=False)
+    return figure
+
+
+def _draw_stacks(axes: Axes, stacks: Stacks) -> None:
+    heights, places = np.array(stacks.heights), np.arange(len(stacks.places))
+    width = 0.8 / len(stacks.sides)
+    colours = colormaps["viridis"](np.linspace(0, 1, len(stacks.layers)))
+    for side, bars in enumerate(heights):
+        centres, bottoms = places + (side + 0.5) * width - 0.4, bars.cumsum(axis=1) - bars
+        for name, colour, layer, bottom in zip(
+            stacks.layers, colours, bars.T, bottoms.T, strict=True
+        ):
+            label = None if side else name
+            axes.bar(centres, layer, 0.9 * width, bottom, color=colour, label=label)
+    axes.set_xticks(places, stacks.places)
+    axes.set_ylim(0, 1.05 * max(heights.sum(axis=2).max(), 1))
+    axes.legend(fontsize=7, frameon=False, ncols=2)

@@ -1,0 +1,54 @@
+"""Association instances: a network, its caches, and Poisson arrivals."""
+
+import numpy as np
+
+from edgegym.common.arrays import BoolArray
+from edgegym.common.errors import InputError
+from edgegym.problems.association.instance import MAX_USERS, Instance
+from edgegym.problems.association.parameters import Parameters
+from edgegym.problems.leasing import instance as leasing
+from edgegym.problems.leasing.filling import fill_cache
+from edgegym.problems.leasing.generator import LeasingGenerator
+
+# A file is drawn for a cache with a chance that goes as this power of its demand there. Caches then
+# share their favourites and differ in the rest, as optimal ones do.
+_PREFERENCE = 3
+
+
+class AssociationGenerator:
+    def __init__(self, parameters: Parameters) -> None:
+        self._leasing = LeasingGenerator(parameters)
+        self.max_candidates, self.notes = self._leasing.max_candidates, self._leasing.notes
+
+    def draw(self, rng: np.random.Generator) -> Instance:
+        network = self._leasing.draw(rng)
+        appeal = _PREFERENCE * np.log(np.maximum(network.reach(), 1e-300))
+        orders = np.argsort(-appeal - rng.gumbel(size=appeal.shape))
+        caches = zip(orders, network.max_units, strict=True)
+        return with_users(network, np.array([fill_cache(network, *cache) for cache in caches]), rng)
+
+
+class GivenCaches:
+    """One network and placement, with new users in each instance."""
+
+    def __init__(self, network: leasing.Instance, placement: BoolArray) -> None:
+        self._given = (network, placement)
+        self.max_candidates, self.notes = network.stations, list[str]()
+
+    def draw(self, rng: np.random.Generator) -> Instance:
+        return with_users(*self._given, rng)
+
+
+def with_users(
+    network: leasing.Instance, placement: BoolArray, rng: np.random.Generator
+) -> Instance:
+    """Users whose file no covering station has are left out, as nothing can be done for them."""
+    regions = network.regions
+    can_hit = np.zeros(network.demand.shape, dtype=np.bool_)
+    np.logical_or.at(can_hit, regions.region_of_link, placement[regions.stations])
+    expected = (network.demand * can_hit).ravel()
+    if expected.sum() > 0.99 * MAX_USERS:
+        raise InputError(f"{expected.sum():,.0f} users would arrive; the limit is {MAX_USERS:,}.")
+    users = rng.permutation(np.repeat(np.arange(len(expected)), rng.poisson(expected)))
+    region, file = np.divmod(users, network.files)
+    return Instance(network, placement, region, file, np.sort(rng.random(len(users))))

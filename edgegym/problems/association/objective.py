@@ -1,0 +1,38 @@
+"""The savings of an association: those of leasing, for the loads that it makes."""
+
+import numpy as np
+
+from edgegym.common.errors import InputError
+from edgegym.problems.association.instance import NOWHERE, Instance, Solution
+from edgegym.problems.base import Evaluation
+from edgegym.problems.leasing.objective import savings_of
+
+_MOST_VIOLATIONS = 100
+
+
+def evaluate(instance: Instance, solution: Solution) -> Evaluation:
+    """A user adds to a station's load if that covers it and has its file."""
+    network, station = instance.leasing, solution.station
+    if len(station) != instance.users:
+        raise InputError(
+            f"station has {len(station)} entries, but there are {instance.users} users."
+        )
+    choices = network.regions.repeated(instance.user_region)
+    chosen = choices.only(choices.stations == station[choices.region_of_link])
+    stranded = np.flatnonzero((np.diff(chosen.start) == 0) & (station != NOWHERE))
+    hit = instance.placement[chosen.stations, instance.user_file[chosen.region_of_link]]
+    weighted_loads = np.bincount(chosen.stations, chosen.weights * hit, network.stations)
+    savings = savings_of(network, weighted_loads)
+    return Evaluation(
+        objective=savings,
+        violations=[
+            f"user {user} is sent to station {station[user]}, which does not cover it"
+            for user in stranded[:_MOST_VIOLATIONS]
+        ],
+        metrics={
+            "savings": savings,
+            "hits": int(hit.sum()),
+            "station_loads": np.bincount(chosen.stations, hit, network.stations).tolist(),
+            "weighted_loads": weighted_loads.tolist(),
+        },
+    )

@@ -1,0 +1,34 @@
+"""The parameters of the association generator, and its presets."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from edgegym.common.settings import Whole
+from edgegym.problems.base import Preset
+from edgegym.problems.intervals import Interval
+from edgegym.problems.leasing import parameters as leasing
+
+
+class Parameters(leasing.Parameters):
+    """The defaults are the paper's network for log savings (case ii)."""
+
+    savings: Literal["linear", "log", "throughput"] = "log"
+    station_density_km2: leasing.Positive = 0.6
+    window_m: leasing.Positive = 3000.0
+    max_units: Annotated[Whole, Field(ge=0, le=2**53)] = 20
+    mark_closest: Literal[True] = True
+    price: Interval = (0.0, 0.0)
+
+    @model_validator(mode="after")
+    def _nothing_is_leased(self) -> Self:
+        leasing.refuse_unused(self, ("price", "price_factor", "price_spread"), "caches are given")
+        return self
+
+
+PRESETS = {
+    "association": Preset("Log savings on 5.4 stations on average, each with 20 popular files"),
+    "association-weighted": Preset(
+        "The same, with a random weight on each link", {"weight_spread": 0.5}
+    ),
+}

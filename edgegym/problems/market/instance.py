@@ -1,0 +1,175 @@
+"""A market: providers' demands on one network, who owns its stations, and the terms of trade."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from edgegym.common.arrays import BoolArray, FloatArray, IntArray
+from edgegym.common.errors import InputError, reading, shown, unknown
+from edgegym.problems import fields
+from edgegym.problems.leasing.closest import with_closest
+from edgegym.problems.leasing.instance import Instance, nested_instance
+
+MAX_PLAYERS = 32  # of each role
+MAX_STATIONS = 500
+MAX_LEVELS = 256
+MAX_ROUNDS = 100_000
+
+_REQUIRED = ("providers", "owner", "memory_cost", "memory_levels")
+_OPTIONAL = ("max_price", "rounds", "forecast_error", "own_placement")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Market:
+    """Each provider is a leasing instance. They share regions and caps; their prices are unused."""
+
+    problem: ClassVar[str] = "market"
+
+    providers: tuple[Instance, ...]
+    owner: IntArray  # (stations,) the operator of each
+    memory_cost: FloatArray  # (stations,) of a unit that is installed, each round
+    memory_levels: IntArray  # the units a station that an operator may install, up to max_units
+    max_price: float = 0.0  # if 0, the most that operators believe a unit could be worth
+    rounds: int = 1
+    forecast_error: Any = (
+        None  # (providers,) operators believe each worth to be this times the truth
+    )
+    own_placement: bool = False  # whether providers choose files too, or only units
+
+    def __post_init__(self) -> None:
+        put = partial(object.__setattr__, self)
+        put("providers", _checked_providers(self.providers))
+        stations = {"stations": self.stations}
+        put("owner", fields.whole_numbers("owner", self.owner, stations))
+        if self.owner.max() >= MAX_PLAYERS or len(np.unique(self.owner)) != self.mnos:
+            raise InputError(
+                f"owner is {shown(self.owner.tolist())}, but must number up to {MAX_PLAYERS} "
+                "operators from 0, each with a station."
+            )
+        put("memory_cost", fields.numbers("memory_cost", self.memory_cost, stations))
+        levels = fields.whole_numbers("memory_levels", self.memory_levels, {"levels": None})
+        if not 1 <= len(levels) <= MAX_LEVELS:
+            raise InputError(f"memory_levels must have 1 to {MAX_LEVELS} entries.")
+        put("memory_levels", fields.frozen(np.unique(levels)))
+        put("rounds", int(fields.whole_numbers("rounds", self.rounds, {})))
+        if not 1 <= self.rounds <= MAX_ROUNDS:
+            raise InputError(f"rounds is {self.rounds}, but must be 1 to {MAX_ROUNDS:,}.")
+        put("own_placement", bool(fields.flags("own_placement", self.own_placement, {})))
+        count = len(self.providers)
+        error = np.ones(count) if self.forecast_error is None else self.forecast_error
+        put(
+            "forecast_error", fields.positive_numbers("forecast_error", error, {"providers": count})
+        )
+        given = float(fields.numbers("max_price", self.max_price, {}))
+        put("max_price", given or float(self.forecast.max()) or 1.0)
+
+    @property
+    def network(self) -> Instance:
+        """For what the providers have in common."""
+        return self.providers[0]
+
+    @property
+    def stations(self) -> int:
+        return self.network.stations
+
+    @cached_property
+    def mnos(self) -> int:
+        return int(self.owner.max()) + 1
+
+    @cached_property
+    def seats(self) -> list[str]:
+        """Operators, then providers."""
+        counts = {"mno": self.mnos, "cp": len(self.providers)}
+        return [f"{role}_{index}" for role, count in counts.items() for index in range(count)]
+
+    def seat_index(self, seat: object) -> int:
+        if seat not in self.seats:
+            raise unknown("seat", seat, self.seats)
+        return self.seats.index(seat)
+
+    @cached_property
+    def most_units(self) -> IntArray:
+        """That each station can have installed."""
+        return np.minimum(self.network.max_units, self.memory_levels[-1])
+
+    @cached_property
+    def is_closest_link(self) -> BoolArray:
+        regions = self.network.regions
+        assert self.network.closest is not None
+        return regions.stations == self.network.closest[regions.region_of_link]
+
+    @cached_property
+    def forecast(self) -> FloatArray:
+        """What operators believe the first unit at each station to save its keenest provider.
+
+        As (2, stations): under OPT, and under CLOSEST. If they are right, no unit is worth more.
+        """
+        worth = np.zeros((2, self.stations))
+        for cp, error in zip(self.providers, self.forecast_error, strict=True):
+            reach = np.array([cp.reach(), cp.reach(self.is_closest_link)])
+            alone = cp.hit_value * (np.log1p(reach) if cp.is_log else reach)
+            worth = np.maximum(worth, error * (alone * cp.unit_size / cp.file_size).max(axis=2))
+        return worth
+
+    def seen_by(self, provider: int, closest_only: tuple[bool, ...]) -> Instance:
+        """A provider's leasing instance, given which operators associate by CLOSEST."""
+        instance = self.providers[provider]
+        if not any(closest_only):
+            return instance
+        is_open = ~np.array(closest_only)[self.owner[instance.regions.stations]]
+        regions = instance.regions.only(is_open | self.is_closest_link)
+        return replace(instance, regions=regions, closest=None)
+
+    def summary(self) -> dict[str, Any]:
+        return {
+            "stations": self.stations,
+            "operators": self.mnos,
+            "providers": len(self.providers),
+            "rounds": self.rounds,
+            "max_price": self.max_price,
+        }
+
+    def __repr__(self) -> str:
+        return f"<market of {', '.join(self.seats)} on {self.stations} stations>"
+
+    @classmethod
+    def from_dict(cls, data: Mapping[str, Any]) -> Self:
+        for key in fields.other_fields(data, _REQUIRED, _OPTIONAL):
+            raise unknown("field", key, (*_REQUIRED, *_OPTIONAL))
+        return cls(**data)
+
+    def to_dict(self) -> dict[str, Any]:
+        data = {key: getattr(self, key) for key in (*_REQUIRED, *_OPTIONAL)}
+        data["providers"] = [provider.to_dict() for provider in self.providers]
+        return {k: v.tolist() if isinstance(v, np.ndarray) else v for k, v in data.items()}
+
+
+def _checked_providers(providers: Any) -> tuple[Instance, ...]:
+    if not isinstance(providers, list | tuple) or not 1 <= len(providers) <= MAX_PLAYERS:
+        raise InputError(f"providers must list 1 to {MAX_PLAYERS} leasing instances.")
+    checked = []
+    for index, provider in enumerate(providers):
+        with reading(f"providers[{index}]"):
+            checked.append(with_closest(nested_instance(provider)))
+            first, this = map(_network_of, (checked[0], checked[-1]))
+            for name in first:
+                if not np.array_equal(first[name], this[name]):
+                    raise InputError(f"its {name} differ from those of providers[0].")
+    if checked[0].stations > MAX_STATIONS:
+        raise InputError(
+            f"a market has at most {MAX_STATIONS} stations, not {checked[0].stations}."
+        )
+    return tuple(checked)
+
+
+def _network_of(instance: Instance) -> dict[str, Any]:
+    regions = instance.regions
+    return {
+        "regions": np.concatenate([regions.start, regions.stations, regions.weights]),
+        "closest stations": instance.closest,
+        "max_units": instance.max_units,
+        "units (unit_size)": instance.unit_size,
+    }
