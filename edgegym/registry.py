@@ -1,7 +1,7 @@
 """The one place that names the problems and the games.
 
-Each name is found by convention. `edgegym.problems.NAME` has `SCENARIO`, and `edgegym.envs.NAME` has
-the classes `<Id>Env` and `<Id>VectorEnv` of its Gymnasium id. A problem also has `SOLVERS` in
+Each name is found by convention. `edgegym.problems.NAME` has `SCENARIO`, and `edgegym.envs.NAME`
+has the classes `<Id>Env` and `<Id>VectorEnv` of its Gymnasium id. A problem also has `SOLVERS` in
 `edgegym.oracles.NAME`, and a game has `GAME` in `edgegym.envs.NAME`.
 """
 

@@ -6,13 +6,16 @@ import math
 from fractions import Fraction
 from pathlib import Path
 
+import numpy as np
 from hypothesis import strategies as st
+from scipy import optimize
 
 ROOT = Path(__file__).parents[1]
 REFERENCE = ROOT / "tests" / "reference"
 OPTIMA = json.loads((REFERENCE / "optima.json").read_text())
 
 LEASING = "edgegym/Leasing-v0"
+ASSOCIATION, PRICING = "edgegym/Association-v0", "edgegym/Pricing-v0"
 SMALL = {"stations": 5, "window_m": 2500, "files": 12}
 TINY_TRAINING = {
     "env": LEASING,
@@ -46,12 +49,12 @@ def leasing(**changes):
 
 
 @st.composite
-def small_instances(draw):
+def small_instances(draw, savings="linear", copies=9):
     def several(values, count):
         return draw(st.lists(st.sampled_from(values), min_size=count, max_size=count))
 
     stations = draw(st.integers(1, 4))
-    files = draw(st.integers(1, 9 // stations if stations > 1 else 5))
+    files = draw(st.integers(1, max(copies // stations, 1) if stations > 1 else 5))
     plain = draw(st.booleans())  # then the problem splits by file, unless a cap binds
     regions = []
     for _ in range(draw(st.integers(1, 6))):
@@ -67,6 +70,7 @@ def small_instances(draw):
         max_units=several([50, 50, 1, 2, 3, 0], stations),
         price=several([1, 0.3, 2.5, 0], stations),
         hit_value=draw(st.sampled_from([1, 0.5, 3])),
+        savings=savings,
     )
 
 
@@ -79,12 +83,40 @@ def slow_profit(data, placement):
         if units > cap:
             return None
         profit -= price * units
+    if data["savings"] == "log":
+        return profit + slow_log_savings(data, placement)
     for region, demand in zip(data["regions"], data["demand"], strict=True):
         links = list(zip(region["stations"], region["weights"], strict=True))
         for f, requests in enumerate(demand):
             weight = max((w for m, w in links if placement[m][f]), default=0)
             profit += data["hit_value"] * weight * requests
     return profit
+
+
+def slow_log_savings(data, placement):
+    """Problem UA with a variable for each station, region and file, on a general convex solver."""
+    edges = [
+        (m, (s, f), weight * requests)
+        for s, (region, demand) in enumerate(zip(data["regions"], data["demand"], strict=True))
+        for m, weight in zip(region["stations"], region["weights"], strict=True)
+        for f, requests in enumerate(demand)
+        if placement[m][f] and weight * requests > 0
+    ]
+    if not edges:
+        return 0.0
+    loads = np.array([[load * (k == m) for k, _, load in edges] for m in range(len(placement))])
+    pairs = sorted({pair for _, pair, _ in edges})
+    shares = np.array([[float(own == pair) for _, own, _ in edges] for pair in pairs])
+    found = optimize.minimize(
+        lambda y: (-np.log1p(loads @ y).sum(), -(1 / (1 + loads @ y)) @ loads),
+        1 / (shares.sum(axis=1) @ shares),
+        jac=True,
+        method="SLSQP",
+        bounds=optimize.Bounds(0, 1),
+        constraints=optimize.LinearConstraint(shares, 1, 1),
+        options={"ftol": 1e-14, "maxiter": 1000},
+    )
+    return -data["hit_value"] * found.fun
 
 
 def all_placements(data):
@@ -111,3 +143,53 @@ def run_episode(env, act, seed=0):
 
 def unmasked_actions(rng):
     return lambda observation: rng.choice(observation["action_mask"].nonzero()[0])
+
+
+def tiny_market(seed, providers=2, mnos=2, **changes):
+    """Two overlapping stations of up to 2 units, and 3 files a provider."""
+    rng = np.random.default_rng(seed)
+    regions = [{"stations": s, "weights": [1] * len(s)} for s in ([0], [0, 1], [0, 1], [1])]
+    shared = {"regions": regions, "closest": [0, 0, 1, 1], "file_size": [1, 1, 1]}
+    return {
+        "format": 1,
+        "problem": "market",
+        "providers": [
+            leasing(demand=rng.uniform(0, 4, (4, 3)).tolist(), **shared) for _ in range(providers)
+        ],
+        "owner": [0, mnos - 1],
+        "memory_cost": rng.uniform(0.2, 2, 2).tolist(),
+        "memory_levels": [0, 1, 2],
+        **changes,
+    }
+
+
+def slow_savings(market, provider, associations):
+    """By the units at each station: the most that any placement of just that size saves."""
+    data = market["providers"][provider]
+    regions = []
+    for region, closest in zip(data["regions"], data["closest"], strict=True):
+        kept = [
+            m
+            for m in region["stations"]
+            if m == closest or associations[market["owner"][m]] == "opt"
+        ]
+        regions.append({"stations": kept, "weights": [1] * len(kept)})
+    free, best = {**data, "regions": regions, "price": [0] * len(data["price"])}, {}
+    for placement in all_placements(free):
+        if (savings := slow_profit(free, placement)) is not None:
+            units = tuple(map(sum, placement))
+            best[units] = max(best.get(units, 0), savings)
+    return best
+
+
+def slow_rationing(requests, memory):
+    """Hand out one unit to everyone who still wants one, for as long as all of them can have it."""
+    granted = [0] * len(requests)
+    while (
+        0
+        < len(wanting := [i for i, r in enumerate(requests) if granted[i] < r])
+        <= memory - sum(granted)
+    ):
+        for i in wanting:
+            granted[i] += 1
+    return granted

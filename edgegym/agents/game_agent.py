@@ -89,8 +89,9 @@ class RolePolicy:
         policy, inputs = self._policy, torch.as_tensor(observation, dtype=torch.float32)
         if inputs.shape[-1:] != policy.observation_space.shape:
             raise InputError(
-                f"the policy of {self._role!r} takes observations of {policy.observation_space.shape}, "
-                f"not {tuple(inputs.shape)}. Was it trained on a game of another size?"
+                f"the policy of {self._role!r} takes observations of shape "
+                f"{policy.observation_space.shape}, not {tuple(inputs.shape)}. Was it trained on a "
+                "game of another size?"
             )
         discrete = isinstance(policy.action_space, spaces.Discrete)
         if not deterministic:

@@ -23,7 +23,7 @@ class SetPPO:
             config.env, ppo.copies, generator=generator, autoreset_mode="SameStep"
         )
         adapter = BatchedVecEnv(env, ppo.cut_returns)
-        self._model: Any = MaskablePPO(
+        model: Any = MaskablePPO(
             SetPolicy,
             adapter,
             policy_kwargs={"width": config.policy.width},
@@ -32,7 +32,8 @@ class SetPPO:
             **ppo.arguments(),
         )
         adapter.seed(first_training_seed(config.seed))
-        self.agent = Agent(self._model.policy.network, config.env)
+        self._model = model
+        self.agent = Agent(model.policy.network, config.env)
 
     @property
     def steps(self) -> int:

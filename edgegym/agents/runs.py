@@ -16,6 +16,7 @@ from edgegym.agents.network import SetNetwork
 from edgegym.common.errors import InputError, reading
 from edgegym.common.settings import Settings
 from edgegym.common.storage import (
+    MAX_FILE_BYTES,
     PathLike,
     check_format,
     read_bytes,
@@ -63,13 +64,13 @@ def load_agent(source: PathLike) -> Any:
     with reading(folder / RECORD):
         check_format(record.get("format"), FORMAT)
     config = read_config(folder / CONFIG)
-    # No random first weights, so the user's torch seed is left alone.
-    with torch.device("meta"), reading(folder / RECORD):
+    # Its first weights are random, and the user's torch seed is to be left alone.
+    with torch.random.fork_rng(devices=[]), reading(folder / RECORD):
         agent = _blank_agent(config, record)
     try:
         weights = safetensors.torch.load(read_bytes(folder / WEIGHTS))
         weights = {key: value.float() for key, value in weights.items()}
-        agent.network.load_state_dict(weights, assign=True)
+        agent.network.load_state_dict(weights)
     except safetensors.SafetensorError as error:
         raise InputError(f"{folder / WEIGHTS}: truncated or damaged ({error}).") from None
     except RuntimeError:
@@ -83,6 +84,8 @@ def _blank_agent(config: TrainingConfig, record: dict[str, Any]) -> Agent | Game
     width = config.policy.width
     if scenario_of_env(config.env) in GAME_IDS:
         shapes = _Roles.checked({"roles": record.get("roles")}).roles
+        if width * sum(s.observations + s.actions for s in shapes.values()) > MAX_FILE_BYTES / 8:
+            raise InputError("its roles describe a network larger than any file that is read.")
         policies = {role: blank_policy(shape, config.policy) for role, shape in shapes.items()}
         return GameAgent(policies, config.env)
     env_type: Any = gym.envs.registration.load_env_creator(str(gym.spec(config.env).entry_point))

@@ -8,6 +8,8 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from edgegym.benchmark import papers
 from edgegym.benchmark.report import PAGE, markdown_table
 from edgegym.common.errors import unknown
@@ -39,7 +41,7 @@ class Claim:
     claim: str
     printed: str
     ours: str
-    agrees: bool
+    agrees: bool | np.bool_
     cause: str = "Not established."  # of the difference, if there is one
 
     def __post_init__(self) -> None:

@@ -2,8 +2,8 @@
 
 ## Seats
 
-`mno_0`, `mno_1`, ... and `cp_0`, `cp_1`, ... An operator earns rent less the cost of the memory that
-it installs. A provider earns savings less rent. A user can be served by any operator's station.
+`mno_0`, `mno_1`, ... and `cp_0`, `cp_1`, ... An operator earns rent less the cost of the memory
+that it installs. A provider earns savings less rent. Any operator's station can serve any user.
 
 ## Actions
 
@@ -11,39 +11,51 @@ Each is a `Box` in [-1, 1], or a dict in natural units. Below, s is `(entry + 1)
 
 | seat | entry | dict key | meaning |
 |---|---|---|---|
-| operator | 0 | `memory` | the share s of the way along `memory_levels`: units at each of its stations |
+| operator | 0 | `memory` | units at each of its stations: s of the way along `memory_levels` |
 | | 1 | `price` | `max_price * s^2`, for a unit in one round |
-| | 2 | `association` | `"opt"` from 0 up, else `"closest"`: its stations serve only users to whom no station is closer |
+| | 2 | `association` | `"opt"` from 0 up, else `"closest"` |
 | provider | m | `units` | asks for the share s of the most that station m can have |
-| | the rest | `priorities` | only with `own_placement`: stations x files; a cache takes the highest that fit |
+| | the rest | `priorities` | only with `own_placement`: stations x files |
 
-Without `own_placement`, a provider stores what saves most in the units that it gets. Where requests
-exceed a station's memory, they are cut to the highest common ceiling that fits.
+Under `"closest"` an operator's stations serve only users to whom no station is closer. Where
+requests exceed a station's memory, they are cut to the highest common ceiling that fits. A provider
+then stores what saves most or, with `own_placement`, the files of highest priority that fit.
 
 ## Observations
 
 A vector in [-1, 1]. Prices and worths are on the scale of the price action. Everyone knows the
-network, where users are, the rounds left (entry 0) and the offers once all are posted. Nobody sees
-another's demand, requests or profit.
+network, where users are, the share of rounds left (entry 0), and the offers once all are posted.
+Nobody sees another's demand, requests or profit. A *spread* is four values: the least, the two
+terciles and the most, over an operator's stations.
 
-| operator's entries | hold |
+| entries | an operator sees |
 |---|---|
-| 1-4, 5-8 | its forecast of a first unit's worth, under OPT and CLOSEST: the least, two terciles and the most of its stations |
-| 9-15 | its memory cost; the share of its coverage that it covers twice, and that rivals cover; rivals' mean worth and cost; its share of stations; 1 / providers |
-| 16-21 | its standing offer, and its rivals' mean |
-| 22-53 | its last three rounds and its best: the offer; units sold over the most and over those installed; the shares of stations sold out and unsold; profit |
+| 1-8 | spreads of its forecast of a first unit's worth, under OPT and under CLOSEST |
+| 9-12 | the spread of that worth, less what stations with more users already cover |
+| 13-15 | its memory cost; the shares of its coverage that it covers twice and that rivals cover |
+| 16-19 | its rivals' mean worth and memory cost; its share of the stations; 1 / providers |
+| 20-25 | its standing offer, and its rivals' mean |
+| 26-65 | its last three rounds, and its best, in ten entries each |
 
-| provider's entries | hold |
+Those ten are the offer, the spread of units sold, the share of memory sold, the share of stations
+sold out, and the profit.
+
+| entries | a provider sees |
 |---|---|
 | 1 | whether there are offers yet |
-| 10 for each station | price, memory, association; the units worth their price if it were alone, if it shared users equally, and from users that no other covers; the first of these within the memory; the first and last unit's worth against the price; its last lease |
+| 10 a station | see below |
 | stations x stations | the share of each station's users that each other covers |
 | stations x files | only with `own_placement`: each copy's worth alone, against the price |
 
+Those ten are the price, memory and association; the units worth their price if the station were
+alone, if it shared users equally, and from users that no other covers; the first of these within
+the memory; the first and the last unit's worth against the price; and the last lease.
+
 ## Rewards
 
-A round's profit over `info["reward_scale"]`, which is `max_price` times the stations. After a round,
-`info` has the seat's `profit`, `rent` and `units`, with the offer and `memory_cost` or `savings`.
+A round's profit over `info["reward_scale"]`, which is `max_price` times the stations. After a
+round, `info` has the seat's `profit`, `rent` and `units`, with its offer and `memory_cost`, or its
+`savings`.
 
 ## Start and end
 
@@ -55,7 +67,7 @@ All seats are `terminated` after its `rounds`, with their mean profit as `info["
 | argument | meaning |
 |---|---|
 | `preset`, any generator parameter | as in `mnos=3` or `rounds=20` |
-| `instance` | a market; or a leasing instance, or a list with one for each provider, and any of the terms |
+| `instance` | a market; or a leasing instance, or a list of them, with any of the terms |
 | `filled` | seats or roles that play themselves, as in `{"cp": "oracle"}` |
 | `generator`, `render_mode` | as for `edgegym/Leasing-v0` |
 

@@ -11,7 +11,7 @@ from edgegym.envs.market.play import ORACLE, RANDOM, Play
 from edgegym.envs.market.seat import SeatDynamics
 from edgegym.envs.market.zoo import TurnsEnv
 from edgegym.envs.single import SingleEnv
-from edgegym.oracles.market.fixed import fixed_action, fixed_price
+from edgegym.oracles.market.fixed import fixed_action, fixed_price, fixed_price_informed
 from edgegym.oracles.market.followers import Followers
 from edgegym.oracles.market.leaders import best_offer
 from edgegym.problems.market.instance import Market
@@ -30,10 +30,10 @@ class PricingDynamics(SeatDynamics):
 
 
 class PricingEnv(SingleEnv):
-    """An operator installs memory, prices it and chooses how to associate users, round after round.
+    """An operator installs memory, prices it and chooses the association, round after round.
 
-    A content provider answers each offer with its optimal lease. The operator has only a forecast of
-    the demand, and learns more from what it sells. This is the seat `mno_0` of
+    A content provider answers each offer with its optimal lease. The operator has only a forecast
+    of the demand, and learns more from what it sells. This is the seat `mno_0` of
     `edgegym.envs.leasing_game_v0`, whose docstring has the details.
 
     ## Actions
@@ -43,7 +43,7 @@ class PricingEnv(SingleEnv):
 
     ## Observations
 
-    `Box(-1, 1, (54,))`: the forecast, the cost of memory, and the results of earlier rounds.
+    `Box(-1, 1, (66,))`: the forecast, the cost of memory, and the results of earlier rounds.
 
     ## Rewards
 
@@ -97,10 +97,12 @@ GAME = Game(
     judge=_Judge,
     baselines={
         "exact": Baseline.always(ORACLE, "The Stackelberg offer, which knows the demand"),
-        "fixed-price": Baseline(
-            "One price, with each market's best memory and association", fixed_price
+        "fixed-price": Baseline("The best single offer for all markets", fixed_price),
+        "fixed-price-informed": Baseline(
+            "One price, with hindsight of each market's best memory and association",
+            fixed_price_informed,
         ),
-        "fixed-action": Baseline("One action for all markets", fixed_action),
+        "fixed-action": Baseline("The best single action for all markets", fixed_action),
         RANDOM: Baseline.always(RANDOM, "Uniformly random actions"),
     },
 )

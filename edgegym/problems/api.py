@@ -46,8 +46,14 @@ def seeded(seed: int) -> np.random.Generator:
 
 def make_generator(preset: str, settings: Mapping[str, Any]) -> Generator:
     scenario = scenario_of_preset(preset)
-    parameters = scenario.parameters.checked({**scenario.presets[preset].settings, **settings})
-    return scenario.generator(parameters)
+    outdated = {key for given in settings for key in scenario.displaces.get(given, ())}
+    # A preset's amounts give way to the user's. Its flags and zeros are what it is for.
+    kept = {
+        key: value
+        for key, value in scenario.presets[preset].settings.items()
+        if key not in outdated or value is True or not value
+    }
+    return scenario.generator(scenario.parameters.checked({**kept, **settings}))
 
 
 def log_notes(*generators: Generator) -> None:

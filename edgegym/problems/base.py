@@ -1,4 +1,4 @@
-"""What every problem and game provides, so that the layers above need not know which one they serve."""
+"""What every problem and game provides, so that the layers above can serve any."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field

@@ -1,4 +1,4 @@
-"""What every placement environment promises, checked on every preset."""
+"""What every environment of a problem promises, checked on every preset."""
 
 import pickle
 
@@ -12,15 +12,16 @@ from stable_baselines3 import DQN, PPO
 from stable_baselines3.common import env_checker as sb3_checker
 
 import edgegym
-from edgegym.registry import ENV_IDS
+from edgegym.registry import PROBLEM_IDS as ENV_IDS
 from tests.helpers import SMALL, run_episode, unmasked_actions
 
 CONTENTS = edgegym.contents()
-SMALL_SETTINGS = {"leasing": SMALL}
+SMALL_SETTINGS = {"leasing": SMALL, "association": {**SMALL, "max_units": 4}}
+PRESETS = [preset for preset in CONTENTS["presets"] if preset["problem"] in ENV_IDS]
 every_env = pytest.mark.parametrize("env_id", ENV_IDS.values())
 
 
-@pytest.fixture(params=CONTENTS["presets"], ids=lambda preset: preset["name"])
+@pytest.fixture(params=PRESETS, ids=lambda preset: preset["name"])
 def small(request):
     """Arguments of gym.make for a small form of a preset."""
     problem = request.param["problem"]
@@ -61,6 +62,8 @@ def test_any_play_is_feasible_and_rewards_add_up_to_the_objective(small, masked)
 def test_every_solver_plays_to_its_own_objective(small):
     env = gym.make(**small)
     for solver in [s["name"] for s in CONTENTS["solvers"] if s["problem"] == env.dynamics.scenario]:
+        if solver.startswith("benders"):  # slow on these; test_benders.py plays them
+            continue
         policy = edgegym.OraclePolicy(env, solver)
 
         def act(observation, policy=policy):
@@ -142,7 +145,7 @@ def test_the_picture_follows_the_state(small):
     env = gym.make(**small, render_mode="rgb_array")
     env.reset(seed=0)
     before = env.render()
-    env.step(0)
+    env.step(env.action_masks().argmax())
     after = env.render()
     assert (before.dtype, before.shape[2], before.shape) == (np.uint8, 3, after.shape)
     assert (before != after).any()

@@ -131,3 +131,25 @@ def test_an_instance_without_positions_is_drawn():
     )
     env.reset()
     assert len(np.unique(env.render().reshape(-1, 3), axis=0)) > 20
+
+
+@given(small_instances("log"), st.integers(0, 99))
+def test_log_rewards_never_run_ahead_of_the_profit_and_end_on_it(data, seed):
+    env, act = gym.make(LEASING, instance=data), unmasked_actions(np.random.default_rng(seed))
+    observation, info = env.reset()
+    earned, scale, finished = 0.0, info["reward_scale"], False
+    while not finished:
+        observation, reward, finished, _, _ = env.step(act(observation))
+        earned += reward * scale
+        profit = slow_profit(data, env.dynamics.solution(0).placement)
+        assert observation in env.observation_space
+        assert earned <= profit + 1e-7
+    assert earned == pytest.approx(profit, abs=1e-7)
+
+
+def test_log_rewards_traced_by_hand():
+    env = gym.make(LEASING, instance=leasing(savings="log"))
+    env.reset()
+    first, second = (env.step(action)[1] for action in (0, 1))
+    assert first == pytest.approx(np.log(11) - 2)
+    assert second == pytest.approx(2 * np.log(6.5) - np.log(11) - 2)

@@ -19,8 +19,8 @@ class AssociationEnv(SweepEnv):
 
     ## Observations
 
-    A dict of `action_mask`, `candidates` and `context`, as in `edgegym/Leasing-v0`. A *gain* is what
-    this user would save at the station, as `2 * (gain / best gain)^4 - 1`.
+    A dict of `action_mask`, `candidates` and `context`, as in `edgegym/Leasing-v0`. A *gain* is
+    what this user would save at the station, as `2 * (gain / best gain)^4 - 1`.
 
     | column | name | meaning |
     |---|---|---|
@@ -59,7 +59,7 @@ class AssociationEnv(SweepEnv):
     | argument | meaning |
     |---|---|
     | `preset`, any generator parameter | `"association"` by default; as in `max_units=10` |
-    | `instance` | an association instance; or a leasing instance, to which each episode brings new users |
+    | `instance` | one of association; or one of leasing, which gets new users in each episode |
     | `placement` | with a leasing instance: a solution, an array, or a solver such as `"exact"` |
     | `generator`, `render_mode` | as for `edgegym/Leasing-v0` |
     """

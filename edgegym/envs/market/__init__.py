@@ -29,6 +29,6 @@ GAME = Game(
         ORACLE: Baseline.always(ORACLE, "Iterated best response"),
         RANDOM: Baseline.always(RANDOM, "Uniformly random actions"),
     },
-    # Beside providers that pay anything, operators learn the highest price, and trade dies for good.
+    # Beside providers that pay anything, operators learn the highest price, and trade dies out.
     wait={"mno": 0.3},
 )

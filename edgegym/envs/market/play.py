@@ -35,8 +35,8 @@ def seat_policies(market: Market, policies: Any) -> dict[int, Any]:
         )
         if not is_policy or isinstance(policy, type):
             raise InputError(
-                f"{name}: {shown(policy)} is no policy. Give 'oracle', 'random', a function from an "
-                "observation to an action, or an object with predict()."
+                f"{name}: {shown(policy)} is no policy. Give 'oracle', 'random', a function from "
+                "an observation to an action, or an object with predict()."
             )
     found = (policies.get(seat, policies.get(role_of(seat))) for seat in market.seats)
     return {seat: policy for seat, policy in enumerate(found) if policy is not None}

@@ -152,7 +152,7 @@ class Views:
         return parts
 
     def _reaches(self, provider: int, supply: Supply) -> FloatArray:
-        """Traffic as (3, stations, files): if alone, if shared equally, and what no other covers."""
+        """Traffic as (3, stations, files): if alone, if shared equally, and its own users."""
         market = self._market
         regions, cp = market.network.regions, market.providers[provider]
         is_open = ~np.array(supply.closest_only)[market.owner[regions.stations]]
@@ -161,7 +161,7 @@ class Views:
         return np.array([cp.reach(serves * share) for share in (1, 1 / servers, servers == 1)])
 
     def _worth(self, provider: int, supply: Supply) -> tuple[FloatArray, FloatArray]:
-        """What a unit of each file saves in `_reaches`, the best file first, and the units it takes."""
+        """What a unit of each file saves in `_reaches`, the best file first; and their units."""
         key, cp = (provider, supply.closest_only), self._market.providers[provider]
         if key not in self._worths:
             traffic, sizes = self._reaches(provider, supply), cp.file_size / cp.unit_size

@@ -167,7 +167,7 @@ class RoundsEnv(_Table, ParallelEnv):
         infos = self._begin(seed, options)
         return {agent: self.observe(agent) for agent in self.agents}, infos
 
-    def step(self, actions: Mapping[str, Any]) -> tuple[dict[str, Any], ...]:  # type: ignore[override]
+    def step(self, actions: Mapping[str, Any]) -> tuple[dict[str, Any], ...]:
         play, agents = self._play, self.possible_agents
         decoded = {agent: self._decode(agent, action) for agent, action in actions.items()}
         for agent in agents:

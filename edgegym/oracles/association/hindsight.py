@@ -4,7 +4,7 @@ import time
 
 import numpy as np
 
-from edgegym.common.arrays import IntArray
+from edgegym.common.arrays import IntArray, totals
 from edgegym.oracles.association.online import greedy
 from edgegym.oracles.base import OPTIMALITY_TOLERANCE, Answer, Context
 from edgegym.oracles.highs import Model, solve_milp
@@ -25,7 +25,7 @@ def hindsight_optimum(instance: Instance, context: Context) -> Answer:
     pools = pool_requests(network, instance.placement, arrived)
     # Splitting users can only help, so that gives a bound, and a guess at the loads.
     flow = balanced_flow(pools, network.stations)
-    loads = np.bincount(pools.stations, pools.weights * flow, network.stations)
+    loads = totals(pools.stations, pools.weights * flow, network.stations)
     bound, seen = savings_of(network, loads) * (1 + ACCEPTED_GAP), set[bytes]()
     model, counts, logarithms = _model(pools, network.stations, network.hit_value)
     while (
@@ -63,7 +63,7 @@ def _model(pools: Pools, stations: int, hit_value: float) -> tuple[Model, IntArr
             places = model.add_columns(hit_value * gains, np.ones(len(gains)))
             model.add_rows(0.0, (0, places, 1), (0, counts[m == station], -1))
     weights = weights * uneven[m]
-    most_load = np.bincount(m, weights * most, stations)
+    most_load = totals(m, weights * most, stations)
     return model, counts, Logarithms(model, (m, counts, weights), most_load, hit_value)
 
 

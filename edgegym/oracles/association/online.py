@@ -49,7 +49,7 @@ def _best_holder(user: Arrival, scores: FloatArray) -> int:
 
 
 def optimal_split(instance: Instance, context: Context) -> Answer:
-    """Each user goes where its pool is furthest behind its share, which is steadier than drawing."""
+    """Each user goes where its pool is furthest behind its share, which beats drawing lots."""
     network = instance.leasing
     traffic = associate(network, leasing.Solution(instance.placement)).traffic
     pool_of = pool_requests(network, instance.placement, network.demand).pool_of

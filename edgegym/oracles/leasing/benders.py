@@ -18,7 +18,7 @@ from edgegym.problems.leasing.instance import Instance
 
 PRINTED_ITERATIONS = 20
 _PRINTED_NODES = 20
-# The estimate of savings runs to this, so that the solver's absolute tolerances are small beside it.
+# Columns run to this, so that the solver's absolute tolerances are small beside them.
 _RANGE = 1000.0
 # Of log(1 + load), for the extra cuts.
 _SHIFTS = (-0.3, -0.03, 0.03, 0.3)
@@ -77,7 +77,7 @@ class _CoveringCuts(Master):
         parts, self._part = connected_components(membership.T @ membership)
         self._unit = self.most_savings / _RANGE
         self._savings = self.add_columns(self._unit, np.full(parts, _RANGE))
-        self._won = {(m,): columns for m, columns in enumerate(self.x)}
+        self._won: dict[tuple[int, ...], IntArray] = {(m,): x for m, x in enumerate(self.x)}
         self._served: dict[tuple[int, tuple[int, ...]], tuple[int, float]] = {}
 
     def cut(self, placement: BoolArray, weighted_loads: FloatArray) -> None:
@@ -92,7 +92,8 @@ class _CoveringCuts(Master):
         intercepts, coverage = _tangents(self.instance, loads)
         groups = np.split(coverage.members, coverage.start[1:-1])
         pairs = zip(coverage.region.tolist(), groups, strict=True)
-        served, requests = zip(*(self._served_by(s, tuple(sorted(group))) for s, group in pairs))
+        columns = [self._served_by(s, tuple(sorted(group.tolist()))) for s, group in pairs]
+        served, requests = zip(*columns, strict=True)
         part = self._part[coverage.members[coverage.start[:-1]]]
         self.add_rows(
             np.bincount(self._part, intercepts) / self._unit,

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from edgegym.common.arrays import FloatArray, IntArray
+from edgegym.common.arrays import FloatArray, IntArray, totals
 from edgegym.common.compiled import compiled
 from edgegym.problems.base import get_problem
 from edgegym.problems.files import instance_of, load_solution
@@ -48,7 +48,7 @@ def associate(instance: Any, solution: Any) -> Association:
     flow, gap, iterations = np.zeros(0), 0.0, 0
     if len(pools.requests):
         flow, gap, iterations = _solve(pools, instance.stations, instance.is_log)
-    loads = np.bincount(pools.stations, pools.weights * flow, instance.stations)
+    loads = totals(pools.stations, pools.weights * flow, instance.stations)
     savings, room = savings_of(instance, loads), instance.hit_value * gap
     traffic = pools.shares_by_file(instance, flow) * instance.demand[regions.region_of_link]
     by_region = np.split(traffic, regions.start[1:-1])
@@ -61,7 +61,7 @@ def _solve(pools: Pools, stations: int, is_log: bool) -> tuple[FloatArray, float
     pool, first, servers = pools.pool_of_edge, pools.start[:-1], np.diff(pools.start)
 
     def offers_and_gap(flow: FloatArray) -> tuple[FloatArray, float, float]:
-        loads = np.bincount(pools.stations, pools.weights * flow, stations)
+        loads = totals(pools.stations, pools.weights * flow, stations)
         offers = pools.weights / (1 + loads * is_log)[pools.stations]
         best = np.maximum.reduceat(offers, first)
         savings = (np.log1p(loads) if is_log else loads).sum()

@@ -43,7 +43,7 @@ class Master(Leases, ABC):
 def close_gap(
     master: Master, start: BoolArray, deadline: float, max_iterations: int | None = None
 ) -> Answer:
-    """An iteration evaluates a placement and, unless the bounds have met, cuts and finds another."""
+    """An iteration evaluates a placement and, unless the bounds meet, cuts and finds another."""
     best = Incumbent(master.instance, np.zeros_like(start))
     placement, bound, seen = start, master.most_savings, set[bytes]()
     iterations, is_stuck = [], False

@@ -140,7 +140,7 @@ def _add_copies_log(
     divisor: FloatArray,
     pro_rata: bool,
 ) -> None:
-    """As `_add_copies`, with gains from `attract` on an association that is kept nearly balanced."""
+    """As `_add_copies`, with gains from `attract` on a nearly balanced association."""
     unserved, flow, load = traffic
     first, own_links, links = network
     start, station, _, region = links
@@ -154,8 +154,8 @@ def _add_copies_log(
 
     near = np.ones(stations, dtype=np.bool_)
     while True:
-        for m in np.flatnonzero(near):
-            for f in range(files):
+        for m in range(stations):
+            for f in range(files if near[m] else 0):
                 rent = np.inf if placement[m, f] else _rent(terms, stored[m], m, f, pro_rata)
                 gain = hit_value * serve(m, f, False) if rent < np.inf else 0.0
                 score[m, f] = (gain - rent) / divisor[m, f]
@@ -169,6 +169,7 @@ def _add_copies_log(
         for link in own_links[first[chosen] : first[chosen + 1]]:
             near[station[start[region[link]] : start[region[link] + 1]]] = True
         for _ in range(_SETTLING_PASSES):
-            for m in np.flatnonzero(near):
-                for f in np.flatnonzero(placement[m]):
-                    serve(m, f, True)
+            for m in range(stations):
+                for f in range(files if near[m] else 0):
+                    if placement[m, f]:
+                        serve(m, f, True)

@@ -1,4 +1,4 @@
-"""Baselines for one operator that treats many markets alike. Both are tuned in hindsight."""
+"""Baselines for one operator that treats many markets alike. All are tuned in hindsight."""
 
 from collections.abc import Callable, Sequence
 
@@ -13,52 +13,42 @@ from edgegym.problems.market.rules import Offer
 _GRID = 25
 
 
-def fixed_price(instances: Sequence[Market]) -> list[Offer]:
-    """One price for all markets, with the memory and association that suit each best."""
-    markets = [Followers(market) for market in instances]
-    highest = max(followers.market.max_price for followers in markets)
-
-    def offers_at(share: float) -> list[list[Offer]]:
-        prices = [min(share * highest, followers.market.max_price) for followers in markets]
-        return [
-            [
-                max(_priced(f, price), key=lambda o: _income(f, o))
-                for f, price in zip(markets, prices, strict=True)
-            ]
-        ]
-
-    return _tuned(markets, offers_at)
+def fixed_price(markets: Sequence[Market]) -> list[Offer]:
+    """One price, memory and association for all markets."""
+    return _tuned(markets, _one_price(markets), choose_by_market=False)
 
 
-def fixed_action(instances: Sequence[Market]) -> list[Offer]:
-    """One memory and association for all markets, and one share of each market's `max_price`."""
-    markets = [Followers(market) for market in instances]
-
-    def offers_at(share: float) -> list[list[Offer]]:
-        by_market = (
-            _priced(followers, share * followers.market.max_price) for followers in markets
-        )
-        return [list(offers) for offers in zip(*by_market, strict=False)]
-
-    return _tuned(markets, offers_at)
+def fixed_price_informed(markets: Sequence[Market]) -> list[Offer]:
+    """One price for all markets, with the memory and association that turn out best in each."""
+    return _tuned(markets, _one_price(markets), choose_by_market=True)
 
 
-def _priced(followers: Followers, price: float) -> list[Offer]:
-    return [offer._replace(price=price) for offer in choices_of(followers.market)]
+def fixed_action(markets: Sequence[Market]) -> list[Offer]:
+    """One memory and association, and one share of each market's `max_price`."""
+    ceilings = np.array([market.max_price for market in markets])
+    return _tuned(markets, lambda share: share * ceilings, choose_by_market=False)
 
 
-def _income(followers: Followers, offer: Offer) -> float:
-    return float(followers.play([offer]).profits[0])
+def _one_price(markets: Sequence[Market]) -> Callable[[float], FloatArray]:
+    ceilings = np.array([market.max_price for market in markets])
+    return lambda share: np.minimum(share * ceilings.max(), ceilings)
 
 
 def _tuned(
-    markets: Sequence[Followers], offers_at: Callable[[float], list[list[Offer]]]
+    markets: Sequence[Market], prices_at: Callable[[float], FloatArray], choose_by_market: bool
 ) -> list[Offer]:
-    """The plan with the most income in all, from a grid of prices and a finer one around its best."""
+    """The offers with the most income in all: a grid of prices, then a finer one at its best."""
+    providers = [Followers(market) for market in markets]
+    choices = max(map(choices_of, markets), key=len)
 
-    def best_of(roots: FloatArray) -> tuple[float, float, list[Offer]]:
-        plans = [(root, plan) for root in roots.tolist() for plan in offers_at(root**2)]
-        return max((sum(map(_income, markets, plan)), root, plan) for root, plan in plans)
+    def plan_at(root: float) -> tuple[float, float, list[Offer]]:
+        prices = prices_at(root**2).tolist()
+        offers = [[offer._replace(price=price) for offer in choices] for price in prices]
+        rows = zip(providers, offers, strict=True)
+        incomes = np.array([[cp.play([offer]).profits[0] for offer in row] for cp, row in rows])
+        picks = (incomes if choose_by_market else 0 * incomes + incomes.sum(axis=0)).argmax(axis=1)
+        plan = [row[pick] for row, pick in zip(offers, picks, strict=True)]
+        return float(incomes[np.arange(len(picks)), picks].sum()), root, plan
 
-    root = best_of(np.linspace(0, 1, _GRID))[1]
-    return best_of(np.clip(root + np.linspace(-1, 1, _GRID) / (_GRID - 1), 0, 1))[2]
+    root = max(map(plan_at, np.linspace(0, 1, _GRID)))[1]
+    return max(map(plan_at, np.clip(root + np.linspace(-1, 1, _GRID) / (_GRID - 1), 0, 1)))[2]

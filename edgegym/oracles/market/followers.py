@@ -1,7 +1,7 @@
 """The providers' side of a round: their best responses to the offers and to each other."""
 
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -51,7 +51,7 @@ class Followers:
         for movers in turns if free else ():
             reach = within_reach(requests, supply.installed)
             # A lease stays the best if no more is on offer, and it is still to be had.
-            stale = ((reach > chosen_within) | (reach < wanted)).any(axis=1)
+            stale: Any = ((reach > chosen_within) | (reach < wanted)).any(axis=1)
             if not stale[free].any():
                 break
             for provider in (mover for mover in movers if stale[mover]):

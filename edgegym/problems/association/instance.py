@@ -21,7 +21,7 @@ _FIELDS = ("leasing", "placement", "user_region", "user_file", "user_time")
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Instance:
-    """A network with filled caches, and the users of one time window in the order that they come."""
+    """A network with filled caches, and the users of one time window in order of arrival."""
 
     problem: ClassVar[str] = "association"
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from edgegym.common.arrays import totals
 from edgegym.common.errors import InputError
 from edgegym.problems.association.instance import NOWHERE, Instance, Solution
 from edgegym.problems.base import Evaluation
@@ -21,7 +22,7 @@ def evaluate(instance: Instance, solution: Solution) -> Evaluation:
     chosen = choices.only(choices.stations == station[choices.region_of_link])
     stranded = np.flatnonzero((np.diff(chosen.start) == 0) & (station != NOWHERE))
     hit = instance.placement[chosen.stations, instance.user_file[chosen.region_of_link]]
-    weighted_loads = np.bincount(chosen.stations, chosen.weights * hit, network.stations)
+    weighted_loads = totals(chosen.stations, chosen.weights * hit, network.stations)
     savings = savings_of(network, weighted_loads)
     return Evaluation(
         objective=savings,
@@ -32,7 +33,7 @@ def evaluate(instance: Instance, solution: Solution) -> Evaluation:
         metrics={
             "savings": savings,
             "hits": int(hit.sum()),
-            "station_loads": np.bincount(chosen.stations, hit, network.stations).tolist(),
+            "station_loads": totals(chosen.stations, hit, network.stations).tolist(),
             "weighted_loads": weighted_loads.tolist(),
         },
     )

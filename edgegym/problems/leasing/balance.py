@@ -5,6 +5,7 @@ goes only to stations with the largest `weight / (1 + v)`, so `1 / (1 + v)` acts
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -78,7 +79,9 @@ def _pool(
                         labels += 1
                     label[f] = child[label[f]]
         pool = np.full(labels, -1)
-        for f in np.flatnonzero(label):
+        for f in range(files):
+            if not label[f]:
+                continue
             if pool[label[f]] < 0:
                 pool[label[f]] = len(requests)
                 requests.append(0.0)
@@ -147,7 +150,7 @@ def _curvature(
     station: IntArray,
     weight: FloatArray,
     stiffness: FloatArray,
-    total: FloatArray,
+    total: Any,
     diagonal: FloatArray,
 ) -> FloatArray:
     """How loads answer to prices. Summed by pairs, as a difference would cancel."""

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from edgegym.common.arrays import BoolArray, FloatArray, IntArray
+from edgegym.common.arrays import BoolArray, FloatArray, IntArray, totals
 from edgegym.common.errors import InputError
 from edgegym.problems.base import Evaluation
 from edgegym.problems.leasing.instance import Instance, Solution
@@ -53,14 +53,14 @@ def evaluate(instance: Instance, solution: Solution) -> Evaluation:
     placement, regions = solution.placement, instance.regions
     check_shape(instance, placement)
     link_hits = (_balance if instance.is_log else _send_to_heaviest)(instance, placement)
-    weighted_loads = np.bincount(regions.stations, link_hits * regions.weights, instance.stations)
+    weighted_loads = totals(regions.stations, link_hits * regions.weights, instance.stations)
     savings = savings_of(instance, weighted_loads)
     units = leased_units(instance, placement)
     rent = float(instance.price @ units)
     # What is left of two equal sums is a rounding error, and would pass for a gap of 100%.
     profit = 0.0 if math.isclose(savings, rent, rel_tol=1e-13) else savings - rent
     requests = float(instance.demand.sum())
-    loads = np.bincount(regions.stations, link_hits, instance.stations)
+    loads = totals(regions.stations, link_hits, instance.stations)
     return Evaluation(
         objective=profit,
         violations=[
@@ -85,7 +85,7 @@ def _balance(instance: Instance, placement: BoolArray) -> FloatArray:
 
     pools = balance.pool_requests(instance, placement, instance.demand)
     flow = balance.balanced_flow(pools, instance.stations)
-    return np.bincount(pools.links, flow, len(instance.regions.stations))
+    return totals(pools.links, flow, len(instance.regions.stations))
 
 
 def _send_to_heaviest(instance: Instance, placement: BoolArray) -> FloatArray:

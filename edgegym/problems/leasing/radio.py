@@ -42,7 +42,7 @@ def throughput_mbps(
 ) -> FloatArray:
     """Of each link (equations 10 and 11), as if users stood at the outer edge of their zone.
 
-    Only covering stations in the same `band` interfere, and each band has its share of the spectrum.
+    Only covering stations in the same `band` interfere, and the bands share the spectrum.
     """
     received_w = POWER_W * np.where(is_inner, radius_m / 2, radius_m) ** -PATH_LOSS_EXPONENT
     channel = regions.region_of_link * frequencies + band[regions.stations]

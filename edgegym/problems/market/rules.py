@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from edgegym.common.arrays import FloatArray, IntArray
+from edgegym.common.arrays import FloatArray, IntArray, totals
 from edgegym.common.compiled import compiled
 from edgegym.problems.market.instance import Market
 
@@ -86,7 +86,7 @@ def rent_of(market: Market, supply: Supply, granted: IntArray) -> FloatArray:
 
 def memory_cost_of(market: Market, supply: Supply) -> FloatArray:
     """By operator."""
-    return np.bincount(market.owner, supply.installed * market.memory_cost)
+    return totals(market.owner, supply.installed * market.memory_cost, market.mnos)
 
 
 @dataclass(frozen=True, eq=False)

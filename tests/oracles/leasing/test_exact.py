@@ -27,6 +27,14 @@ def test_exact_matches_brute_force(data):
     assert slow_profit(data, result.solution.placement) == pytest.approx(brute_force(data))
 
 
+@given(small_instances("log", copies=6))
+@settings(max_examples=60)
+def test_exact_matches_brute_force_under_log_savings(data):
+    result = edgegym.solve(data)
+    assert result.optimal
+    assert result.objective == pytest.approx(brute_force(data), abs=1e-7)
+
+
 @pytest.mark.parametrize("seed", range(12))
 def test_exact_matches_brute_force_where_relaxations_are_fractional(seed):
     """A region for each pair of stations makes a vertex cover, whose LP takes halves."""
@@ -76,7 +84,7 @@ def test_an_optimum_of_zero_survives_rounding():
     assert (result.objective, result.bound, result.optimal) == (0, 0, True)
 
 
-@pytest.mark.parametrize("name", ["leasing-paper-opt", "leasing-sizes-weights"])
+@pytest.mark.parametrize("name", ["leasing-paper-opt", "leasing-sizes-weights", "leasing-log"])
 @pytest.mark.parametrize("factor", [1e-9, 1e9])
 def test_the_unit_of_money_does_not_matter(name, factor):
     instance = edgegym.load_instance(REFERENCE / f"{name}.json")

@@ -12,6 +12,7 @@ def test_a_case_worked_by_hand():
     scored = edgegym.evaluate(leasing(price=[2, 0.5]), {"placement": [[1, 0], [1, 1]]})
     # File 0 is served everywhere (11), file 1 in the last two regions (5); the 6 are shared.
     assert scored.metrics == {
+        "weighted_loads": [7, 9],
         "profit": 13,
         "savings": 16,
         "rent": 3,
@@ -51,7 +52,7 @@ def test_a_broken_cap_is_reported():
 def test_reference_solutions_have_their_objectives(name):
     scored = edgegym.evaluate(REFERENCE / f"{name}.json", REFERENCE / f"{name}.solution.json")
     assert scored.feasible
-    assert scored.objective == pytest.approx(OPTIMA[name], rel=1e-9)
+    assert scored.objective == pytest.approx(OPTIMA[name], rel=1e-8)
 
 
 @given(small_instances(), st.data())

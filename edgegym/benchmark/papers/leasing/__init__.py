@@ -10,8 +10,8 @@ from edgegym.benchmark.reproduction import Chart, Claim, Paper
 def _run(quick: bool, report: Callable[[str], None]) -> Iterator[Chart | Claim | str]:
     lab = Lab(QUICK if quick else FULL, report)
     yield (
-        f"Each point is a mean over {lab.effort.networks} Poisson networks (the paper has 100), the "
-        "same ones throughout. A hit is worth 1, and hit ratios count covered users only."
+        f"Each point is a mean over {lab.effort.networks} Poisson networks (the paper has 100), "
+        "the same ones throughout. A hit is worth 1, and hit ratios count covered users only."
     )
     for part in (linear, logarithmic, comparisons):
         yield from part.run(lab)

@@ -20,9 +20,9 @@ Part = tuple[Panel, list[Claim]]
 
 
 def run(lab: Lab) -> Iterator[Chart | Claim]:
-    panels, claims = zip(_policies(lab), _wrong_estimates(lab), _throughput(lab), strict=True)
-    yield Chart(8, "other policies, wrong estimates and throughput", panels)
-    yield from (claim for group in claims for claim in group)
+    parts = [_policies(lab), _wrong_estimates(lab), _throughput(lab)]
+    yield Chart(8, "other policies, wrong estimates and throughput", [panel for panel, _ in parts])
+    yield from (claim for _, claims in parts for claim in claims)
 
 
 def _policies(lab: Lab) -> Part:
@@ -111,7 +111,7 @@ def _throughput(lab: Lab) -> Part:
             "always, significantly",
             f"{count(opt > closest)}, by {span(opt / closest - 1, '+.0%')}",
             (opt > 1.1 * closest).all(),
-            "The provider maximises profit, not efficiency: OPT also makes more marginal copies pay. "
+            "The provider maximises profit, not efficiency: OPT makes more marginal copies pay. "
             "And the closest station is nearly always the one with the most throughput.",
         ),
         Claim("8c", "1-freq is the most efficient", "always", count(first, "prices"), first.all()),

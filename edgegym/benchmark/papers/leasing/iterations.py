@@ -41,7 +41,7 @@ def run(lab: Lab) -> Iterator[Claim | str]:
             yield Claim(where, claim, str(printed), _in_words(results), agrees, cause)
     yield (
         f"Iterations: {networks} networks at the preset's price under OPT, from greedy's solution, "
-        f"with {limit_s:g} s for `benders` and {_PRINTED_SHARE * limit_s:g} s for `benders-printed`."
+        f"in {limit_s:g} s for `benders` and {_PRINTED_SHARE * limit_s:g} s for `benders-printed`."
     )
 
 

@@ -81,7 +81,7 @@ class Lab:
         if gaps.any():
             note += (
                 f" After {self.effort.time_limit_s:g} s the others are within "
-                f"{gaps[gaps > 0].mean():.2%} of their bounds on average, and {gaps.max():.2%} at most."
+                f"{gaps[gaps > 0].mean():.2%} of their bounds on average, {gaps.max():.2%} at most."
             )
         return note
 

@@ -68,7 +68,7 @@ def _figure_5(lab: Lab, hits: FloatArray, closest_hits: FloatArray) -> Iterator[
         "100",
         f"{leased:.0f}",
         leased > 99,
-        "Where neighbours cover nearly all of a station's users, a further copy saves less than 0.01.",
+        "Where neighbours cover nearly all of a station's users, a copy saves less than 0.01.",
     )
     dear = units[:, np.array(FEW_PRICES) > 0.1]
     tail = dear[..., 1:].sum(axis=2) / np.maximum(dear.sum(axis=2), 1e-300)

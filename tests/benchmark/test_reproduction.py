@@ -1,0 +1,44 @@
+import json
+
+import numpy as np
+import pytest
+
+import edgegym
+from edgegym.benchmark.papers import leasing
+from edgegym.benchmark.papers.leasing import linear
+from edgegym.benchmark.papers.leasing.lab import Effort
+from edgegym.cli import run
+
+
+@pytest.fixture(autouse=True)
+def one_network(monkeypatch):
+    monkeypatch.setattr(leasing, "QUICK", Effort(1, 0.05, 1, 0.2))
+    monkeypatch.setattr(linear, "RADII_M", (400, 600))
+
+
+def test_the_figures_and_claims_come_from_the_solvers(tmp_path, capsys):
+    assert run(["reproduce", "leasing", "--quick", "--json", "--out", str(tmp_path)]) == 0
+    found = json.loads(capsys.readouterr().out)
+    names = {path.name for path in tmp_path.iterdir()}
+    assert names == {"report.md", "results.json", *(f"figure-{n}.png" for n in (5, 6, 7, 8))}
+    income = found["charts"][1]["panels"][0]["content"][0]
+    networks = (edgegym.generate("leasing", 1_000_000, radius_m=400, price=q) for q in income["x"])
+    assert income["y"] == pytest.approx([edgegym.solve(n).metrics["rent"] for n in networks])
+    assert np.all([claim["agrees"] != bool(claim["cause"]) for claim in found["claims"]])
+    assert all(claim["ours"] in (tmp_path / "report.md").read_text() for claim in found["claims"])
+
+
+def test_ctrl_c_keeps_the_finished_figures(tmp_path, monkeypatch):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(linear, "_figure_6", interrupt)
+    with pytest.raises(KeyboardInterrupt):
+        edgegym.reproduce("leasing", tmp_path, quick=True)
+    assert "stopped early" in (tmp_path / "report.md").read_text()
+    assert (tmp_path / "figure-5.png").exists()
+
+
+def test_an_unknown_paper_is_explained(tmp_path):
+    with pytest.raises(edgegym.InputError, match="Did you mean 'leasing'"):
+        edgegym.reproduce("leesing", tmp_path)
