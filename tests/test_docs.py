@@ -9,7 +9,8 @@ from pathlib import Path
 
 import pytest
 
-from edgegym.problems.leasing.parameters import PRESETS, Parameters
+from edgegym.problems.base import get_scenario
+from edgegym.registry import ENV_IDS
 from tests.helpers import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -42,5 +43,6 @@ def test_links_lead_somewhere(page):
 
 def test_every_parameter_and_preset_is_documented():
     manual = "".join(page.read_text("utf-8") for page in PAGES)
-    names = [*Parameters.model_fields, *PRESETS]
+    scenarios = map(get_scenario, ENV_IDS)
+    names = [name for each in scenarios for name in (*each.parameters.model_fields, *each.presets)]
     assert [name for name in names if not re.search(f"`(--)?{name}[`=]", manual)] == []

@@ -112,7 +112,7 @@ def _throughput(lab: Lab) -> Part:
             f"{count(opt > closest)}, by {span(opt / closest - 1, '+.0%')}",
             (opt > 1.1 * closest).all(),
             "The provider maximises profit, not efficiency: OPT makes more marginal copies pay. "
-            "And the closest station is nearly always the one with the most throughput.",
+            "And no station has a stronger signal than the closest, so choice adds little.",
         ),
         Claim("8c", "1-freq is the most efficient", "always", count(first, "prices"), first.all()),
         Claim(

@@ -116,8 +116,7 @@ def _figure_6(lab: Lab, hits: FloatArray, income: FloatArray) -> Iterator[Chart 
         "80% to 90%",
         span(hits_at_peak, ".0%"),
         hits_at_peak.min() >= 0.795 and hits_at_peak.max() <= 0.905,
-        "The peak is flat, and neighbouring prices on our grid differ by 10 points or more in hit "
-        "ratio. The paper does not give its grid.",
+        "Not established. The peak is read off a grid of prices, and the paper does not give its.",
     )
     rising = (np.diff(by_zipf[1:]) >= 0).all(axis=1)
     yield Claim(
