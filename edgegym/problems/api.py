@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from edgegym.common.errors import InputError, reading, shown
+from edgegym.common.settings import Settings
 from edgegym.problems.base import Evaluation, Generator, get_problem, scenario_of_preset
 from edgegym.problems.files import load_instance, load_solution
 
@@ -45,6 +46,10 @@ def seeded(seed: int) -> np.random.Generator:
 
 
 def make_generator(preset: str, settings: Mapping[str, Any]) -> Generator:
+    return scenario_of_preset(preset).generator(checked_parameters(preset, settings))
+
+
+def checked_parameters(preset: str, settings: Mapping[str, Any]) -> Settings:
     scenario = scenario_of_preset(preset)
     outdated = {key for given in settings for key in scenario.displaces.get(given, ())}
     # A preset's amounts give way to the user's. Its flags and zeros are what it is for.
@@ -53,7 +58,7 @@ def make_generator(preset: str, settings: Mapping[str, Any]) -> Generator:
         for key, value in scenario.presets[preset].settings.items()
         if key not in outdated or value is True or not value
     }
-    return scenario.generator(scenario.parameters.checked({**kept, **settings}))
+    return scenario.parameters.checked({**kept, **settings})
 
 
 def log_notes(*generators: Generator) -> None:

@@ -11,7 +11,7 @@ import numpy as np
 from pydantic import ConfigDict
 
 from edgegym.common.settings import Settings
-from edgegym.problems.api import make_generator
+from edgegym.problems.api import checked_parameters, make_generator
 from edgegym.problems.base import Generator, Scenario, scenario_of_preset
 
 # Agents train on one half of a request log and are scored on the other.
@@ -51,8 +51,8 @@ class Family(Settings):
         if settings.get("requests") is not None:
             settings.setdefault("span", default_span)
         # Through the parameters and back, so that only plain values get stored.
-        plain = self.scenario.parameters.checked(settings).model_dump(
-            mode="json", exclude_unset=True, exclude_none=True
+        plain = checked_parameters(self.preset, settings).model_dump(
+            mode="json", include=set(settings), exclude_none=True
         )
         return self.checked({"preset": self.preset, **plain})
 

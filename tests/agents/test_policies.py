@@ -9,6 +9,7 @@ from stable_baselines3.common.evaluation import evaluate_policy
 
 import edgegym
 from edgegym.agents.config import read_config, resolve_config
+from edgegym.registry import ENV_IDS
 from tests.helpers import LEASING, OPTIMA, REFERENCE, ROOT, SMALL
 
 
@@ -49,9 +50,10 @@ def test_an_agent_calls_no_oracle(monkeypatch):
     assert result.objective > 0.98 * OPTIMA["leasing-paper-opt"]
 
 
-def test_the_shipped_config_is_the_one_that_made_the_weights():
-    used = read_config(ROOT / "edgegym/agents/pretrained/leasing/config.toml")
-    assert used == resolve_config(ROOT / "configs/leasing-pretrained.toml", None, None, {})
+@pytest.mark.parametrize("name", ENV_IDS)
+def test_the_shipped_config_is_the_one_that_made_the_weights(name):
+    used = read_config(ROOT / f"edgegym/agents/pretrained/{name}/config.toml")
+    assert used == resolve_config(ROOT / f"configs/{name}-pretrained.toml", None, None, {})
 
 
 @pytest.mark.filterwarnings("ignore:Evaluation environment is not wrapped")

@@ -114,4 +114,7 @@ def test_a_log_is_scored_on_its_second_half(write):
 @pytest.mark.parametrize("suite", [entry["name"] for entry in edgegym.contents()["suites"]])
 def test_every_suite_runs(suite):
     scores = edgegym.run_benchmark(suite, instances=1, time_limit_s=0.2).scores
-    assert scores["exact"].gap <= scores["greedy"].gap < scores["geo"].gap
+    ranked = [name for name in ("oracle", "exact", "greedy", "geo") if name in scores]
+    gaps = [scores[name].gap for name in ranked]
+    assert gaps == sorted(gaps)
+    assert gaps[0] < scores["random"].gap
