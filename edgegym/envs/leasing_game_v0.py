@@ -7,14 +7,15 @@ that it installs. A provider earns savings less rent. Any operator's station can
 
 ## Actions
 
-Each is a `Box` in [-1, 1], or a dict in natural units. Below, s is `(entry + 1) / 2`.
+Each is a `Box` in [-1, 1], or a dict in natural units. Below, s is `(entry + 1) / 2`. A NumPy
+array is clipped to the box; a list beyond it is an error.
 
 | seat | entry | dict key | meaning |
 |---|---|---|---|
 | operator | 0 | `memory` | units at each of its stations: s of the way along `memory_levels` |
 | | 1 | `price` | `max_price * s^2`, for a unit in one round |
 | | 2 | `association` | `"opt"` from 0 up, else `"closest"` |
-| provider | m | `units` | asks for the share s of the most that station m can have |
+| provider | m | `units` | asks for s of the most that station m, or a catalogue, can hold |
 | | the rest | `priorities` | only with `own_placement`: stations x files |
 
 Under `"closest"` an operator's stations serve only users to whom no station is closer. Where
@@ -25,7 +26,8 @@ then stores what saves most or, with `own_placement`, the files of highest prior
 
 A vector in [-1, 1]. Prices and worths are on the scale of the price action. Everyone knows the
 network, where users are, the share of rounds left (entry 0), and the offers once all are posted.
-Nobody sees another's demand, requests or profit. A *spread* is four values: the least, the two
+Nobody sees another's demand, requests or profit, but `max_price` is public, and by default it
+follows the forecast for the keenest provider. A *spread* is four values: the least, the two
 terciles and the most, over an operator's stations.
 
 | entries | an operator sees |
@@ -84,7 +86,7 @@ import numpy as np
 from pettingzoo import AECEnv, ParallelEnv
 
 from edgegym.common.errors import InputError
-from edgegym.envs.market.actions import Lease, decode
+from edgegym.envs.market.actions import Lease, check_by_seat, decode
 from edgegym.envs.market.deviations import Exploitability, everyone, measure
 from edgegym.envs.market.play import ORACLE, Play
 from edgegym.envs.market.seat import SeatEnv
@@ -144,6 +146,7 @@ def best_response(market: Any, seat: str, actions: Mapping[str, Any] | None = No
     """
     play = Play(market := as_market(market), 0)
     index = market.seat_index(seat)
+    check_by_seat(actions or {})
     seats = {market.seat_index(name): action for name, action in (actions or {}).items()}
     given = {n: decode(market, n, action) for n, action in seats.items() if n != index}
     for mno in range(market.mnos):
@@ -172,13 +175,16 @@ def iterated_best_response(market: Any) -> Exploitability:
     return exploitability(replace(as_market(market), rounds=1), ORACLE)
 
 
-def exploitability(market: Any, policies: Any, seed: int = 0) -> Exploitability:
+def exploitability(
+    market: Any, policies: Any, seed: int = 0, *, parallel: bool = False
+) -> Exploitability:
     """What each seat gains by deviating alone from `policies`: one for all, or by seat or role.
 
-    Policies must be deterministic, but for `"random"`, which draws from the seed.
+    Policies must be deterministic, but for `"random"`, which draws from the seed. They play as
+    in `env()`, or with `parallel` as in `parallel_env()`, where operators learn a round later.
     """
     play = Play(as_market(market), int(seeded(seed).integers(2**63)))
-    return measure(play, everyone(play, policies))
+    return measure(play, everyone(play, policies), parallel)
 
 
 def welfare_optimum(market: Any) -> Welfare:

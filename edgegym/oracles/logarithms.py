@@ -3,6 +3,7 @@
 import numpy as np
 
 from edgegym.common.arrays import FloatArray, IntArray
+from edgegym.common.errors import InputError
 from edgegym.oracles.highs import Model
 
 # Shifts in log(1 + load) at which tangents touch around a load. Between two of them the estimate is
@@ -12,6 +13,16 @@ _SHIFTS = np.concatenate([[0], _NEARBY, -_NEARBY])
 _FIRST_TANGENTS = 16
 # Columns run to this, so that the solver's absolute tolerances are small beside them.
 _RANGE = 1000.0
+# Slopes span this many times, and from about 10^11 the solver's bounds go wrong.
+MAX_LOAD = 1e9
+
+
+def check_loads(most_load: FloatArray) -> None:
+    if most_load.max() > MAX_LOAD:
+        raise InputError(
+            f"a station's weighted load can reach {most_load.max():.3g}, but log savings are "
+            f"solved exactly only up to {MAX_LOAD:g}. Use larger units of demand or weight."
+        )
 
 
 class Logarithms:
@@ -27,6 +38,7 @@ class Logarithms:
         most_load: FloatArray,
         value: float,
     ) -> None:
+        check_loads(most_load)
         self._model, self._stations = model, np.flatnonzero(most_load > 0)
         self._most = np.log1p(most_load)
         self._load_unit = np.where(most_load > 0, most_load, 1.0) / _RANGE

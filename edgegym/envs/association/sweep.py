@@ -1,12 +1,13 @@
 """The association sweep: instances into the kernel's arrays, and solutions out of them."""
 
+import os
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from edgegym.common.arrays import IntArray
-from edgegym.common.errors import InputError
+from edgegym.common.errors import InputError, unknown
 from edgegym.envs.arguments import refuse_together
 from edgegym.envs.association import kernel
 from edgegym.envs.dynamics import Image, Step
@@ -50,6 +51,8 @@ class AssociationSweep(Sweep):
             raise InputError("a leasing instance needs placement=: a solution, or a solver's name.")
         if isinstance(placement, str) and placement in solvers:
             placement = run_solver(solvers[placement], network).solution
+        elif isinstance(placement, str) and not os.path.exists(placement):  # noqa: PTH110
+            raise unknown("oracle or solution file", placement, solvers)
         elif isinstance(placement, list | np.ndarray):
             placement = {"placement": placement}
         caches = load_solution(placement, get_problem("leasing")).placement

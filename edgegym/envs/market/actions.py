@@ -36,8 +36,13 @@ def action_size(market: Market, seat: int) -> int:
     return market.stations * (1 + market.own_placement * market.providers[seat - market.mnos].files)
 
 
+def check_by_seat(actions: Any) -> None:
+    if not isinstance(actions, Mapping):
+        raise InputError(f"the actions are {shown(actions)}, but must be a dict by seat.")
+
+
 def decode(market: Market, seat: int, action: Any) -> Any:
-    """An `Offer` or a `Lease`. Entries beyond -1 and 1 count as those."""
+    """An `Offer` or a `Lease`. Learners overshoot, so an array is clipped to the box."""
     if isinstance(action, Offer | Lease):
         action = action._asdict()
     if isinstance(action, Mapping):
@@ -52,12 +57,17 @@ def decode(market: Market, seat: int, action: Any) -> Any:
             f"the action of {market.seats[seat]} is {shown(action)}, but must be {size} finite "
             "numbers, or a dict."
         )
+    if not isinstance(action, np.ndarray) and np.abs(array).max() > 1:
+        raise InputError(
+            f"the action of {market.seats[seat]} is {shown(action)}, but its numbers must lie in "
+            "-1 to 1. Give amounts and prices as a dict."
+        )
     shares = (array.clip(-1, 1) + 1) / 2
     if seat < market.mnos:
         memory = market.memory_levels[round(shares[0] * (len(market.memory_levels) - 1))]
         price = price_at(market, round(shares[1] * TICKS))
         return Offer(int(memory), price, "opt" if shares[2] >= 0.5 else "closest")
-    units = np.rint(shares[: market.stations] * market.most_units).astype(np.int64)
+    units = np.rint(shares[: market.stations] * market.most_wanted).astype(np.int64)
     priorities = array[market.stations :].reshape(market.stations, -1)
     return Lease(units, priorities if market.own_placement else None)
 
@@ -70,7 +80,7 @@ def encode(market: Market, choice: Offer | Lease) -> NDArray[np.float32]:
         price = round(tick_of(market, choice.price)) / TICKS
         shares = np.array([memory, price, choice.association == "opt"])
     else:
-        shares = choice.units / np.maximum(market.most_units, 1)
+        shares = np.minimum(choice.units / np.maximum(market.most_wanted, 1), 1)
         if choice.priorities is not None:
             shares = np.append(shares, (choice.priorities + 1) / 2)
     return (2 * shares - 1).astype(np.float32)

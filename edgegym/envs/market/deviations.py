@@ -50,12 +50,12 @@ def everyone(play: Play, policies: Any) -> dict[int, Any]:
     return found
 
 
-def measure(play: Play, policies: Mapping[int, Any]) -> Exploitability:
+def measure(play: Play, policies: Mapping[int, Any], parallel: bool = False) -> Exploitability:
     """Play every round, and try the deviations in each."""
     market, seats = play.market, play.market.seats
     exact = all(policies[seat] == ORACLE for seat in range(market.mnos, len(seats)))
     gains, known = np.zeros(len(seats)), dict[tuple[Offer, ...], list[float]]()
-    for played in play.rounds(policies):
+    for played in play.rounds(policies, parallel):
         if not (exact and played.offers in known):  # oracles answer the same offers alike
             known[played.offers] = _gains(play, policies, played, exact)
         gains += known[played.offers]

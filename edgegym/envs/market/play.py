@@ -16,6 +16,7 @@ from edgegym.oracles.market.leaders import iterate_offers
 from edgegym.problems.leasing.filling import fill_cache
 from edgegym.problems.market.instance import Market
 from edgegym.problems.market.rules import Offer, Round, Supply, memory_cost_of, rent_of, supply_of
+from edgegym.registry import PROBLEM_IDS
 
 ORACLE, RANDOM = "oracle", "random"
 
@@ -30,6 +31,8 @@ def seat_policies(market: Market, policies: Any) -> dict[int, Any]:
             raise unknown("seat", name, names)
         if isinstance(policy, str) and policy not in (ORACLE, RANDOM):
             raise unknown("policy", policy, (ORACLE, RANDOM))
+        if getattr(policy, "env_id", None) in PROBLEM_IDS.values():
+            raise InputError(f"{name}: this agent plays {policy.env_id}, not a market.")
         is_policy = (
             isinstance(policy, str | Offer) or callable(policy) or hasattr(policy, "predict")
         )
@@ -89,14 +92,20 @@ class Play:
                 placements[provider] = np.array([fill_cache(cp, *cache) for cache in caches])
         return self.followers.settle(offers, requests, placements)
 
-    def rounds(self, policies: Mapping[int, Any]) -> Iterator[Round]:
-        """Play to the end with every seat filled. Each round is yielded before it takes effect."""
+    def rounds(self, policies: Mapping[int, Any], parallel: bool = False) -> Iterator[Round]:
+        """Play to the end with every seat filled. Each round is yielded before it takes effect.
+
+        In `parallel`, operators choose each offer before they see the round that precedes it.
+        """
+        upcoming = None
         while not self.finished:
             started = time.perf_counter()
-            played = self.trade(self.choose_offers(policies, {}), policies, {})
+            offers = self.offers = upcoming or self.choose_offers(policies, {})
+            if parallel and len(self.history) + 1 < self.market.rounds:
+                upcoming = self.choose_offers(policies, {})
+            played = self.trade(offers, policies, {})
             self.seconds += time.perf_counter() - started
             yield played
-            self.offers = played.offers
             self.history.append(played)
 
     def income(self, offers: Sequence[Offer], policies: Mapping[int, Any], mno: int) -> float:
@@ -180,7 +189,7 @@ class Play:
         if isinstance(policy, Offer):
             return policy
         if policy == RANDOM:  # one draw a round, so that trying deviations cannot pick a lucky one
-            rng = np.random.default_rng([self._seed, len(self.history), seat])
+            rng = np.random.default_rng([self._seed, len(self.history), offers is None, seat])
             return rng.uniform(-1, 1, action_size(self.market, seat))
         observation = self._views.of(seat, offers, self.history)
         if hasattr(policy, "predict"):

@@ -52,11 +52,8 @@ class SeatDynamics(Dynamics):
         self._open_round(copy)
 
     def checked(self, actions: Any) -> NDArray[Any]:
-        if (
-            not isinstance(actions, list | tuple | np.ndarray)
-            or np.size(actions) < 1
-            or len(actions) != len(self._plays)
-        ):
+        is_batch = isinstance(actions, list | tuple) or np.ndim(actions) > 0
+        if not is_batch or len(actions) != len(self._plays):
             raise InputError(f"the actions are {shown(actions)}, but must be one for each copy.")
         choices = np.empty(len(actions), dtype=object)
         for copy, (play, seat, _) in enumerate(self._plays):

@@ -1,7 +1,7 @@
 """The market in PettingZoo's two forms."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, ClassVar
 
 import gymnasium as gym
 from gymnasium.utils.seeding import np_random
@@ -9,7 +9,7 @@ from pettingzoo import AECEnv, ParallelEnv
 
 from edgegym.common.errors import InputError, unknown
 from edgegym.envs.arguments import check_options, check_render_mode, choose_generator
-from edgegym.envs.market.actions import action_space, decode
+from edgegym.envs.market.actions import action_space, check_by_seat, decode
 from edgegym.envs.market.play import Play, seat_policies
 from edgegym.envs.market.seat import SeatDynamics
 from edgegym.envs.market.sources import check_fits
@@ -19,10 +19,15 @@ from edgegym.problems.base import Generator
 from edgegym.problems.market.instance import Market
 
 
+class _Repeated(SeatDynamics):
+    default_terms: ClassVar[Mapping[str, Any]] = {"rounds": 10}
+
+
 class _Table:
     """What the two forms share: seats, spaces and the current play."""
 
     metadata = {"name": "leasing_game_v0", "render_modes": ["rgb_array"], "render_fps": 1}  # noqa: RUF012
+    _source = SeatDynamics  # turns `instance=` into markets
 
     def __init__(
         self,
@@ -35,7 +40,7 @@ class _Table:
         **settings: Any,
     ) -> None:
         self.render_mode = check_render_mode(render_mode)
-        self._generator = choose_generator(SeatDynamics, preset, instance, generator, settings)
+        self._generator = choose_generator(self._source, preset, instance, generator, settings)
         sample = self._sample = self._generator.draw(seeded(0))
         self._policies = seat_policies(sample, {} if filled is None else filled)
         self._seats = {name: n for n, name in enumerate(sample.seats) if n not in self._policies}
@@ -87,7 +92,7 @@ class _Table:
         given = check_options(options, "instance", "options").get("instance")
         if seed is not None:
             self._rng = np_random(seed)[0]
-        generator = self._generator if given is None else SeatDynamics.generator_for(given, {})
+        generator = self._generator if given is None else self._source.generator_for(given, {})
         market = generator.draw(self._rng)
         if market.seats != self._sample.seats:
             raise InputError(f"{market!r} does not have the seats {', '.join(self._sample.seats)}.")
@@ -126,6 +131,11 @@ class TurnsEnv(_Table, AECEnv):
         self._pending: dict[int, Any] = {}
         self._give_turn(0)
 
+    def last(self, observe: bool = True) -> Any:
+        if self._current is None:
+            raise gym.error.ResetNeeded("Call reset() first.")
+        return super().last(observe)
+
     def step(self, action: Any) -> None:
         if self.agents and self.terminations[self.agent_selection]:
             self._was_dead_step(action)
@@ -161,6 +171,8 @@ class RoundsEnv(_Table, ParallelEnv):
     ones have no effect.
     """
 
+    _source = _Repeated
+
     def reset(
         self, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[dict[str, Features], dict[str, Any]]:
@@ -169,6 +181,7 @@ class RoundsEnv(_Table, ParallelEnv):
 
     def step(self, actions: Mapping[str, Any]) -> tuple[dict[str, Any], ...]:
         play, agents = self._play, self.possible_agents
+        check_by_seat(actions)
         decoded = {agent: self._decode(agent, action) for agent, action in actions.items()}
         for agent in agents:
             if agent not in decoded:

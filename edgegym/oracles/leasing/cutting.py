@@ -11,6 +11,7 @@ from edgegym.oracles.base import Answer
 from edgegym.oracles.highs import solve_milp
 from edgegym.oracles.leasing.incumbent import Incumbent
 from edgegym.oracles.leasing.leases import Leases
+from edgegym.oracles.logarithms import check_loads
 from edgegym.problems.leasing.instance import Instance, Solution
 from edgegym.problems.leasing.objective import rent_is_additive, savings_of, units_for
 
@@ -33,6 +34,8 @@ class Master(Leases, ABC):
         # Under log savings, branching on the units leased prunes far more than on single copies.
         super().__init__(instance, useful, count_units=instance.is_log or not additive)
         self.most_load = (reach * useful).sum(axis=1)
+        if instance.is_log:
+            check_loads(self.most_load)
         self.most_savings = savings_of(instance, self.most_load)
 
     @abstractmethod

@@ -13,6 +13,8 @@ from edgegym.problems.leasing.instance import Instance
 from edgegym.problems.market.instance import Market
 from edgegym.problems.market.parameters import DEFAULT_MEMORY_COST, Parameters, Terms
 
+_MOST_STATIONS_UNDER_CAPS = 10
+
 
 class MarketGenerator:
     def __init__(self, parameters: Parameters) -> None:
@@ -25,6 +27,13 @@ class MarketGenerator:
         elif cost is None and parameters.savings != "log":
             cost = DEFAULT_MEMORY_COST
         levels = parameters.memory_levels or list(range(parameters.max_units + 1))
+        if self.max_candidates > _MOST_STATIONS_UNDER_CAPS and min(
+            filter(None, levels), default=0
+        ) < (parameters.files or 0):
+            self.notes.append(
+                f"with {self.max_candidates} stations and scarce memory, a provider's answer "
+                "can take minutes or fail. Use fewer, or memory_levels that hold the catalogue"
+            )
         self._parameters = parameters.model_copy(
             update={"memory_cost": cost, "memory_levels": levels}
         )
@@ -63,6 +72,7 @@ def _open_market(providers: Sequence[Instance], terms: Terms, rng: np.random.Gen
         owner=owner,
         memory_cost=costs[owner],
         memory_levels=np.array(terms.memory_levels or [providers[0].max_units.max()]),
+        max_price=terms.max_price or 0.0,
         rounds=terms.rounds,
         forecast_error=terms.demand_uncertainty ** rng.uniform(-1, 1, len(providers)),
         own_placement=terms.own_placement,

@@ -12,11 +12,13 @@ from edgegym.common.errors import InputError, reading, shown, unknown
 from edgegym.problems import fields
 from edgegym.problems.leasing.closest import with_closest
 from edgegym.problems.leasing.instance import Instance, nested_instance
+from edgegym.problems.leasing.objective import units_for
 
 MAX_PLAYERS = 32  # of each role
 MAX_STATIONS = 500
 MAX_LEVELS = 256
 MAX_ROUNDS = 100_000
+MAX_HEADROOM = 100  # of max_price over the forecast
 
 _REQUIRED = ("providers", "owner", "memory_cost", "memory_levels")
 _OPTIONAL = ("max_price", "rounds", "forecast_error", "own_placement")
@@ -64,7 +66,13 @@ class Market:
             "forecast_error", fields.positive_numbers("forecast_error", error, {"providers": count})
         )
         given = float(fields.numbers("max_price", self.max_price, {}))
-        put("max_price", given or float(self.forecast.max()) or 1.0)
+        worth = float(self.forecast.max())
+        if given > MAX_HEADROOM * worth > 0:
+            raise InputError(
+                f"max_price is {given:g}, over {MAX_HEADROOM} times the {worth:.4g} that a unit is "
+                "thought to be worth. Prices are fractions of it, and would be too far apart."
+            )
+        put("max_price", given or worth or 1.0)
 
     @property
     def network(self) -> Instance:
@@ -94,6 +102,12 @@ class Market:
     def most_units(self) -> IntArray:
         """That each station can have installed."""
         return np.minimum(self.network.max_units, self.memory_levels[-1])
+
+    @cached_property
+    def most_wanted(self) -> IntArray:
+        """That each station can have, and a catalogue can fill."""
+        catalogues = (units_for(cp.file_size.sum(), cp.unit_size) for cp in self.providers)
+        return np.minimum(self.most_units, int(max(catalogues)))
 
     @cached_property
     def is_closest_link(self) -> BoolArray:

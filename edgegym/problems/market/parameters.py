@@ -12,7 +12,7 @@ from edgegym.problems.market.instance import MAX_LEVELS, MAX_PLAYERS, MAX_ROUNDS
 
 Players = Annotated[Whole, Field(ge=1, le=MAX_PLAYERS)]
 Rounds = Annotated[Whole, Field(ge=1, le=MAX_ROUNDS)]
-Uncertainty = Annotated[Real, Field(ge=1, le=1000)]
+Uncertainty = Annotated[Real, Field(ge=1, le=10)]
 Units = Annotated[Whole, Field(ge=0, le=1_000_000)]
 
 # On the scale of generated demand.

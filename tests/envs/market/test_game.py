@@ -151,6 +151,9 @@ def test_misuse_is_explained():
         (lambda: game.env(colour=1), "unknown setting"),
         (lambda: game.exploitability(market, {"mno": "random"}), "no policy is given for cp_0"),
         (lambda: game.best_response(market, "cp_0"), "needs the action of mno_0"),
+        (lambda: game.best_response(market, "mno_0", [game.Offer(1, 1)]), "a dict by seat"),
+        (lambda: game.env(max_price=1e9), "too far apart"),
+        (lambda: env.step([8, 4.0, 1]), "as a dict"),
         (lambda: env.observe("cp_7"), "unknown seat"),
         (lambda: env.step({"memory": 1, "price": -1}), "the price is -1"),
         (lambda: env.step({"memory": 99, "price": 1}), "one of the memory_levels"),
@@ -162,3 +165,31 @@ def test_misuse_is_explained():
     ]:
         with pytest.raises(InputError, match=message):
             call()
+
+
+def test_exploitability_can_take_the_timing_of_the_parallel_form():
+    market = edgegym.generate("market", 1, rounds=4)
+    policies = {"mno": lambda seen: [0, -0.5 if seen[0] > 0.8 else 0.9, 1], "cp": lambda _: [0] * 4}
+    env = game.parallel_env(instance=market)
+    observations, infos = env.reset()
+    while env.agents:
+        actions = {seat: policies[seat[:-2]](seen) for seat, seen in observations.items()}
+        observations, *_, infos = env.step(actions)
+    played = {seat: info["objective"] for seat, info in infos.items()}
+    assert game.exploitability(market, policies, parallel=True).profits == pytest.approx(played)
+    assert game.exploitability(market, policies).profits != pytest.approx(played)
+
+
+def test_a_random_operator_draws_anew_for_each_of_ten_rounds():
+    env, prices = game.parallel_env(instance=leasing(), filled={"mno": "random"}), set()
+    env.reset(seed=0)
+    while env.agents:
+        prices.add(env.step({"cp_0": [1, 1]})[4]["cp_0"].get("rent"))
+    assert len(prices - {None}) == 10
+
+
+def test_a_huge_cap_leaves_small_leases_playable():
+    data = leasing(max_units=[10**9] * 2)
+    env = game.seat_env("cp_0", instance=data, filled={"mno": game.Offer(10**9, 2)})
+    policy = edgegym.OraclePolicy(env)
+    assert run_episode(env, lambda seen: policy.predict(seen)[0])[2]["objective"] == 10 + 5 - 4

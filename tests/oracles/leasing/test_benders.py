@@ -56,3 +56,9 @@ def test_benders_plays_as_a_policy(solver):
     policy = edgegym.OraclePolicy(env, solver)
     info = run_episode(env, lambda observation: policy.predict(observation)[0])[2]
     assert info["objective"] == pytest.approx(brute_force(data))
+
+
+@pytest.mark.parametrize("solver", ["exact", "benders"])
+def test_loads_beyond_the_solvers_precision_are_refused(solver):
+    with pytest.raises(edgegym.InputError, match="larger units"):
+        edgegym.solve(leasing(savings="log", demand=np.full((3, 2), 1e11)), solver)
