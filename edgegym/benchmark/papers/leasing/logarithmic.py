@@ -58,6 +58,8 @@ def run(lab: Lab) -> Iterator[Chart | Claim]:
         "over 15 points",
         f"{100 * lead.max():.1f} points, at up to {RADII_M[-1]:,} m",
         lead.max() > 0.15,
+        "The lead grows with the radius. The paper's radii go up to 1,200 m, and ours stop short "
+        "of that, as the solver slows down.",
     )
     most, least = (loads[0] / loads[1]).T
     yield Claim(
