@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass
 from functools import lru_cache
 from importlib import import_module
@@ -83,7 +83,7 @@ def run_solver(
     # A stream of its own, as the same seed may have drawn the instance.
     rng = seeded(seed).spawn(1)[0]
     if solver.warm_up:
-        _warm_up(solver, instance.problem)
+        _warm_up(solver, instance.problem, get_problem(instance.problem).variant(instance))
     started = time.perf_counter()
     answer = solver.run(instance, Context(started + time_limit_s, rng))
     return _checked_result(instance, answer, time.perf_counter() - started)
@@ -107,6 +107,8 @@ def _checked_result(instance: Any, answer: Answer, seconds: float) -> Result:
 
 
 @lru_cache(maxsize=64)
-def _warm_up(solver: Solver, problem: str) -> None:
-    for example in get_problem(problem).examples:
-        _checked_result(example, solver.run(example, Context(math.inf, seeded(0))), 0.0)
+def _warm_up(solver: Solver, name: str, variant: Hashable) -> None:
+    problem = get_problem(name)
+    for example in problem.examples:
+        if problem.variant(example) == variant:
+            _checked_result(example, solver.run(example, Context(math.inf, seeded(0))), 0.0)

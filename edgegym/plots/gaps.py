@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter
+from matplotlib.ticker import FuncFormatter, NullFormatter
 
 from edgegym.plots.figures import BLUE, ORANGE
 
@@ -40,14 +40,16 @@ def draw(title: str, against: str, policies: Sequence[Series]) -> Figure:
     gap_axes.set_ylim(len(names) - 0.5, -0.7)
     gap_axes.set_xscale("symlog", linthresh=1)
     right = 1.4 * max(100, *(100 * max(policy.gaps) for policy in policies))
-    gap_axes.set_xticks([0, 0.5, 1, 2, 5, 10, 20, 50, 100])
+    gap_axes.set_xticks([0, 0.5, 1, 2, 5, 10, 20, 50, 100, 300, 1000])
     gap_axes.set_xlim(-0.15, right)
     gap_axes.set_xlabel(
         f"gap to the {against} (%), linear to 1, then logarithmic\n"
         "mean, its 95% interval, and a dot for each instance"
     )
     time_axes.set_xscale("log")
-    time_axes.margins(x=0.15)
+    seconds = [policy.seconds for policy in policies]
+    time_axes.set_xlim(min(seconds) / 4, max(seconds) * 4)  # over a decade, so that it has a label
+    time_axes.xaxis.set_minor_formatter(NullFormatter())
     time_axes.set_xlabel("mean time to decide (s)")
     for axes in (gap_axes, time_axes):
         axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))

@@ -1,6 +1,6 @@
 """What every problem and game provides, so that the layers above can serve any."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from importlib import import_module
 from typing import Any, ClassVar, Protocol
@@ -86,6 +86,8 @@ class Problem(Scenario):
     evaluate: Callable[[Any, Any], Evaluation]
     # Tiny instances; solving them compiles a solver before it is timed.
     examples: Sequence[Any]
+    # Only the examples of an instance's own variant are solved, as the others run other code.
+    variant: Callable[[Any], Hashable] = lambda instance: None
 
 
 def get_scenario(name: object) -> Scenario:

@@ -27,6 +27,7 @@ SCENARIO = Problem(
     generator=_generator,
     presets=PRESETS,
     displaces=leasing.SCENARIO.displaces,
+    variant=lambda instance: instance.leasing.savings,
     examples=[
         Instance.from_dict(
             {

@@ -41,6 +41,7 @@ SCENARIO = Problem(
     presets=PRESETS,
     displaces=DISPLACES,
     family_defaults=family_defaults,
+    variant=lambda instance: instance.savings,
     examples=[
         Instance.from_dict({**_EXAMPLE, "savings": savings}) for savings in ("linear", "log")
     ],
