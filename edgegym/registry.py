@@ -9,7 +9,11 @@ import gymnasium as gym
 
 from edgegym.common.errors import unknown
 
-PROBLEM_IDS = {"leasing": "edgegym/Leasing-v0", "association": "edgegym/Association-v0"}
+PROBLEM_IDS = {
+    "leasing": "edgegym/Leasing-v0",
+    "association": "edgegym/Association-v0",
+    "multicast": "edgegym/MecRouting-v0",
+}
 # An id without a namespace is a PettingZoo module in `edgegym.envs`.
 GAME_IDS = {"pricing": "edgegym/Pricing-v0", "market": "leasing_game_v0"}
 ENV_IDS = PROBLEM_IDS | GAME_IDS

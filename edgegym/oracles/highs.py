@@ -74,6 +74,11 @@ class Model:
             limits=np.append(old.limits, limits),
         )
 
+    def add_equations(self, limits: Any, *terms: tuple[Any, Any, Any]) -> None:
+        """As `add_rows`, both ways round. The solver's presolve joins each pair."""
+        self.add_rows(limits, *terms)
+        self.add_rows(-limits, *((row, column, -factor) for row, column, factor in terms))
+
 
 @dataclass(frozen=True)
 class Outcome:

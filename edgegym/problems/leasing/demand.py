@@ -7,14 +7,10 @@ from edgegym.common.errors import InputError
 from edgegym.problems.intervals import draw_from
 from edgegym.problems.leasing.networks import Network
 from edgegym.problems.leasing.parameters import PAPER_FILES, Parameters
+from edgegym.problems.popularity import zipf_popularity
 
 CATALOGUE_SHARE = 0.5
 MAX_CHOSEN_FILES = 1000
-
-
-def zipf_popularity(files: int, exponent: float) -> FloatArray:
-    popularity = np.arange(1.0, files + 1) ** -exponent
-    return popularity / popularity.sum()
 
 
 class ZipfDemand:

@@ -1,0 +1,62 @@
+"""The paper's baselines (section VI), and random routes. Each device decides alone."""
+
+import numpy as np
+
+from edgegym.common.arrays import FloatArray, IntArray
+from edgegym.oracles.base import Answer, Context
+from edgegym.problems.multicast.instance import (
+    CACHED_INPUT,
+    CACHED_OUTPUT,
+    SENT_INPUT,
+    SENT_OUTPUT,
+    Instance,
+    Solution,
+)
+
+
+def all_at_the_server(instance: Instance) -> IntArray:
+    return np.full(instance.popularity.shape, SENT_OUTPUT)
+
+
+def mec_computing(instance: Instance, context: Context) -> Answer:
+    return Answer(Solution(all_at_the_server(instance)))
+
+
+def greedy_caching(instance: Instance, context: Context) -> Answer:
+    route = all_at_the_server(instance)
+    _take(instance, route, CACHED_OUTPUT, instance.popularity)
+    return Answer(Solution(route))
+
+
+def greedy_caching_and_computing(instance: Instance, context: Context) -> Answer:
+    """Inputs, then outputs in the cache that is left, then route 3 with the energy that is left.
+
+    Read literally, the paper takes the last step only if the cache is full to the bit, which is
+    never. Here it always follows, wherever it lowers the rate.
+    """
+    route, popularity, energy = all_at_the_server(instance), instance.popularity, instance.computing_j
+    rate = instance.output_rate_bps
+    _take(instance, route, CACHED_INPUT, popularity * rate / (instance.output_bits + energy))
+    _take(instance, route, CACHED_OUTPUT, popularity)
+    saved = popularity * (rate - instance.input_rate_bps)
+    _take(instance, route, SENT_INPUT, saved / np.maximum(energy, 1e-200))
+    return Answer(Solution(route))
+
+
+def _take(instance: Instance, route: IntArray, choice: int, scores: FloatArray) -> None:
+    """Move tasks from route 4 to this one, best first, and stop before the first that does not fit."""
+    left = instance.budgets - instance.used(route)
+    for k, needs in enumerate(instance.needs[:, :, choice - 1]):
+        is_open = (route[k] == SENT_OUTPUT) & (scores[k] > 0) & np.isfinite(needs[:, 1])
+        order = np.flatnonzero(is_open)[np.argsort(-scores[k, is_open], kind="stable")]
+        route[k, order[(needs[order].cumsum(axis=0) <= left[k]).all(axis=1)]] = choice
+
+
+def uniformly_random(instance: Instance, context: Context) -> Answer:
+    """Tasks in random order, each on a random route among those that still fit."""
+    route, left, devices = all_at_the_server(instance), instance.budgets.copy(), np.arange(instance.devices)
+    for f in context.rng.permutation(instance.tasks):
+        fits = (instance.needs[:, f] <= left[:, None]).all(axis=2)
+        choice = (fits * (1 + context.rng.random(fits.shape))).argmax(axis=1)
+        route[:, f], left = choice + 1, left - instance.needs[devices, f, choice]
+    return Answer(Solution(route))

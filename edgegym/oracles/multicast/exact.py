@@ -1,0 +1,50 @@
+"""The optimum of MEC routing, or the best routing found with a bound."""
+
+import time
+from dataclasses import replace
+
+import numpy as np
+
+from edgegym.oracles.base import Answer, Context, share_of_time
+from edgegym.oracles.multicast.greedy import greedy_runs
+from edgegym.oracles.multicast.incumbent import Incumbent
+from edgegym.oracles.multicast.patterns import bound_by_patterns, has_few_patterns
+from edgegym.oracles.multicast.shares import bound_by_shares
+from edgegym.oracles.multicast.symmetric import is_symmetric, symmetric_optimum
+from edgegym.problems.multicast.instance import Instance, Solution
+
+# Of the time, kept for the step under way when it runs out.
+_RESERVE = 0.05
+
+
+def exact(instance: Instance, context: Context) -> Answer:
+    if is_symmetric(instance):
+        found = symmetric_optimum(instance)
+        return Answer(found.solution, found.bandwidth_hz)
+    return search(instance, share_of_time(context.deadline, 1 - _RESERVE))
+
+
+def search(instance: Instance, deadline: float) -> Answer:
+    best, first_deadline = Incumbent(instance), share_of_time(deadline, 1 / 4)
+    for routes in greedy_runs(instance, best.link):
+        best.offer(routes)
+        if time.perf_counter() > first_deadline:
+            break
+    bound = 0.0
+    if best.bandwidth_hz and has_few_patterns(instance):
+        best.offer_nearby(best.routes, deadline)
+        is_open = np.ones((instance.devices, instance.tasks, 4), dtype=np.bool_)
+        # Property 1, task by task: where the output is no larger, some optimum does not compute it.
+        is_open[:, instance.output_bits <= instance.input_bits, 1:3] = False
+        is_open |= best.routes.T[..., None] == np.arange(1, 5)
+        bound = bound_by_patterns(best, is_open, deadline) if best.bandwidth_hz else 0.0
+    elif best.bandwidth_hz:
+        bound = bound_by_shares(best, deadline)
+    return Answer(Solution(best.routes.T), bound)
+
+
+def output_caching(instance: Instance, context: Context) -> Answer:
+    """Problem 4: only routes 1 and 4. Its bound holds if no output is larger than its input."""
+    answer = exact(replace(instance, cycles_per_bit=np.full(instance.tasks, 1e30)), context)
+    holds = np.all(instance.output_bits <= instance.input_bits)
+    return answer if holds else replace(answer, bound=None)

@@ -1,0 +1,77 @@
+"""Greedy routing: keep making the change, to one device's route for one task, that pays best."""
+
+import heapq
+from collections.abc import Iterator
+
+import numpy as np
+
+from edgegym.common.arrays import FloatArray, IntArray
+from edgegym.common.compiled import compiled
+from edgegym.oracles.base import Answer, Context
+from edgegym.oracles.multicast.baselines import all_at_the_server
+from edgegym.problems.multicast.bandwidth import Link, added_hz, link_of, streams_hz
+from edgegym.problems.multicast.instance import SENT_OUTPUT, Instance, Solution
+
+# The weight of cache, against energy, in the cost of a change. Below 0 the gain alone counts.
+_CACHE_WEIGHTS = (0.5, 0.7, 0.3, 0.85, 0.15, 0.999, 0.001, -1.0)
+# With more devices, the others' gains on a task are renewed only when they come up.
+_MOST_RENEWED = 12
+
+
+def greedy(instance: Instance, context: Context) -> Answer:
+    link = link_of(instance)
+    routes = min(greedy_runs(instance, link), key=lambda routes: streams_hz(link, routes).sum())
+    return Answer(Solution(routes.T))
+
+
+def greedy_runs(instance: Instance, link: Link) -> Iterator[IntArray]:
+    """Routes as (tasks, devices), for each way of weighing the two budgets."""
+    for weight in _CACHE_WEIGHTS:
+        yield improved(instance, link, all_at_the_server(instance).T.copy(), weight)
+
+
+def improved(instance: Instance, link: Link, routes: IntArray, cache_weight: float = 0.5) -> IntArray:
+    """Change these routes in place until no single change pays."""
+    left = instance.budgets - instance.used(routes.T)
+    weights = np.array([cache_weight, 1 - cache_weight]) / np.maximum(instance.budgets, 1e-200)
+    while _change_routes(link, routes, instance.needs, left, weights * (cache_weight >= 0)):
+        pass
+    return routes
+
+
+@compiled
+def _change_routes(
+    link: Link, routes: IntArray, needs: FloatArray, left: FloatArray, weights: FloatArray
+) -> bool:
+    tasks, devices = routes.shape
+
+    def best_change(k: int, f: int) -> tuple[float, int]:
+        """Its gain for its cost, and its route; no gain if there is none."""
+        old, best, best_route = routes[f, k] - 1, 0.0, 0
+        if old < 2:
+            return best, best_route
+        costs = (0.0, 0.0, *added_hz(link, f, routes[f], k))
+        for new in range(SENT_OUTPUT):
+            gain = costs[old] * (1 - 1e-9) - costs[new]
+            cache, energy = needs[k, f, new, 0] - needs[k, f, old, 0], needs[k, f, new, 1] - needs[k, f, old, 1]
+            if gain > 0 and cache <= left[k, 0] and energy <= left[k, 1]:
+                score = gain / max(weights[k, 0] * cache + weights[k, 1] * energy, 1e-12)
+                if score >= best:  # a later route takes less cache
+                    best, best_route = score, new + 1
+        return best, best_route
+
+    heap = [(-best_change(k, f)[0], k, f) for f in range(tasks) for k in range(devices)]
+    heapq.heapify(heap)
+    changed = False
+    while heap and heap[0][0] < 0:
+        promised, k, f = heapq.heappop(heap)
+        score, route = best_change(k, f)
+        if score < -promised:
+            heapq.heappush(heap, (-score, k, f))
+            continue
+        left[k] -= needs[k, f, route - 1] - needs[k, f, routes[f, k] - 1]
+        routes[f, k], changed = route, True
+        for other in range(devices):
+            if other == k or devices <= _MOST_RENEWED:
+                heapq.heappush(heap, (-best_change(other, f)[0], other, f))
+    return changed

@@ -1,0 +1,70 @@
+"""One device on its own (Problem 2), by a price on its cache and a price on its energy."""
+
+from typing import Any
+
+import numpy as np
+
+from edgegym.common.arrays import FloatArray, IntArray
+from edgegym.common.compiled import compiled
+
+_HALVINGS = 14
+# Prices are searched between the highest that could matter and this share of it, and at 0.
+_LOWEST = 1e-6
+
+
+@compiled
+def price_routes(costs: FloatArray, needs: FloatArray, budgets: FloatArray) -> tuple[IntArray, float]:
+    """Routes that keep the budgets, and a lower bound on the cost of any that do.
+
+    `costs` is (tasks, 4) and `needs` (tasks, 4, 2). Each task takes its cheapest route at the prices.
+    """
+    routes, highest = np.full(len(costs), 4), np.zeros(2)
+    device = (costs, needs, budgets, routes)
+    for f in range(len(costs)):
+        for j in range(3):
+            for resource in range(2):
+                if needs[f, j, resource] > 0:
+                    price = 2 * max(costs[f, 3] - costs[f, j], 0.0) / needs[f, j, resource]
+                    highest[resource] = max(highest[resource], price)
+    bound, excess = _fit_cache(device, highest[0], 0.0)
+    if excess > 0:
+        low, high = _LOWEST * highest[1], highest[1]
+        for _ in range(_HALVINGS):
+            middle = np.sqrt(low * high)
+            value, excess = _fit_cache(device, highest[0], middle)
+            bound = max(bound, value)
+            low, high = (middle, high) if excess > 0 else (low, middle)
+        _fit_cache(device, highest[0], high)
+    return routes, bound
+
+
+@compiled
+def _fit_cache(device: Any, high: float, energy_price: float) -> tuple[float, float]:
+    """Leaves the routes at the lowest cache price that fits. Returns a bound and the excess energy."""
+    bound, cache, energy = _choose(device, 0.0, energy_price)
+    if cache <= 0:
+        return bound, energy
+    low = _LOWEST * high
+    for _ in range(_HALVINGS):
+        middle = np.sqrt(low * high)
+        value, cache, _energy = _choose(device, middle, energy_price)
+        bound = max(bound, value)
+        low, high = (middle, high) if cache > 0 else (low, middle)
+    return bound, _choose(device, high, energy_price)[2]
+
+
+@compiled
+def _choose(device: Any, cache_price: float, energy_price: float) -> tuple[float, float, float]:
+    """Returns the Lagrangian, and the cache and energy in excess."""
+    costs, needs, budgets, routes = device
+    total, cache, energy = 0.0, -budgets[0], -budgets[1]
+    for f in range(len(costs)):
+        best, least = 3, costs[f, 3]
+        for j in range(3):
+            if needs[f, j, 0] <= budgets[0] and needs[f, j, 1] <= budgets[1]:
+                priced = costs[f, j] + cache_price * needs[f, j, 0] + energy_price * needs[f, j, 1]
+                if priced < least:
+                    best, least = j, priced
+        routes[f] = best + 1
+        total, cache, energy = total + least, cache + needs[f, best, 0], energy + needs[f, best, 1]
+    return total - cache_price * budgets[0] - energy_price * budgets[1], cache, energy

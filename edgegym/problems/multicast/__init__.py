@@ -1,0 +1,41 @@
+"""MEC routing: devices cache and compute so that a multicast link needs the least bandwidth.
+
+Sun, Chen, Tao and Liu, "Bandwidth Gain from Mobile Edge Computing and Caching in Wireless Multicast
+Systems". Equation numbers in this package are that paper's.
+"""
+
+import numpy as np
+
+from edgegym.problems.base import Evaluation, Problem
+from edgegym.problems.multicast.generator import MulticastGenerator
+from edgegym.problems.multicast.instance import Instance, Solution
+from edgegym.problems.multicast.parameters import DISPLACES, PRESETS, Parameters
+
+__all__ = ["Instance", "Solution"]
+
+
+def _evaluate(instance: Instance, solution: Solution) -> Evaluation:
+    from edgegym.problems.multicast.objective import evaluate  # numba is slow to import
+
+    return evaluate(instance, solution)
+
+
+def _example(devices: int) -> Instance:
+    parameters = Parameters.checked({**PRESETS["multicast-tight"].settings, "devices": devices, "tasks": 3})
+    return MulticastGenerator(parameters).draw(np.random.default_rng(0))
+
+
+SCENARIO = Problem(
+    name="multicast",
+    description="Route each device's tasks through its cache or processor, for the least bandwidth",
+    objective_name="bandwidth (Hz)",
+    maximise=False,
+    instance_type=Instance,
+    parse_solution=Solution.from_dict,
+    evaluate=_evaluate,
+    parameters=Parameters,
+    generator=MulticastGenerator,
+    presets=PRESETS,
+    displaces=DISPLACES,
+    examples=[_example(2), _example(16)],
+)

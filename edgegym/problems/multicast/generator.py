@@ -1,0 +1,66 @@
+"""Multicast instances: tasks, devices and their tastes."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from edgegym.common.arrays import FloatArray
+from edgegym.common.errors import InputError
+from edgegym.problems.intervals import draw_from
+from edgegym.problems.multicast.instance import Instance, check_size
+from edgegym.problems.multicast.parameters import Parameters
+from edgegym.problems.popularity import zipf_popularity
+
+# A device can cache an output, cache an input, or fetch an input.
+CHOICES = 3
+
+
+class MulticastGenerator:
+    def __init__(self, parameters: Parameters) -> None:
+        check_size(parameters.devices, parameters.tasks)
+        self._parameters = parameters
+        self.max_candidates, self.notes = CHOICES * parameters.devices, list[str]()
+        self._logged = None if parameters.requests is None else self._read_popularity()
+
+    def _read_popularity(self) -> FloatArray:
+        from edgegym.data.requests import read_requests  # polars is slow to import
+
+        given, tasks = self._parameters, self._parameters.tasks
+        assert given.requests is not None
+        log = read_requests(given.requests, given.request_columns, given.span, given.time_format)
+        counts = np.bincount(log.items)
+        if tasks > len(counts):
+            raise InputError(f"tasks is {tasks:,}, but {given.requests} has {len(counts):,} items.")
+        self.notes += [
+            *log.notes,
+            f"tasks: the {tasks:,} most requested of {len(counts):,} items, with "
+            f"{counts[:tasks].sum() / counts.sum():.0%} of the requests; sizes are not from the log",
+        ]
+        return counts[:tasks] / counts[:tasks].sum()
+
+    def draw(self, rng: np.random.Generator) -> Instance:
+        given, devices, tasks = self._parameters, self._parameters.devices, self._parameters.tasks
+        input_bits = rng.uniform(*given.input_bits, tasks)
+        output_bits = input_bits * rng.uniform(*given.output_ratio, tasks)
+        cycles_per_bit = rng.uniform(*given.cycles_per_bit, tasks)
+        cache_bits = draw_from(given.cache_share, rng) * input_bits.sum()
+        deadline_s, by_rank = draw_from(given.deadline_s, rng), zipf_popularity(tasks, draw_from(given.zipf, rng))
+        # Each device ranks the tasks by their common rank, plus noise.
+        ranks = np.log1p(np.arange(tasks)) + 3 * given.taste_spread * rng.normal(size=(devices, tasks))
+        efficiency = rng.uniform(*(given.spectral_efficiency or (0, 0)), devices)
+        instance = Instance(
+            input_bits=input_bits,
+            output_bits=output_bits,
+            cycles_per_bit=cycles_per_bit,
+            popularity=(by_rank if self._logged is None else self._logged)[ranks.argsort().argsort()],
+            cache_bits=np.full(devices, cache_bits),
+            energy_j=rng.uniform(*given.energy_j, devices),
+            cpu_hz=rng.uniform(*given.cpu_hz, devices),
+            spectral_efficiency=efficiency if efficiency.any() else 10 / np.arange(1, devices + 1),
+            energy_coefficient=given.energy_coefficient,
+            deadline_s=deadline_s,
+        )
+        if given.energy_share is None:
+            return instance
+        shares = rng.uniform(*given.energy_share, devices)
+        return replace(instance, energy_j=shares * instance.computing_j.sum(axis=1))

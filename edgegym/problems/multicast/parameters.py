@@ -1,0 +1,99 @@
+"""The parameters of the multicast generator, and its presets."""
+
+from pathlib import Path
+from typing import Annotated, Self
+
+from pydantic import Field, StrictInt, model_validator
+
+from edgegym.common.settings import Real, Settings, Whole
+from edgegym.problems.base import Preset
+from edgegym.problems.intervals import Interval, PositiveInterval
+
+Count = Annotated[Whole, Field(ge=1)]
+
+
+class Parameters(Settings):
+    """The defaults are those of the paper's Figure 2. docs/multicast.md explains each."""
+
+    devices: Count = 4
+    tasks: Count = 50
+    deadline_s: PositiveInterval = (0.02, 0.02)
+
+    # Drawn for each task.
+    input_bits: PositiveInterval = (10e6, 15e6)
+    output_ratio: PositiveInterval = (3.0, 3.0)
+    cycles_per_bit: Interval = (10.0, 10.0)
+
+    zipf: Interval = (1.0, 1.0)
+    taste_spread: Annotated[Real, Field(ge=0, le=100)] = 0.0
+    cache_share: Interval = (0.175, 0.175)
+
+    # Drawn for each device.
+    cpu_hz: PositiveInterval = (1.1e11, 1.1e11)
+    spectral_efficiency: PositiveInterval | None = None
+    energy_j: Interval = (1700.0, 1700.0)
+    energy_share: Interval | None = None
+    energy_coefficient: Annotated[Real, Field(ge=0)] = 1e-27
+
+    requests: Path | None = None
+    span: tuple[Real, Real] = (0.0, 1.0)
+    request_columns: dict[str, StrictInt | str] = Field(default_factory=dict)
+    time_format: str | None = None
+
+    @model_validator(mode="after")
+    def _no_setting_is_ignored(self) -> Self:
+        given = {key for key in self.model_fields_set if getattr(self, key) is not None}
+        for source, key in (("energy_share", "energy_j"), ("requests", "zipf")):
+            if {source, key} <= given:
+                raise ValueError(f"{key} has no effect beside {source}")
+        for key in given & {"span", "request_columns", "time_format"}:
+            if self.requests is None:
+                raise ValueError(f"{key} has no effect without requests")
+        if not 0 <= self.span[0] < self.span[1] <= 1:
+            raise ValueError(f"span is {list(self.span)}, but must be [start, end] within 0..1")
+        return self
+
+
+DISPLACES = {"requests": ("zipf",), "energy_j": ("energy_share",), "energy_share": ("energy_j",)}
+
+_TIGHT = {
+    "tasks": 30,
+    "output_ratio": [0.7, 3.5],
+    "taste_spread": 100.0,
+    "cache_share": 0.25,
+    "cpu_hz": [1e10, 4e10],
+    "energy_share": [0.3, 0.6],
+}
+PRESETS = {
+    "multicast": Preset("The paper's 4 devices and 50 tasks, with one taste and energy to spare"),
+    "multicast-symmetric": Preset(
+        "10 equal devices and 50 equal tasks, which have a closed form (Figure 5)",
+        {
+            "devices": 10,
+            "input_bits": 15e6,
+            "output_ratio": 2.0,
+            "zipf": 0.0,
+            "cache_share": 0.2,
+            "spectral_efficiency": 5.0,
+            "energy_share": 0.5,
+        },
+    ),
+    "multicast-tight": Preset(
+        "Hard: energy binds, tastes and processors differ, and outputs are smaller or larger", _TIGHT
+    ),
+    "multicast-crowded": Preset(
+        "Hard: 6 devices with similar tastes, some too slow for some tasks",
+        _TIGHT
+        | {
+            "devices": 6,
+            "taste_spread": 0.3,
+            "cache_share": 0.15,
+            "cycles_per_bit": [5.0, 30.0],
+            "spectral_efficiency": [2.0, 10.0],
+        },
+    ),
+    "multicast-large": Preset(
+        "Hard: 50 devices and 1,000 tasks",
+        _TIGHT | {"devices": 50, "tasks": 1000, "taste_spread": 0.3, "cache_share": 0.05, "spectral_efficiency": [2.0, 10.0]},
+    ),
+}
