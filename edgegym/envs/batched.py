@@ -43,10 +43,11 @@ class BatchedEnv(VectorEnv[Any, Any, Any]):
         self.render_mode = check_render_mode(render_mode)
         self.autoreset_mode = AutoresetMode(autoreset_mode)
         self.metadata = {**self.metadata, "autoreset_mode": self.autoreset_mode}
+        own = {key: settings.pop(key) for key in self.dynamics_type.options if key in settings}
         self._generator = choose_generator(
             self.dynamics_type, preset, instance, generator, settings
         )
-        self.dynamics = self.dynamics_type(num_envs, self._generator)
+        self.dynamics = self.dynamics_type(num_envs, self._generator, **own)
         self.single_observation_space, self.single_action_space = self.dynamics.spaces()
         self.observation_space = batch_space(self.single_observation_space, num_envs)
         self.action_space = batch_space(self.single_action_space, num_envs)

@@ -135,7 +135,7 @@ def seat_env(
     seat: str, preset: str | None = None, *, filled: Any = ORACLE, **arguments: Any
 ) -> gym.Env[Any, Any]:
     """The Gymnasium environment of one seat. Others that `filled` does not name are oracles."""
-    return SeatEnv(seat, preset, filled, **arguments)
+    return SeatEnv(preset, seat=seat, others=filled, **arguments)
 
 
 def best_response(market: Any, seat: str, actions: Mapping[str, Any] | None = None) -> BestResponse:

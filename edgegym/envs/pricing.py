@@ -21,6 +21,7 @@ from edgegym.problems.pricing import DEFAULTS
 
 class PricingDynamics(SeatDynamics):
     scenario = "pricing"
+    options = ()
     default_terms = DEFAULTS
 
     def _seating(self, market: Market) -> tuple[int, dict[int, Any]]:

@@ -25,15 +25,13 @@ class SingleEnv(gym.Env[Any, Any]):
         **settings: Any,
     ) -> None:
         self.render_mode = check_render_mode(render_mode)
+        own = {key: settings.pop(key) for key in self.dynamics_type.options if key in settings}
         self._generator = choose_generator(
             self.dynamics_type, preset, instance, generator, settings
         )
-        self.dynamics = self._make_dynamics()
+        self.dynamics = self.dynamics_type(1, self._generator, **own)
         self.observation_space, self.action_space = self.dynamics.spaces()
         self._running = False
-
-    def _make_dynamics(self) -> Dynamics:
-        return self.dynamics_type(1, self._generator)
 
     @property
     def instance(self) -> Any:

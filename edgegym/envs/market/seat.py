@@ -21,6 +21,7 @@ from edgegym.problems.market.instance import Market
 
 class SeatDynamics(Dynamics):
     scenario = "market"
+    options: ClassVar[tuple[str, ...]] = ("seat", "others")
     reports_steps = True
     default_terms: ClassVar[Mapping[str, Any]] = {}  # of markets made from leasing instances
 
@@ -99,10 +100,3 @@ class SeatDynamics(Dynamics):
 
 class SeatEnv(SingleEnv):
     dynamics_type = SeatDynamics
-
-    def __init__(self, seat: str, preset: str | None, others: Any, **arguments: Any) -> None:
-        self._seating = (seat, others)
-        super().__init__(preset, **arguments)
-
-    def _make_dynamics(self) -> Dynamics:
-        return SeatDynamics(1, self._generator, *self._seating)

@@ -9,6 +9,7 @@ from edgegym.problems.multicast.instance import (
     CACHED_OUTPUT,
     SENT_INPUT,
     SENT_OUTPUT,
+    SLACK,
     Instance,
     Solution,
 )
@@ -29,16 +30,22 @@ def greedy_caching(instance: Instance, context: Context) -> Answer:
 
 
 def greedy_caching_and_computing(instance: Instance, context: Context) -> Answer:
-    """Inputs, then outputs in the cache that is left, then route 3 with the energy that is left.
+    """As printed: inputs, then outputs if any cache is left, and route 3 only if none is."""
+    return _inputs_first(instance, always_fetch=False)
 
-    Read literally, the paper takes the last step only if the cache is full to the bit, which is
-    never. Here it always follows, wherever it lowers the rate.
-    """
+
+def inputs_first(instance: Instance, context: Context) -> Answer:
+    """A cache is hardly ever full to the bit, so this also spends the energy left on route 3."""
+    return _inputs_first(instance, always_fetch=True)
+
+
+def _inputs_first(instance: Instance, always_fetch: bool) -> Answer:
     route, popularity, energy = all_at_the_server(instance), instance.popularity, instance.computing_j
     rate = instance.output_rate_bps
     _take(instance, route, CACHED_INPUT, popularity * rate / (instance.output_bits + energy))
+    fetches = always_fetch | (instance.used(route)[:, 0] >= instance.cache_bits * (1 - SLACK))
     _take(instance, route, CACHED_OUTPUT, popularity)
-    saved = popularity * (rate - instance.input_rate_bps)
+    saved = popularity * (rate - instance.input_rate_bps) * fetches[:, None]
     _take(instance, route, SENT_INPUT, saved / np.maximum(energy, 1e-200))
     return Answer(Solution(route))
 

@@ -1,0 +1,80 @@
+"""edgegym/MecRouting-v0."""
+
+from edgegym.envs.batched import SweepVectorEnv
+from edgegym.envs.multicast.sweep import RoutingSweep
+from edgegym.envs.single import SweepEnv
+
+
+class MecRoutingEnv(SweepEnv):
+    """A server decides how each device gets each task, so that its multicast link needs least.
+
+    The episode visits the tasks from the most bandwidth to the least. Every device starts on route
+    4, which downloads the output. The agent moves devices to other routes, then moves on.
+
+    ## Actions
+
+    `Discrete(3 * devices + 1)`. Action `3 * k + j - 1` puts device k on route j: 1 caches the
+    output, 2 caches the input and computes, 3 downloads the input and computes. The last action
+    moves on. A route is masked if the device has left route 4, lacks the cache or energy, or is too
+    slow for the deadline. A masked action moves on.
+
+    ## Observations
+
+    A dict of `action_mask`, `candidates` and `context`, as in `edgegym/Leasing-v0`. A route's
+    *cost* is a rough guess at what its cache and energy would save that device on later tasks, if
+    those could be split. Its *fair* gain assumes that half of the others' requests stay on the air.
+    Amounts are squashed by `x / (|x| + 1)`, in fractions of the device's fair gain from caching.
+
+    | column | name | meaning |
+    |---|---|---|
+    | 0 | `caches` | 1 for routes 1 and 2 |
+    | 1 | `computes` | 1 for routes 2 and 3 |
+    | 2 | `gain` | the bandwidth that this saves now, less the cost |
+    | 3 | `fair_gain` | the fair gain less the cost |
+    | 4 | `lead` | `gain` less that of the device's best other route, route 4 included |
+    | 5 | `fair_lead` | the same for `fair_gain` |
+    | 6 | `stake` | the fair gain from caching, against the worth of the device's budgets |
+    | 7 | `cache_taken` | the share of the cache left that this takes |
+    | 8 | `energy_taken` | the same for energy |
+    | 9 | `room_after` | the cache that it leaves, in mean inputs |
+    | 10 | `odd_room` | the fractional part of that |
+    | 11 | `rank` | the device's share of all devices' fair gain from caching this task |
+
+    | entry | name | meaning |
+    |---|---|---|
+    | 0 | `return_ahead` | `x / (1 + x)`, where x estimates the return to the end |
+    | 1 | `demand_ahead` | the share of MEC computing's bandwidth that lies in later tasks |
+    | 2 | `undecided` | the share of devices still on route 4 |
+    | 3 | `task_left` | the same, weighted by `rank` |
+
+    ## Rewards
+
+    The fall in expected bandwidth over `info["reward_scale"]`, a tenth of the bandwidth of MEC
+    computing. They add up to `10 - objective / reward_scale`. With `sampled_requests=N` they are
+    the fall in the mean bandwidth of N random request states, drawn at each `reset`; they then add
+    up to that only on average, and `objective` stays exact.
+
+    ## Start
+
+    Every task on route 4. Each `reset` draws an instance, which `env.instance` then holds.
+
+    ## End
+
+    `terminated` after the last task. The last `info` has `objective` (Hz), `solution` and `metrics`.
+
+    ## Arguments
+
+    | argument | meaning |
+    |---|---|
+    | `preset`, any generator parameter | `"multicast"` by default; as in `devices=8` |
+    | `sampled_requests` | the number of request states that rewards are measured on |
+    | `instance`, `generator`, `render_mode` | as for `edgegym/Leasing-v0` |
+    """
+
+    dynamics_type = RoutingSweep
+
+
+class MecRoutingVectorEnv(SweepVectorEnv):
+    """Copies of `MecRoutingEnv` that step together. Also takes `num_envs` and `autoreset_mode`."""
+
+    dynamics_type = RoutingSweep

@@ -1,0 +1,187 @@
+"""The compiled step of the routing sweep, with the features that it observes."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from edgegym.common.arrays import BoolArray, FloatArray, IntArray
+from edgegym.common.compiled import compiled
+from edgegym.envs.dynamics import WAIT
+from edgegym.problems.multicast.bandwidth import added_hz, sampled_task_hz, task_hz
+from edgegym.problems.multicast.generator import CHOICES
+from edgegym.problems.multicast.instance import SENT_OUTPUT
+
+CANDIDATE_FEATURES = (
+    "caches",
+    "computes",
+    "gain",
+    "fair_gain",
+    "lead",
+    "fair_lead",
+    "stake",
+    "cache_taken",
+    "energy_taken",
+    "room_after",
+    "odd_room",
+    "rank",
+)
+CONTEXT_FEATURES = ("return_ahead", "demand_ahead", "undecided", "task_left")
+# Prices of cache, and of energy, that each device tries on its later tasks.
+PRICES = 14
+_STRETCH = 3.0
+
+EPISODE = np.dtype([("devices", np.int64), ("tasks", np.int64), ("cursor", np.int64), ("opened", np.int64), ("samples", np.int64)])
+
+
+class State(NamedTuple):
+    """Padded to the largest instance. Tasks are in the order of the sweep, and Hz in units of reward."""
+
+    episodes: Any  # (copies,) EPISODE
+    # The `Link`.
+    popularity: FloatArray  # (copies, tasks, devices)
+    input_bps: FloatArray  # (copies, tasks, devices)
+    output_bps: FloatArray  # (copies, tasks)
+    hz_per_bps: FloatArray  # (copies, devices)
+    orders: IntArray  # (copies, 2, devices)
+    requests: IntArray  # (copies, samples, devices)
+    # Axes of 3 are the routes 1 to 3, and axes of 2 are cache and energy.
+    needs: FloatArray  # (copies, tasks, devices, 3, 2)
+    fair_gain: FloatArray  # (copies, tasks, devices, 3) if half of the others' requests remain
+    ahead: FloatArray  # (copies, tasks, 2) of later tasks: the share of demand, and the mean input
+    left: FloatArray  # (copies, devices, 2)
+    prices: FloatArray  # (copies, devices, 2, PRICES)
+    surplus: FloatArray  # (copies, devices, PRICES, PRICES) of later tasks, at those prices
+    worth: FloatArray  # (copies, devices, 4) of what each route would leave of the budgets
+    routes: IntArray  # (copies, tasks, devices)
+
+
+@compiled
+def step(
+    state: tuple[Any, ...],
+    actions: IntArray,
+    observation: tuple[Any, Any, Any],
+    reward: FloatArray,
+    finished: BoolArray,
+    boundary: BoolArray,
+) -> None:
+    """Act in each episode, and fill in the zeroed outputs."""
+    episodes, popularity, input_bps, output_bps, hz_per_bps, orders, requests = state[:7]
+    needs, fair_gain, ahead, left, prices, surplus, worth, routes = state[7:]
+    candidates, context, mask = observation
+    for i in range(len(actions)):
+        episode, devices = episodes[i], episodes[i].devices
+        link = (popularity[i], input_bps[i], output_bps[i], hz_per_bps[i], orders[i, 0, :devices], orders[i, 1, :devices])
+        if actions[i] != WAIT:
+            f, (k, choice) = episode.cursor, divmod(actions[i], CHOICES)
+            route = routes[i, f, :devices]
+            if k < devices and route[k] == SENT_OUTPUT and _fits(needs[i, f, k, choice], left[i, k]):
+                asked = requests[i, : episode.samples]
+                reward[i] = _rewarded_hz(link, f, route, asked)
+                route[k] = choice + 1
+                reward[i] -= _rewarded_hz(link, f, route, asked)
+                left[i, k] -= needs[i, f, k, choice]
+            else:
+                episode.cursor += 1
+                boundary[i] = episode.cursor == episode.tasks
+
+        mask[i, -1], f = 1, episode.cursor
+        finished[i] = f == episode.tasks
+        if finished[i]:
+            continue
+        if episode.opened != f:
+            episode.opened = f
+            for k in range(devices):
+                add_surplus(surplus[i, k], prices[i, k], fair_gain[i, f, k], needs[i, f, k], -1.0)
+                _value_budgets(worth[i, k], surplus[i, k], prices[i, k], needs[i, f, k], left[i, k])
+        task = (needs[i, f], fair_gain[i, f], ahead[i, f], routes[i, f, :devices])
+        _observe(link, f, task, left[i], worth[i], (candidates[i], context[i], mask[i]))
+
+
+@compiled
+def _rewarded_hz(link: Any, f: int, route: IntArray, requests: IntArray) -> float:
+    return sampled_task_hz(link, f, route, requests) if len(requests) else task_hz(link, f, route)
+
+
+@compiled
+def _fits(need: FloatArray, left: FloatArray) -> bool:
+    return need[0] <= left[0] and need[1] <= left[1]
+
+
+@compiled
+def add_surplus(surplus: FloatArray, prices: FloatArray, gain: FloatArray, needs: FloatArray, sign: float) -> None:
+    """Count one task in or out: at each pair of prices, its best gain less what that takes."""
+    for a in range(PRICES):
+        output = max(gain[0] - prices[0, a] * needs[0, 0], 0.0)
+        computed = max(gain[1] - prices[0, a] * needs[1, 0], gain[2])
+        for b in range(PRICES):
+            net = computed - prices[1, b] * needs[1, 1] if computed > output else 0.0
+            surplus[a, b] += sign * max(output, net)
+
+
+@compiled
+def all_surplus(surplus: FloatArray, prices: FloatArray, gain: FloatArray, needs: FloatArray) -> None:
+    surplus[:] = 0.0
+    for f in range(len(gain)):
+        for k in range(len(surplus)):
+            add_surplus(surplus[k], prices[k], gain[f, k], needs[f, k], 1.0)
+
+
+@compiled
+def _value_budgets(worth: FloatArray, surplus: FloatArray, prices: FloatArray, needs: FloatArray, left: FloatArray) -> None:
+    """A rough guess at what a device's budgets would save later, as if tasks could be split."""
+    for choice in range(CHOICES + 1):
+        cache, energy = left[0], left[1]
+        if choice < CHOICES:
+            cache, energy = max(cache - needs[choice, 0], 0.0), max(energy - needs[choice, 1], 0.0)
+        least = np.inf
+        for a in range(PRICES):
+            for b in range(PRICES):
+                least = min(least, surplus[a, b] + prices[0, a] * cache + prices[1, b] * energy)
+        worth[choice] = max(least, 0.0)
+
+
+@compiled
+def _observe(link: Any, f: int, task: Any, left: FloatArray, worth: FloatArray, outputs: Any) -> None:
+    needs, fair_gain, ahead, route = task
+    candidates, context, mask = outputs
+    total_ahead, undecided, alone_left, alone_all = 0.0, 0, 0.0, fair_gain[: len(route), 0].sum()
+    nets = np.empty((2, CHOICES))
+    for k in range(len(route)):
+        total_ahead += worth[k, route[k] - 1]
+        if route[k] != SENT_OUTPUT:
+            continue
+        sent_input, sent_output = added_hz(link, f, route, k)
+        own = fair_gain[k, 0]
+        undecided, alone_left = undecided + 1, alone_left + own
+        for choice in range(CHOICES):
+            cost = worth[k, CHOICES] - worth[k, choice]
+            gain = sent_output - sent_input * (choice == 2)
+            fits = _fits(needs[k, choice], left[k])
+            nets[0, choice] = gain - cost if fits else -np.inf
+            nets[1, choice] = fair_gain[k, choice] - cost if fits else -np.inf
+        total_ahead += max(nets[1].max(), 0.0)
+        for choice in range(CHOICES):
+            if nets[0, choice] == -np.inf:
+                continue
+            row, need = candidates[CHOICES * k + choice], needs[k, choice]
+            mask[CHOICES * k + choice] = 1
+            row[0], row[1] = choice < 2, choice > 0
+            for kind in range(2):
+                rival = max(nets[kind, choice - 1], nets[kind, choice - 2], 0.0)
+                row[2 + kind] = _squash(nets[kind, choice], own / _STRETCH)
+                row[4 + kind] = _squash(nets[kind, choice] - rival, own / _STRETCH**2)
+            row[6] = _squash(own, worth[k, CHOICES] / _STRETCH)
+            row[7] = need[0] / left[k, 0] if need[0] else 0.0
+            row[8] = need[1] / left[k, 1] if need[1] else 0.0
+            inputs = (left[k, 0] - need[0]) / ahead[1]
+            row[9], row[10] = _squash(inputs, 3.0), inputs % 1
+            row[11] = own / alone_all if own else 0.0
+    context[0] = total_ahead / (1 + total_ahead)
+    context[1] = ahead[0]
+    context[2] = undecided / len(route)
+    context[3] = alone_left / alone_all if alone_all else 0.0
+
+
+@compiled
+def _squash(amount: float, unit: float) -> float:
+    return amount / (abs(amount) + unit) if amount else 0.0
