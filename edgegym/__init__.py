@@ -20,8 +20,10 @@ if TYPE_CHECKING:
     from edgegym.benchmark.reproduction import reproduce
     from edgegym.benchmark.runner import run_benchmark
     from edgegym.oracles.leasing.buckets import associate
+    from edgegym.oracles.multicast.symmetric import symmetric_optimum
     from edgegym.problems.api import evaluate, generate
     from edgegym.problems.files import load_instance, save
+    from edgegym.problems.multicast.objective import sampled_bandwidth_hz
 
 __version__ = "0.1.0"
 
@@ -37,8 +39,10 @@ __all__ = [
     "reproduce",
     "run_benchmark",
     "run_demo",
+    "sampled_bandwidth_hz",
     "save",
     "solve",
+    "symmetric_optimum",
     "train",
 ]
 
@@ -52,6 +56,8 @@ _MODULES = {
     "reproduce": "benchmark.reproduction",
     "run_benchmark": "benchmark.runner",
     "associate": "oracles.leasing.buckets",
+    "symmetric_optimum": "oracles.multicast.symmetric",
+    "sampled_bandwidth_hz": "problems.multicast.objective",
     "evaluate": "problems.api",
     "generate": "problems.api",
     "load_instance": "problems.files",

@@ -12,7 +12,8 @@ from scipy import optimize
 
 ROOT = Path(__file__).parents[1]
 REFERENCE = ROOT / "tests" / "reference"
-OPTIMA = json.loads((REFERENCE / "optima.json").read_text())
+ALL_OPTIMA = json.loads((REFERENCE / "optima.json").read_text())
+OPTIMA = {name: value for name, value in ALL_OPTIMA.items() if name.startswith("leasing")}
 
 LEASING = "edgegym/Leasing-v0"
 ASSOCIATION, PRICING = "edgegym/Association-v0", "edgegym/Pricing-v0"

@@ -8,6 +8,7 @@ import numpy as np
 import torch
 from gymnasium import spaces
 from pydantic import Field
+from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
 from stable_baselines3.common.policies import ActorCriticPolicy
 from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
 from torch import Tensor, nn
@@ -21,17 +22,23 @@ Size = Annotated[Whole, Field(ge=1, le=1_000_000)]
 
 
 class RoleShape(Settings):
-    """Observations are vectors. An action is one of `actions`, or that many numbers in [-1, 1]."""
+    """Observations are vectors. An action is one of `actions`, or that many numbers in [-1, 1].
+
+    A `masked` role's vector comes in a dict, as `observation` beside `action_mask`.
+    """
 
     observations: Size
     actions: Size
     discrete: bool
+    masked: bool = False
 
     @classmethod
     def of(cls, observations: Any, actions: Any) -> "RoleShape":
         discrete = isinstance(actions, spaces.Discrete)
         size = actions.n if discrete else actions.shape[0]
-        return cls(observations=observations.shape[0], actions=int(size), discrete=discrete)
+        masked = isinstance(observations, spaces.Dict)
+        length = (observations["observation"] if masked else observations).shape[0]
+        return cls(observations=length, actions=int(size), discrete=discrete, masked=masked)
 
     def spaces(self) -> tuple[spaces.Box, spaces.Space[Any]]:
         actions = (
@@ -59,23 +66,29 @@ class Standardiser(BaseFeaturesExtractor):
         return (observations - self.mean) / self.spread
 
 
-def policy_settings(policy: PolicySettings) -> dict[str, Any]:
+def policy_settings(shape: RoleShape, settings: PolicySettings) -> dict[str, Any]:
     return {
         "features_extractor_class": Standardiser,
-        "net_arch": [policy.width] * 2,
+        "net_arch": [settings.width] * 2,
         "activation_fn": nn.ReLU,
-        "log_std_init": math.log(policy.noise),
+        **({} if shape.discrete else {"log_std_init": math.log(settings.noise)}),
     }
 
 
-def blank_policy(shape: RoleShape, policy: PolicySettings) -> ActorCriticPolicy:
-    return ActorCriticPolicy(
-        *shape.spaces(), lambda _: 0.0, ortho_init=False, **policy_settings(policy)
-    )
+def blank_policy(shape: RoleShape, settings: PolicySettings) -> Any:
+    kind = MaskableActorCriticPolicy if shape.masked else ActorCriticPolicy
+    return kind(*shape.spaces(), lambda _: 0.0, **policy_settings(shape, settings))
+
+
+def split(observation: Any) -> tuple[np.ndarray, dict[str, Any]]:
+    """The vector, and any mask as Stable-Baselines3's argument."""
+    if isinstance(observation, Mapping):
+        return observation["observation"], {"action_masks": observation["action_mask"]}
+    return observation, {}
 
 
 class RolePolicy:
-    def __init__(self, role: str, policy: ActorCriticPolicy) -> None:
+    def __init__(self, role: str, policy: Any) -> None:
         self._role, self._policy = role, policy
 
     def predict(
@@ -86,32 +99,35 @@ class RolePolicy:
         deterministic: bool = True,
     ) -> tuple[np.ndarray, Any]:
         """As in Stable-Baselines3, for one observation or a batch."""
-        policy, inputs = self._policy, torch.as_tensor(observation, dtype=torch.float32)
+        policy, (vector, masks) = self._policy, split(observation)
+        inputs = torch.as_tensor(vector, dtype=torch.float32)
         if inputs.shape[-1:] != policy.observation_space.shape:
             raise InputError(
                 f"the policy of {self._role!r} takes observations of shape "
                 f"{policy.observation_space.shape}, not {tuple(inputs.shape)}. Was it trained on a "
                 "game of another size?"
             )
-        discrete = isinstance(policy.action_space, spaces.Discrete)
         if not deterministic:
-            return policy.predict(observation, deterministic=False)[0], state
+            return policy.predict(vector, deterministic=False, **masks)[0], state
         # The mode alone, several times faster than through a distribution.
         with torch.inference_mode(), one_thread():
             hidden = policy.mlp_extractor.forward_actor(policy.features_extractor(inputs))
-            outputs = policy.action_net(hidden)
-        return (outputs.argmax(dim=-1) if discrete else outputs.clamp(-1, 1)).numpy(), state
+            outputs = policy.action_net(hidden).numpy()
+        if isinstance(policy.action_space, spaces.Discrete):
+            return np.where(masks.get("action_masks", True), outputs, -np.inf).argmax(
+                axis=-1
+            ), state
+        return outputs.clip(-1, 1), state
 
 
 class GameAgent(Mapping[str, RolePolicy]):
     """A joint policy, by role. With only one role, it has that role's `predict` itself."""
 
-    def __init__(self, policies: Mapping[str, ActorCriticPolicy], env_id: str) -> None:
+    def __init__(
+        self, policies: Mapping[str, Any], shapes: Mapping[str, RoleShape], env_id: str
+    ) -> None:
         self.network = nn.ModuleDict(policies)
-        self.env_id = env_id
-        self.shapes = {
-            role: RoleShape.of(p.observation_space, p.action_space) for role, p in policies.items()
-        }
+        self.shapes, self.env_id = shapes, env_id
         self._roles = {role: RolePolicy(role, policy) for role, policy in policies.items()}
 
     def __getitem__(self, role: str) -> RolePolicy:

@@ -10,12 +10,13 @@ from typing import Any, cast
 import numpy as np
 import torch
 from pettingzoo import AECEnv
+from sb3_contrib import MaskablePPO
 from stable_baselines3 import PPO
 from stable_baselines3.common.buffers import RolloutBuffer
 from stable_baselines3.common.logger import Logger
 
 from edgegym.agents.config import TrainingConfig
-from edgegym.agents.game_agent import GameAgent, RoleShape, Standardiser, policy_settings
+from edgegym.agents.game_agent import GameAgent, RoleShape, Standardiser, policy_settings, split
 from edgegym.common.errors import unknown
 from edgegym.envs.games import role_of
 from edgegym.problems.seeds import first_training_seed
@@ -25,7 +26,8 @@ from edgegym.problems.seeds import first_training_seed
 class _Trajectory:
     """One seat's episode. A reward is all that came between its action and its next turn."""
 
-    steps: list[tuple[Any, Any, float, float]] = field(default_factory=list)
+    # The observation, the action, its value and log chance, and any mask.
+    steps: list[tuple[Any, ...]] = field(default_factory=list)
     rewards: list[float] = field(default_factory=list)
 
 
@@ -37,15 +39,16 @@ class IndependentPPO:
             first := first_training_seed(config.seed), first + len(self._envs)
         )
         env = self._envs[0]
-        self._learners = {
-            role: self._learner(RoleShape.of(env.observation_space(seat), env.action_space(seat)))
-            for role, seat in {role_of(seat): seat for seat in env.possible_agents}.items()
+        shapes = {
+            role_of(seat): RoleShape.of(env.observation_space(seat), env.action_space(seat))
+            for seat in env.possible_agents
         }
+        self._learners = {role: self._learner(shape) for role, shape in shapes.items()}
         for role in config.ppo.wait or {}:
             if role not in self._learners:
                 raise unknown("role in ppo.wait", role, self._learners)
         policies = {role: learner.policy for role, learner in self._learners.items()}
-        self.agent = GameAgent(policies, config.env)
+        self.agent = GameAgent(policies, shapes, config.env)
         self.steps = 0
         sample = list(self._play_episodes())
         for role, learner in self._learners.items():
@@ -53,11 +56,11 @@ class IndependentPPO:
             cast(Standardiser, learner.policy.features_extractor).fit(np.array(own))
         self.steps = 0
 
-    def _learner(self, shape: RoleShape) -> PPO:
-        learner = PPO(
+    def _learner(self, shape: RoleShape) -> Any:
+        learner: Any = (MaskablePPO if shape.masked else PPO)(
             "MlpPolicy",
             None,  # type: ignore[arg-type]
-            policy_kwargs=policy_settings(self._config.policy),
+            policy_kwargs=policy_settings(shape, self._config.policy),
             seed=self._config.seed,
             device="cpu",
             _init_setup_model=False,
@@ -114,25 +117,38 @@ class IndependentPPO:
                 self._act(self._learners[role], turns)
             running = [(env, trajectories) for env, trajectories in running if env.agents]
 
-    def _act(self, learner: PPO, turns: list[tuple[AECEnv, _Trajectory]]) -> None:
-        observations = np.array([env.observe(env.agent_selection) for env, _ in turns])
-        with torch.no_grad():
-            actions, values, log_chances = learner.policy(torch.as_tensor(observations))
-        steps = zip(
-            observations, actions.numpy(), values[:, 0].tolist(), log_chances.tolist(), strict=True
+    def _act(self, learner: Any, turns: list[tuple[AECEnv, _Trajectory]]) -> None:
+        vectors, masks = zip(
+            *(split(env.observe(env.agent_selection)) for env, _ in turns), strict=True
         )
-        for (env, trajectory), step in zip(turns, steps, strict=True):
+        batch = {key: np.array([mask[key] for mask in masks]) for key in masks[0]}
+        with torch.no_grad():
+            actions, values, log_chances = learner.policy(
+                torch.as_tensor(np.array(vectors)), **batch
+            )
+        columns = (
+            vectors,
+            actions.numpy(),
+            values[:, 0].tolist(),
+            log_chances.tolist(),
+            *batch.values(),
+        )
+        for (env, trajectory), step in zip(turns, zip(*columns, strict=True), strict=True):
             trajectory.steps.append(step)
             env.step(step[1].clip(-1, 1) if step[1].ndim else step[1])
         self.steps += len(turns)
 
 
-def _as_buffer(learner: PPO, trajectories: list[_Trajectory]) -> RolloutBuffer:
+def _as_buffer(learner: Any, trajectories: list[_Trajectory]) -> RolloutBuffer:
     """The episodes end to end, as if from one environment."""
     steps = [step for trajectory in trajectories for step in trajectory.steps]
     spaces = (learner.observation_space, learner.action_space)
-    buffer = RolloutBuffer(len(steps), *spaces, "cpu", learner.gae_lambda, learner.gamma)
-    arrays = (buffer.observations, buffer.actions, buffer.values, buffer.log_probs)
+    buffer = type(learner.rollout_buffer)(
+        len(steps), *spaces, "cpu", learner.gae_lambda, learner.gamma
+    )
+    arrays = [buffer.observations, buffer.actions, buffer.values, buffer.log_probs]
+    if isinstance(learner, MaskablePPO):
+        arrays.append(buffer.action_masks)
     for array, column in zip(arrays, zip(*steps, strict=True), strict=True):
         array[:] = np.reshape(column, array.shape)
     buffer.rewards[:, 0] = [reward for trajectory in trajectories for reward in trajectory.rewards]

@@ -87,7 +87,7 @@ def _blank_agent(config: TrainingConfig, record: dict[str, Any]) -> Agent | Game
         if width * sum(s.observations + s.actions for s in shapes.values()) > MAX_FILE_BYTES / 8:
             raise InputError("its roles describe a network larger than any file that is read.")
         policies = {role: blank_policy(shape, config.policy) for role, shape in shapes.items()}
-        return GameAgent(policies, config.env)
+        return GameAgent(policies, shapes, config.env)
     env_type: Any = gym.envs.registration.load_env_creator(str(gym.spec(config.env).entry_point))
     sweep = env_type.dynamics_type
     network = SetNetwork(len(sweep.candidate_features), len(sweep.context_features), width)

@@ -83,15 +83,16 @@ class GameValidation:
                 self._judges.append(game.judge(generator.draw(seeded(seed)), seed))
                 verdicts.append(self._judges[-1].score("random"))
                 update(len(verdicts), "")
+        self._against = "optimum" if all(judge.proven for judge in self._judges) else "bound"
         self._random = self._figures(verdicts)
-        self.baseline: dict[str, Any] = {"against": "optimum", "random": self._random}
+        self.baseline: dict[str, Any] = {"against": self._against, "random": self._random}
 
     def measure(self, agent: Any) -> Measurement:
         verdicts = [judge.score(agent) for judge in self._judges]
         figures, charts, words = self._figures(verdicts), {}, []
         for who, values in (("agent", figures), ("random", self._random)):
-            charts[f"gap_to_optimum_percent/{self.name}/{who}"] = 100 * values["gaps"]
-            words.append(f"{who} {values['gaps']:.1%} from the optimum")
+            charts[f"gap_to_{self._against}_percent/{self.name}/{who}"] = 100 * values["gaps"]
+            words.append(f"{who} {values['gaps']:.1%} from the {self._against}")
             if "exploitability" in values:
                 charts[f"exploitability/{self.name}/{who}"] = values["exploitability"]
                 words[-1] += f", exploitability {values['exploitability']:.3g}"

@@ -75,15 +75,16 @@ class GameContest:
                 for name, baseline in self._game.baselines.items()
             }
         self.learned = list(entrants)
+        self._judge = self._game.judge(self._instances[0], seeds[0])
         try:
-            self._game.judge(self._instances[0], 0).score(self._learners[PRETRAINED])
+            self._judge.score(self._learners[PRETRAINED])
         except InputError as error:  # it was trained on a game of one size
             log.warning("%s is left out: %s", PRETRAINED, error)
             del self._learners[PRETRAINED]
 
     def score(self, seed: int) -> list[Row]:
         index = self._seeds.index(seed)
-        judge, rows = self._game.judge(self._instances[index], seed), []
+        judge, rows = self._game.judge(self._instances[index], seed) if index else self._judge, []
         policies = {name: by_instance[index] for name, by_instance in self._baselines.items()}
         for name, policy in (policies | self._learners).items():
             with reading(name):
@@ -95,7 +96,7 @@ class GameContest:
                     seed,
                     verdict.objective,
                     judge.best,
-                    True,
+                    judge.proven,
                     gap,
                     verdict.seconds,
                     verdict.exploitability,

@@ -124,3 +124,12 @@ def _page(found: Reproduction) -> str:
         "\n".join(f"- {line}" for line in found.method),
     ]
     return "\n\n".join(sections) + "\n"
+
+
+def span(values: Any, form: str) -> str:
+    low, high = format(np.min(values), form), format(np.max(values), form)
+    return low if low == high else f"{low} to {high}"
+
+
+def count(holds: Any, what: str = "points") -> str:
+    return f"at {np.sum(holds)} of {np.size(holds)} {what}"

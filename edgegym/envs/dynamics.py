@@ -30,7 +30,9 @@ class Dynamics(ABC):
     """The single environment is a batch of one."""
 
     scenario: ClassVar[str]
-    options: ClassVar[tuple[str, ...]] = ()  # arguments of the environment that are this class's own
+    options: ClassVar[
+        tuple[str, ...]
+    ] = ()  # arguments of the environment that are this class's own
     reports_steps: ClassVar[bool] = False  # whether `step_info` holds anything
 
     def __init__(self, copies: int, generator: Generator) -> None:

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from importlib import import_module
 from typing import TYPE_CHECKING, Any, Protocol
 
+from edgegym.common.errors import InputError, shown
 from edgegym.problems.base import Generator
 
 if TYPE_CHECKING:
@@ -28,7 +29,8 @@ class Verdict:
 class Judge(Protocol):
     """Scores joint policies on one instance, and keeps what it has solved."""
 
-    best: float  # the proven optimum of the objective
+    best: float  # the optimum of the objective if `proven`, else a bound on it
+    proven: bool
 
     def score(self, policies: Any) -> Verdict: ...
 
@@ -54,6 +56,17 @@ class Game:
 
 def get_game(name: str) -> Game:
     return import_module(f"edgegym.envs.{name}").GAME
+
+
+def act(policy: Any, observation: Any) -> Any:
+    """The action of a function, or of an object with Stable-Baselines3's `predict`."""
+    if hasattr(policy, "predict"):
+        return policy.predict(observation, deterministic=True)[0]
+    if not callable(policy):
+        raise InputError(
+            f"{shown(policy)} is no policy. Give a function, or an object with predict()."
+        )
+    return policy(observation)
 
 
 def role_of(seat: str) -> str:

@@ -78,6 +78,8 @@ class PricingVectorEnv(BatchedEnv):
 
 
 class _Judge:
+    proven = True
+
     def __init__(self, market: Market, seed: int) -> None:
         followers = Followers(market)
         self._arguments = (market, seed, followers)

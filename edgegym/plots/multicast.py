@@ -1,4 +1,4 @@
-"""A routing: each device's route for each task, the bandwidth that is left, and the budgets used."""
+"""A routing: each device's route for each task, the bandwidth left, and the budgets used."""
 
 import numpy as np
 from matplotlib.colors import ListedColormap
@@ -21,15 +21,26 @@ _ROUTES = {
 def draw(instance: Instance, solution: Solution, current_task: int | None) -> Figure:
     link, route, colours = link_of(instance), solution.route, list(_ROUTES.values())
     mec = streams_hz(link, np.full(route.T.shape, SENT_OUTPUT)).sum(axis=1) / 1e6
-    order = np.argsort(-mec, kind="stable")
+    order = instance.by_importance
     inputs, outputs = streams_hz(link, route.T.copy())[order].T / 1e6
     total = inputs.sum() + outputs.sum()
     figure = Figure(figsize=(11.2, 5.6), dpi=100)
-    figure.suptitle(f"Bandwidth {total:,.4g} MHz, {total / mec.sum():.1%} of MEC computing", fontsize=13)
-    grid = figure.add_gridspec(2, 2, width_ratios=[4, 1], left=0.07, right=0.97, bottom=0.1, top=0.84, wspace=0.08)
+    figure.suptitle(
+        f"Bandwidth {total:,.4g} MHz, {total / mec.sum():.1%} of MEC computing", fontsize=13
+    )
+    grid = figure.add_gridspec(
+        2, 2, width_ratios=[4, 1], left=0.07, right=0.97, bottom=0.1, top=0.84, wspace=0.08
+    )
     routes, bands, budgets = (figure.add_subplot(grid[cell]) for cell in ((0, 0), (1, 0), (0, 1)))
 
-    routes.imshow(route[:, order], cmap=ListedColormap(colours), vmin=1, vmax=4, aspect="auto", interpolation="nearest")
+    routes.imshow(
+        route[:, order],
+        cmap=ListedColormap(colours),
+        vmin=1,
+        vmax=4,
+        aspect="auto",
+        interpolation="nearest",
+    )
     keys = [Patch(color=colour, label=name) for name, colour in _ROUTES.items()]
     routes.legend(handles=keys, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=4, frameon=False)
     routes.set_ylabel("device")
@@ -51,6 +62,8 @@ def draw(instance: Instance, solution: Solution, current_task: int | None) -> Fi
         budgets.barh(places, used[:, resource], 0.35, color=colour, label=name)
     budgets.set(xlim=(0, 1), ylim=routes.get_ylim(), yticks=[])
     budgets.xaxis.set_major_formatter(PercentFormatter(1))
-    budgets.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, frameon=False, columnspacing=1)
+    budgets.legend(
+        loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, frameon=False, columnspacing=1
+    )
     routes.yaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     return figure

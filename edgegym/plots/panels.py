@@ -39,13 +39,13 @@ class Panel:
 
 
 def draw(title: str, panels: Sequence[Panel]) -> Figure:
-    figure = Figure(figsize=(4.8 * len(panels), 4.4), dpi=110, layout="constrained")
+    figure = Figure(figsize=(max(4.8 * len(panels), 6.4), 4.4), dpi=110, layout="constrained")
     figure.suptitle(title)
     for axes, letter, panel in zip(
         figure.subplots(1, len(panels), squeeze=False)[0], "abcdef", panels, strict=False
     ):
         axes.set(xlabel=panel.x_label, ylabel=panel.y_label)
-        axes.set_title(f"({letter}) {panel.title}", fontsize=10)
+        axes.set_title(f"({letter}) " * (len(panels) > 1) + panel.title, fontsize=10)
         axes.spines[["top", "right"]].set_visible(False)
         if isinstance(panel.content, Stacks):
             _draw_stacks(axes, panel.content)

@@ -99,7 +99,7 @@ def test_paths_start_from_the_config_and_training_takes_the_first_half(write, tm
 @pytest.mark.parametrize("path", sorted((ROOT / "configs").glob("*.toml")), ids=lambda p: p.name)
 def test_shipped_configs_draw_instances(path):
     for family in resolve_config(path, None, None, {}).instances:
-        assert family.generator().draw(np.random.default_rng(0)).summary()["stations"] > 1
+        assert next(iter(family.generator().draw(np.random.default_rng(0)).summary().values())) > 1
 
 
 @pytest.mark.parametrize(

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import edgegym
-from edgegym.benchmark.papers import leasing
+from edgegym.benchmark.papers import leasing, multicast
 from edgegym.benchmark.papers.leasing import linear
 from edgegym.benchmark.papers.leasing.lab import Effort
 from edgegym.cli import run
@@ -42,3 +42,13 @@ def test_ctrl_c_keeps_the_finished_figures(tmp_path, monkeypatch):
 def test_an_unknown_paper_is_explained(tmp_path):
     with pytest.raises(edgegym.InputError, match="Did you mean 'leasing'"):
         edgegym.reproduce("leesing", tmp_path)
+
+
+def test_the_multicast_paper_has_six_figures_and_its_savings(tmp_path, monkeypatch):
+    for name, values in (("CACHE_SHARES", (0.175,)), ("CPU_GHZ", (10,)), ("DEVICES", (2,))):
+        monkeypatch.setattr(multicast, name, values)
+    found = edgegym.reproduce("multicast", tmp_path, quick=True)
+    assert [chart.number for chart in found.charts] == [2, 3, 4, 5, 6, 7]
+    instance = edgegym.generate("multicast", 1_000_000)
+    cccp, mec = (edgegym.solve(instance, s, seed=1_000_000).objective for s in ("cccp-admm", "mec"))
+    assert (found.claims[0].printed, found.claims[0].ours) == ("57.2%", f"{1 - cccp / mec:.1%}")

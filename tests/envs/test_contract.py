@@ -16,7 +16,11 @@ from edgegym.registry import PROBLEM_IDS as ENV_IDS
 from tests.helpers import SMALL, run_episode, unmasked_actions
 
 CONTENTS = edgegym.contents()
-SMALL_SETTINGS = {"leasing": SMALL, "association": {**SMALL, "max_units": 4}}
+SMALL_SETTINGS = {
+    "leasing": SMALL,
+    "association": {**SMALL, "max_units": 4},
+    "multicast": {"devices": 3, "tasks": 8},
+}
 PRESETS = [preset for preset in CONTENTS["presets"] if preset["problem"] in ENV_IDS]
 every_env = pytest.mark.parametrize("env_id", ENV_IDS.values())
 
@@ -54,7 +58,10 @@ def test_any_play_is_feasible_and_rewards_add_up_to_the_objective(small, masked)
         observations, rewards, info = run_episode(env, act, seed)
         scored = edgegym.evaluate(env.instance, info["solution"])
         assert scored.feasible
-        assert sum(rewards) * info["reward_scale"] == pytest.approx(scored.objective)
+        gain = scored.objective
+        if env.instance.problem == "multicast":
+            gain = edgegym.solve(env.instance, "mec").objective - gain
+        assert sum(rewards) * info["reward_scale"] == pytest.approx(gain)
         assert info["objective"] == scored.objective
         assert all(observation in env.observation_space for observation in observations)
 

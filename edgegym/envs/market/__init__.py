@@ -12,6 +12,8 @@ from edgegym.problems.market.instance import Market
 
 
 class _Judge:
+    proven = True
+
     def __init__(self, market: Market, seed: int) -> None:
         self._arguments = (market, seed, Followers(market))
         self.best = most_welfare(market)[0]

@@ -8,7 +8,7 @@ import numpy as np
 
 from edgegym.common.errors import InputError, shown, unknown
 from edgegym.envs.dynamics import Image
-from edgegym.envs.games import role_of
+from edgegym.envs.games import act, role_of
 from edgegym.envs.market.actions import Lease, action_size, decode
 from edgegym.envs.market.views import Features, Views
 from edgegym.oracles.market.followers import Followers, Response
@@ -191,7 +191,4 @@ class Play:
         if policy == RANDOM:  # one draw a round, so that trying deviations cannot pick a lucky one
             rng = np.random.default_rng([self._seed, len(self.history), offers is None, seat])
             return rng.uniform(-1, 1, action_size(self.market, seat))
-        observation = self._views.of(seat, offers, self.history)
-        if hasattr(policy, "predict"):
-            return policy.predict(observation, deterministic=True)[0]
-        return policy(observation)
+        return act(policy, self._views.of(seat, offers, self.history))

@@ -8,8 +8,9 @@ from edgegym.envs.single import SweepEnv
 class MecRoutingEnv(SweepEnv):
     """A server decides how each device gets each task, so that its multicast link needs least.
 
-    The episode visits the tasks from the most bandwidth to the least. Every device starts on route
-    4, which downloads the output. The agent moves devices to other routes, then moves on.
+    The episode visits the tasks by their highest popularity at any device, times the root of their
+    output. Every device starts on route 4, which downloads the output. The agent moves devices to
+    other routes, then moves on.
 
     ## Actions
 
@@ -60,7 +61,8 @@ class MecRoutingEnv(SweepEnv):
 
     ## End
 
-    `terminated` after the last task. The last `info` has `objective` (Hz), `solution` and `metrics`.
+    `terminated` after the last task. The last `info` has `objective` (Hz), `solution` and
+    `metrics`.
 
     ## Arguments
 

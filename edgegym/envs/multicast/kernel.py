@@ -27,14 +27,23 @@ CANDIDATE_FEATURES = (
 )
 CONTEXT_FEATURES = ("return_ahead", "demand_ahead", "undecided", "task_left")
 # Prices of cache, and of energy, that each device tries on its later tasks.
-PRICES = 14
+# Loops take this length from arrays: as a constant, it has the compiler unroll them for minutes.
+PRICES = 32
 _STRETCH = 3.0
 
-EPISODE = np.dtype([("devices", np.int64), ("tasks", np.int64), ("cursor", np.int64), ("opened", np.int64), ("samples", np.int64)])
+EPISODE = np.dtype(
+    [
+        ("devices", np.int64),
+        ("tasks", np.int64),
+        ("cursor", np.int64),
+        ("opened", np.int64),
+        ("samples", np.int64),
+    ]
+)
 
 
 class State(NamedTuple):
-    """Padded to the largest instance. Tasks are in the order of the sweep, and Hz in units of reward."""
+    """Padded to the largest instance. Tasks are in sweep order, and Hz in units of reward."""
 
     episodes: Any  # (copies,) EPISODE
     # The `Link`.
@@ -47,7 +56,7 @@ class State(NamedTuple):
     # Axes of 3 are the routes 1 to 3, and axes of 2 are cache and energy.
     needs: FloatArray  # (copies, tasks, devices, 3, 2)
     fair_gain: FloatArray  # (copies, tasks, devices, 3) if half of the others' requests remain
-    ahead: FloatArray  # (copies, tasks, 2) of later tasks: the share of demand, and the mean input
+    ahead: FloatArray  # (copies, tasks, 2) the share of demand in later tasks; the mean input
     left: FloatArray  # (copies, devices, 2)
     prices: FloatArray  # (copies, devices, 2, PRICES)
     surplus: FloatArray  # (copies, devices, PRICES, PRICES) of later tasks, at those prices
@@ -70,11 +79,22 @@ def step(
     candidates, context, mask = observation
     for i in range(len(actions)):
         episode, devices = episodes[i], episodes[i].devices
-        link = (popularity[i], input_bps[i], output_bps[i], hz_per_bps[i], orders[i, 0, :devices], orders[i, 1, :devices])
+        link = (
+            popularity[i],
+            input_bps[i],
+            output_bps[i],
+            hz_per_bps[i],
+            orders[i, 0, :devices],
+            orders[i, 1, :devices],
+        )
         if actions[i] != WAIT:
             f, (k, choice) = episode.cursor, divmod(actions[i], CHOICES)
             route = routes[i, f, :devices]
-            if k < devices and route[k] == SENT_OUTPUT and _fits(needs[i, f, k, choice], left[i, k]):
+            if (
+                k < devices
+                and route[k] == SENT_OUTPUT
+                and _fits(needs[i, f, k, choice], left[i, k])
+            ):
                 asked = requests[i, : episode.samples]
                 reward[i] = _rewarded_hz(link, f, route, asked)
                 route[k] = choice + 1
@@ -92,7 +112,8 @@ def step(
             episode.opened = f
             for k in range(devices):
                 add_surplus(surplus[i, k], prices[i, k], fair_gain[i, f, k], needs[i, f, k], -1.0)
-                _value_budgets(worth[i, k], surplus[i, k], prices[i, k], needs[i, f, k], left[i, k])
+                own = (surplus[i, k], prices[i, k], needs[i, f, k], left[i, k])
+                _value_budgets(worth[i, k], own)
         task = (needs[i, f], fair_gain[i, f], ahead[i, f], routes[i, f, :devices])
         _observe(link, f, task, left[i], worth[i], (candidates[i], context[i], mask[i]))
 
@@ -108,18 +129,22 @@ def _fits(need: FloatArray, left: FloatArray) -> bool:
 
 
 @compiled
-def add_surplus(surplus: FloatArray, prices: FloatArray, gain: FloatArray, needs: FloatArray, sign: float) -> None:
+def add_surplus(
+    surplus: FloatArray, prices: FloatArray, gain: FloatArray, needs: FloatArray, sign: float
+) -> None:
     """Count one task in or out: at each pair of prices, its best gain less what that takes."""
-    for a in range(PRICES):
+    for a in range(len(surplus)):
         output = max(gain[0] - prices[0, a] * needs[0, 0], 0.0)
         computed = max(gain[1] - prices[0, a] * needs[1, 0], gain[2])
-        for b in range(PRICES):
+        for b in range(len(surplus)):
             net = computed - prices[1, b] * needs[1, 1] if computed > output else 0.0
             surplus[a, b] += sign * max(output, net)
 
 
 @compiled
-def all_surplus(surplus: FloatArray, prices: FloatArray, gain: FloatArray, needs: FloatArray) -> None:
+def all_surplus(
+    surplus: FloatArray, prices: FloatArray, gain: FloatArray, needs: FloatArray
+) -> None:
     surplus[:] = 0.0
     for f in range(len(gain)):
         for k in range(len(surplus)):
@@ -127,21 +152,24 @@ def all_surplus(surplus: FloatArray, prices: FloatArray, gain: FloatArray, needs
 
 
 @compiled
-def _value_budgets(worth: FloatArray, surplus: FloatArray, prices: FloatArray, needs: FloatArray, left: FloatArray) -> None:
+def _value_budgets(worth: FloatArray, device: Any) -> None:
     """A rough guess at what a device's budgets would save later, as if tasks could be split."""
+    surplus, prices, needs, left = device
     for choice in range(CHOICES + 1):
         cache, energy = left[0], left[1]
         if choice < CHOICES:
             cache, energy = max(cache - needs[choice, 0], 0.0), max(energy - needs[choice, 1], 0.0)
         least = np.inf
-        for a in range(PRICES):
-            for b in range(PRICES):
+        for a in range(len(surplus)):
+            for b in range(len(surplus)):
                 least = min(least, surplus[a, b] + prices[0, a] * cache + prices[1, b] * energy)
         worth[choice] = max(least, 0.0)
 
 
 @compiled
-def _observe(link: Any, f: int, task: Any, left: FloatArray, worth: FloatArray, outputs: Any) -> None:
+def _observe(
+    link: Any, f: int, task: Any, left: FloatArray, worth: FloatArray, outputs: Any
+) -> None:
     needs, fair_gain, ahead, route = task
     candidates, context, mask = outputs
     total_ahead, undecided, alone_left, alone_all = 0.0, 0, 0.0, fair_gain[: len(route), 0].sum()

@@ -22,7 +22,9 @@ class RoutingSweep(Sweep):
     candidate_features = kernel.CANDIDATE_FEATURES
     context_features = kernel.CONTEXT_FEATURES
 
-    def __init__(self, copies: int, generator: Generator, sampled_requests: int | None = None) -> None:
+    def __init__(
+        self, copies: int, generator: Generator, sampled_requests: int | None = None
+    ) -> None:
         super().__init__(copies, generator)
         devices, self._samples = self.slots // CHOICES, sampled_requests or 0
         if sampled_requests is not None:
@@ -65,20 +67,25 @@ class RoutingSweep(Sweep):
         state = self._state = self._state._replace(**larger)
 
         mec_hz = streams_hz(link, np.full((tasks, devices), SENT_OUTPUT)).sum(axis=1)
-        order = self._orders[copy] = np.argsort(-mec_hz, kind="stable")
+        order = self._orders[copy] = instance.by_importance
         scale = self.reward_scale[copy] = _REWARD_UNIT * mec_hz.sum()
         popularity, input_bps, output_bps, hz_per_bps, *orders = link
         state.episodes[copy] = (devices, tasks, 0, -1, self._samples)
         state.popularity[copy, :tasks, :devices] = popularity[order]
         state.input_bps[copy, :tasks, :devices] = input_bps[order]
         state.output_bps[copy, :tasks] = output_bps[order]
-        state.hz_per_bps[copy, :devices], state.orders[copy, :, :devices] = hz_per_bps / scale, orders
+        state.hz_per_bps[copy, :devices], state.orders[copy, :, :devices] = (
+            hz_per_bps / scale,
+            orders,
+        )
         state.routes[copy] = SENT_OUTPUT
         # A hair below the slack of `evaluate`, which adds the same needs in another order.
         state.left[copy, :devices] = instance.budgets * (1 - 1e-11)
 
         needs = instance.needs[:, order, :CHOICES].swapaxes(0, 1)
-        gain = _fair_gains(instance)[order] / scale * (needs <= instance.budgets[:, None]).all(axis=3)
+        gain = (
+            _fair_gains(instance)[order] / scale * (needs <= instance.budgets[:, None]).all(axis=3)
+        )
         state.needs[copy, :tasks, :devices], state.fair_gain[copy, :tasks, :devices] = needs, gain
         later_hz = mec_hz[order][::-1].cumsum()[::-1] - mec_hz[order]
         state.ahead[copy, :tasks, 0] = np.maximum(later_hz, 0) / mec_hz.sum()
@@ -141,5 +148,7 @@ def _likely_prices(gain: FloatArray, needs: FloatArray) -> FloatArray:
         highest = rates.max(axis=(0, 2))
         typical = np.maximum(rates.max(axis=2), 0).mean(axis=0)
         ratio = np.divide(typical / 8, highest, out=np.ones(len(highest)), where=highest > 0)
-        prices[:, resource, 1:] = highest[:, None] * ratio[:, None] ** np.linspace(0, 1, kernel.PRICES - 1)
+        prices[:, resource, 1:] = highest[:, None] * ratio[:, None] ** np.linspace(
+            0, 1, kernel.PRICES - 1
+        )
     return prices

@@ -1,11 +1,11 @@
 """The convex subproblem of CCCP (Problem 7), by consensus ADMM.
 
-A *group* is a set of devices that ask for one task in some samples. It holds copies of their routes:
-one of route 3 for the channel, one of route 3 for the rate, and one of route 4. Groups with the same
-members are merged, and devices that do not ask need no copy, which leaves the problem as it is.
+A *group* is a set of devices that ask for one task in some samples. It holds copies of their
+routes: one of route 3 for the channel, one of route 3 for the rate, and one of route 4. Equal
+groups are merged, and devices that do not ask need no copy, which leaves the problem as it is.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -38,8 +38,8 @@ def iterate(
 ) -> None:
     """Update `x` (devices, tasks, 4), the scaled `multipliers` and the budgets' `prices` in place.
 
-    `tangent` is `(a - b) / 2` of the last CCCP step, by group, and `pull` the slope of its reward for
-    whole routes. `limits` has the needs as shares of the budgets, and which routes are open.
+    `tangent` is `(a - b) / 2` of the last CCCP step, by group, and `pull` the slope of its reward
+    for whole routes. `limits` has the needs as shares of the budgets, and which routes are open.
     """
     needs, is_open = limits
     mass = np.zeros(x.shape[:2])
@@ -55,91 +55,101 @@ def iterate(
             for i in members:
                 for copy in range(3):
                     copies[copy, i] = x[groups.device[i], f, 2 + copy // 2] - multipliers[copy, i]
-            _update_copies(copies, groups.factors, members, tangent[g], gamma)
+            own = slice(groups.start[g], groups.start[g + 1])
+            _update_copies(copies[:, own], groups.factors[:, own], tangent[g], gamma)
             for i in members:
                 k = groups.device[i]
                 for copy in range(3):  # the two copies of route 3 count half each
-                    j, share = 2 + copy // 2, groups.weight[g] / mass[k, f] * (1.0 if copy == 2 else 0.5)
+                    j, share = (
+                        2 + copy // 2,
+                        groups.weight[g] / mass[k, f] * (1.0 if copy == 2 else 0.5),
+                    )
                     target[k, f, j] += share * (copies[copy, i] + multipliers[copy, i] - x[k, f, j])
         for k in range(len(x)):
             stiffness = gamma * mass[k]
             aim = target[k] + pull[k] / stiffness.reshape(-1, 1)
-            _project(x[k], aim, stiffness, needs[k], is_open[k], prices[k])
+            _project((x[k], aim, stiffness, needs[k], is_open[k]), prices[k])
         for g in range(len(groups.task)):
             for i in range(groups.start[g], groups.start[g + 1]):
                 for copy in range(3):
-                    multipliers[copy, i] += copies[copy, i] - x[groups.device[i], groups.task[g], 2 + copy // 2]
+                    multipliers[copy, i] += (
+                        copies[copy, i] - x[groups.device[i], groups.task[g], 2 + copy // 2]
+                    )
 
 
 @compiled
-def _update_copies(copies: FloatArray, factors: FloatArray, members: range, tangent: float, gamma: float) -> None:
-    """Minimise `(a + b)^2 / 4 - tangent * (a - b) + a_out` plus the penalty for moving the copies."""
-
-    def level(copy: int, slope: float) -> float:
-        """The maximum, of factor times copy, at which lowering it further costs this slope."""
-        height = 0.0
-        while True:
-            excess, softness = -slope, 0.0
-            for i in members:
-                if factors[copy, i] * copies[copy, i] > height:
-                    excess += copies[copy, i] / factors[copy, i]
-                    softness += factors[copy, i] ** -2
-            if not softness or excess / softness <= height:
-                return height
-            height = excess / softness
-
-    def levels(half_sum: float) -> tuple[float, float]:
-        return level(0, 2 * (half_sum - tangent) / gamma), level(1, 2 * (half_sum + tangent) / gamma)
-
-    low = abs(tangent)  # the slopes in a and b cannot be negative
-    a, b = levels(low)
-    high = (a + b) / 2
-    if high > low:
-        for _ in range(_HALVINGS):
-            middle = (low + high) / 2
-            a, b = levels(middle)
-            low, high = (middle, high) if a + b > 2 * middle else (low, middle)
-    for copy, height in enumerate((a, b, level(2, 1 / gamma))):
-        for i in members:
+def _update_copies(copies: FloatArray, factors: FloatArray, tangent: float, gamma: float) -> None:
+    """Minimise `(a + b)^2 / 4 - tangent * (a - b) + a_out` plus the penalty for moving copies."""
+    # Search for (a + b) / 2. Less or plus the tangent it is a slope, which cannot be negative.
+    low = middle = high = abs(tangent)
+    a = b = 0.0
+    for halving in range(_HALVINGS):
+        a = _level(copies[0], factors[0], 2 * (middle - tangent) / gamma)
+        b = _level(copies[1], factors[1], 2 * (middle + tangent) / gamma)
+        if halving == 0:
+            high = (a + b) / 2
+        low, high = (middle, high) if a + b > 2 * middle else (low, middle)
+        middle = (low + high) / 2
+        if high <= low:
+            break
+    for copy, height in enumerate((a, b, _level(copies[2], factors[2], 1 / gamma))):
+        for i in range(copies.shape[1]):
             if factors[copy, i] * copies[copy, i] > height:
                 copies[copy, i] = height / factors[copy, i]
 
 
 @compiled
-def _project(
-    x: FloatArray, aim: FloatArray, stiffness: FloatArray, needs: FloatArray, is_open: BoolArray, prices: FloatArray
-) -> None:
+def _level(copies: FloatArray, factors: FloatArray, slope: float) -> float:
+    """The maximum, of factor times copy, at which lowering it further costs this slope."""
+    height = 0.0
+    while True:
+        excess, softness = -slope, 0.0
+        for i in range(len(copies)):
+            if factors[i] * copies[i] > height:
+                excess += copies[i] / factors[i]
+                softness += 1 / (factors[i] * factors[i])
+        if not softness or excess / softness <= height:
+            return height
+        height = excess / softness
+
+
+@compiled
+def _project(device: Any, prices: FloatArray) -> None:
     """One device's nearest routes that keep equations 3 to 5, from the last `prices`."""
-
-    def excess(resource: int, price: float) -> float:
-        prices[resource], used = price, -1.0
-        for f in range(len(x)):
-            for j in range(4):
-                paid = needs[f, j, 0] * prices[0] + needs[f, j, 1] * prices[1]
-                x[f, j] = aim[f, j] - paid / stiffness[f] if is_open[f, j] else -np.inf
-            shift = -1e300
-            while True:  # raise the shift until what lies above it adds up to 1
-                total, count = -1.0, 0
-                for j in range(4):
-                    if x[f, j] > shift:
-                        total, count = total + x[f, j], count + 1
-                if not count or total / count <= shift:
-                    break
-                shift = total / count
-            for j in range(4):
-                x[f, j] = max(x[f, j] - shift, 0.0)
-                used += x[f, j] * needs[f, j, resource]
-        return used
-
-    for resource in [0, 1] * _PRICE_ROUNDS:
+    for turn in range(2 * _PRICE_ROUNDS):
+        resource = turn % 2
         price = prices[resource]
-        here, step = excess(resource, price), 0.02 * price + 1e-4
+        here, step = _excess(device, prices, resource, price), 0.02 * price + 1e-4
         for _ in range(30):  # walk towards the root, and finish with a secant
             if abs(here) < 1e-5 or (price == 0 and here < 0):
                 break
             other = max(price + np.sign(here) * step, 0.0)
-            there = excess(resource, other)
+            there = _excess(device, prices, resource, other)
             if here * there < 0:
-                excess(resource, price + (other - price) * here / (here - there))
+                _excess(device, prices, resource, price + (other - price) * here / (here - there))
                 break
             price, here, step = other, there, 3 * step
+
+
+@compiled
+def _excess(device: Any, prices: FloatArray, resource: int, price: float) -> float:
+    """Set one price and the nearest routes at the prices. Returns by how much they overspend."""
+    x, aim, stiffness, needs, is_open = device
+    prices[resource], used = price, -1.0
+    for f in range(len(x)):
+        for j in range(4):
+            paid = needs[f, j, 0] * prices[0] + needs[f, j, 1] * prices[1]
+            x[f, j] = aim[f, j] - paid / stiffness[f] if is_open[f, j] else -np.inf
+        shift = -1e300
+        while True:  # raise the shift until what lies above it adds up to 1
+            total, count = -1.0, 0
+            for j in range(4):
+                if x[f, j] > shift:
+                    total, count = total + x[f, j], count + 1
+            if not count or total / count <= shift:
+                break
+            shift = total / count
+        for j in range(4):
+            x[f, j] = max(x[f, j] - shift, 0.0)
+            used += x[f, j] * needs[f, j, resource]
+    return used

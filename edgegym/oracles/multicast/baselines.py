@@ -40,7 +40,11 @@ def inputs_first(instance: Instance, context: Context) -> Answer:
 
 
 def _inputs_first(instance: Instance, always_fetch: bool) -> Answer:
-    route, popularity, energy = all_at_the_server(instance), instance.popularity, instance.computing_j
+    route, popularity, energy = (
+        all_at_the_server(instance),
+        instance.popularity,
+        instance.computing_j,
+    )
     rate = instance.output_rate_bps
     _take(instance, route, CACHED_INPUT, popularity * rate / (instance.output_bits + energy))
     fetches = always_fetch | (instance.used(route)[:, 0] >= instance.cache_bits * (1 - SLACK))
@@ -51,7 +55,7 @@ def _inputs_first(instance: Instance, always_fetch: bool) -> Answer:
 
 
 def _take(instance: Instance, route: IntArray, choice: int, scores: FloatArray) -> None:
-    """Move tasks from route 4 to this one, best first, and stop before the first that does not fit."""
+    """Move tasks from route 4 to this one, best first, until one does not fit."""
     left = instance.budgets - instance.used(route)
     for k, needs in enumerate(instance.needs[:, :, choice - 1]):
         is_open = (route[k] == SENT_OUTPUT) & (scores[k] > 0) & np.isfinite(needs[:, 1])
@@ -61,7 +65,11 @@ def _take(instance: Instance, route: IntArray, choice: int, scores: FloatArray) 
 
 def uniformly_random(instance: Instance, context: Context) -> Answer:
     """Tasks in random order, each on a random route among those that still fit."""
-    route, left, devices = all_at_the_server(instance), instance.budgets.copy(), np.arange(instance.devices)
+    route, left, devices = (
+        all_at_the_server(instance),
+        instance.budgets.copy(),
+        np.arange(instance.devices),
+    )
     for f in context.rng.permutation(instance.tasks):
         fits = (instance.needs[:, f] <= left[:, None]).all(axis=2)
         choice = (fits * (1 + context.rng.random(fits.shape))).argmax(axis=1)

@@ -1,7 +1,8 @@
-"""CCCP-ADMM (Algorithm 1): the paper's method for the sample average, with restarts and rounding."""
+"""CCCP-ADMM (Algorithm 1): the paper's method for the sample average, with restarts."""
 
 import time
 from collections import Counter
+from typing import Any
 
 import numpy as np
 
@@ -18,21 +19,34 @@ RESTARTS = 5
 _REQUESTS, _FEWEST_SAMPLES = 80_000, 1000
 _ADMM_ITERATIONS, _GAMMA = 25, 0.5
 # The penalty rho at each CCCP step, over the mean cost of one task at one device.
-_PENALTIES = np.geomspace(0.003, 10, 24)
+_PENALTIES = np.geomspace(0.003, 0.1, 24)
 
 
 def cccp_admm(instance: Instance, context: Context) -> Answer:
     samples = max(_REQUESTS // instance.devices, _FEWEST_SAMPLES)
     groups = sample_groups(instance, draw_requests(instance, samples, context.rng))
-    is_open = (instance.needs <= instance.budgets[:, None, None]).all(axis=3)
-    needs = np.where(is_open[..., None], instance.needs, 0) / np.maximum(instance.budgets, 1e-200)[:, None, None]
+    is_open: Any = (instance.needs <= instance.budgets[:, None, None]).all(axis=3)
+    needs = (
+        np.where(is_open[..., None], instance.needs, 0)
+        / np.maximum(instance.budgets, 1e-200)[:, None, None]
+    )
     link, found = link_of(instance), []
     for _ in range(RESTARTS):
         x = context.rng.dirichlet(np.ones(4), instance.popularity.shape) * is_open
         multipliers, prices = np.zeros(groups.factors.shape), np.zeros((instance.devices, 2))
         for penalty in _PENALTIES / instance.tasks:
             tangent, pull = tangent_at(groups, x), penalty * (2 * x - 1)
-            iterate(x, multipliers, prices, groups, tangent, pull, (needs, is_open), _GAMMA, _ADMM_ITERATIONS)
+            iterate(
+                x,
+                multipliers,
+                prices,
+                groups,
+                tangent,
+                pull,
+                (needs, is_open),
+                _GAMMA,
+                _ADMM_ITERATIONS,
+            )
             if time.perf_counter() > context.deadline:
                 break
         found.append(_rounded(instance, x))
@@ -53,7 +67,11 @@ def sample_groups(instance: Instance, requests: IntArray) -> Groups:
     device, f = np.array([k for key in counts for k in key[1:]]), np.repeat(task, sizes)
     channel, unit_bps = 1 / instance.spectral_efficiency, instance.output_rate_bps.mean()
     channel = channel[device] / channel.mean()
-    factors = [channel, instance.input_rate_bps[device, f] / unit_bps, channel * instance.output_rate_bps[f] / unit_bps]
+    factors = [
+        channel,
+        instance.input_rate_bps[device, f] / unit_bps,
+        channel * instance.output_rate_bps[f] / unit_bps,
+    ]
     weight = np.array(list(counts.values())) / len(requests)
     return Groups(np.append(0, sizes.cumsum()), task, weight, device, np.array(factors))
 
@@ -65,12 +83,17 @@ def tangent_at(groups: Groups, x: FloatArray) -> FloatArray:
 
 
 def _rounded(instance: Instance, x: FloatArray) -> IntArray:
-    """The surest tasks first, each on its likeliest route that still fits."""
-    route, left, devices = all_at_the_server(instance), instance.budgets.copy(), np.arange(instance.devices)
+    """The most popular tasks first, each on its likeliest route that still fits."""
+    route, left, devices = (
+        all_at_the_server(instance),
+        instance.budgets.copy(),
+        np.arange(instance.devices),
+    )
     likelihood = x + 1e-9 * np.arange(4)
-    sureness = x.max(axis=2).round(3) + 1e-4 * instance.popularity
-    for f in np.argsort(-sureness, axis=1).T:
+    for f in np.argsort(-instance.popularity, axis=1).T:
         needs = instance.needs[devices, f]
-        choice = np.where((needs <= left[:, None]).all(axis=2), likelihood[devices, f], -1).argmax(axis=1)
+        choice = np.where((needs <= left[:, None]).all(axis=2), likelihood[devices, f], -1).argmax(
+            axis=1
+        )
         route[devices, f], left = choice + 1, left - needs[devices, choice]
     return route

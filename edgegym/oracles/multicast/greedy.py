@@ -30,7 +30,9 @@ def greedy_runs(instance: Instance, link: Link) -> Iterator[IntArray]:
         yield improved(instance, link, all_at_the_server(instance).T.copy(), weight)
 
 
-def improved(instance: Instance, link: Link, routes: IntArray, cache_weight: float = 0.5) -> IntArray:
+def improved(
+    instance: Instance, link: Link, routes: IntArray, cache_weight: float = 0.5
+) -> IntArray:
     """Change these routes in place until no single change pays."""
     left = instance.budgets - instance.used(routes.T)
     weights = np.array([cache_weight, 1 - cache_weight]) / np.maximum(instance.budgets, 1e-200)
@@ -53,7 +55,10 @@ def _change_routes(
         costs = (0.0, 0.0, *added_hz(link, f, routes[f], k))
         for new in range(SENT_OUTPUT):
             gain = costs[old] * (1 - 1e-9) - costs[new]
-            cache, energy = needs[k, f, new, 0] - needs[k, f, old, 0], needs[k, f, new, 1] - needs[k, f, old, 1]
+            cache, energy = (
+                needs[k, f, new, 0] - needs[k, f, old, 0],
+                needs[k, f, new, 1] - needs[k, f, old, 1],
+            )
             if gain > 0 and cache <= left[k, 0] and energy <= left[k, 1]:
                 score = gain / max(weights[k, 0] * cache + weights[k, 1] * energy, 1e-12)
                 if score >= best:  # a later route takes less cache

@@ -13,10 +13,12 @@ _LOWEST = 1e-6
 
 
 @compiled
-def price_routes(costs: FloatArray, needs: FloatArray, budgets: FloatArray) -> tuple[IntArray, float]:
+def price_routes(
+    costs: FloatArray, needs: FloatArray, budgets: FloatArray
+) -> tuple[IntArray, float]:
     """Routes that keep the budgets, and a lower bound on the cost of any that do.
 
-    `costs` is (tasks, 4) and `needs` (tasks, 4, 2). Each task takes its cheapest route at the prices.
+    `costs` is (tasks, 4) and `needs` (tasks, 4, 2). Each task takes its cheapest priced route.
     """
     routes, highest = np.full(len(costs), 4), np.zeros(2)
     device = (costs, needs, budgets, routes)
@@ -40,7 +42,7 @@ def price_routes(costs: FloatArray, needs: FloatArray, budgets: FloatArray) -> t
 
 @compiled
 def _fit_cache(device: Any, high: float, energy_price: float) -> tuple[float, float]:
-    """Leaves the routes at the lowest cache price that fits. Returns a bound and the excess energy."""
+    """Routes at the lowest cache price that fits. Returns a bound and the excess energy."""
     bound, cache, energy = _choose(device, 0.0, energy_price)
     if cache <= 0:
         return bound, energy

@@ -19,8 +19,8 @@ from edgegym.problems.multicast.instance import SENT_INPUT, SENT_OUTPUT, Instanc
 
 _MOST_PATTERNS = 6_000_000  # of all tasks together
 _MOST_COLUMNS = 150_000
-# Needs enter the MILP rounded down to this share of their budget, which is coarser than the solver's
-# tolerance. The bound stays valid, and an answer that profits from the rounding is ruled out.
+# Needs enter the MILP rounded down to this share of their budget, which is coarser than the
+# solver's tolerance. The bound stays valid, and an answer that profits from it is ruled out.
 _GRID, _ROW_SCALE = 2.0**-22, 1024.0
 # The route that stands for each digit of a pattern.
 _ROUTES = np.array([1, SENT_INPUT, SENT_OUTPUT])
@@ -66,7 +66,9 @@ class _Table:
             return np.array([streams_hz(best.link, routes).sum(axis=1) for routes in everywhere]).T
 
         inputs, outputs = ((self._digits == digit) @ bits for digit in (1, 2))
-        self._cost = (by_set(SENT_INPUT)[:, inputs] + by_set(SENT_OUTPUT)[:, outputs]) / self._unit_hz
+        self._cost = (
+            by_set(SENT_INPUT)[:, inputs] + by_set(SENT_OUTPUT)[:, outputs]
+        ) / self._unit_hz
 
     def _priced(self, prices: FloatArray) -> tuple[FloatArray, IntArray]:
         """Each pattern's cost with its needs paid for, and each device's cheaper cached route."""
@@ -78,7 +80,7 @@ class _Table:
         return self._cost + total, paid[..., :2].argmin(axis=2).T + 1
 
     def relax(self, deadline: float) -> tuple[float, FloatArray]:
-        """Find the best prices by column generation. Returns their bound and each pattern's excess."""
+        """Find prices by column generation. Returns their bound and each pattern's excess."""
         devices, tasks = self._is_open.shape[:2]
         task, device = np.arange(tasks), np.arange(devices)
         # Every task on route 4 keeps the budgets, so the LP has a solution from the start.
@@ -99,7 +101,9 @@ class _Table:
             columns.append((task[better], self._cost[task, pattern][better], needs[better]))
             owner, cost, needs = map(np.concatenate, zip(*columns, strict=True))
             one_each = sparse.csr_array((np.ones(len(owner)), (owner, np.arange(len(owner)))))
-            found = optimize.linprog(1e3 * cost, needs.T, np.ones(2 * devices), one_each, np.ones(tasks))
+            found = optimize.linprog(
+                1e3 * cost, needs.T, np.ones(2 * devices), one_each, np.ones(tasks)
+            )
             if not found.success or len(columns) > 500:
                 worth = -np.inf * np.ones(tasks)  # stop at the next pass
                 continue
@@ -107,7 +111,7 @@ class _Table:
             worth = found.eqlin.marginals / 1e3
 
     def choose(self, kept: BoolArray, deadline: float) -> float:
-        """Offer the best routing of these patterns to the incumbent. Returns a bound on them all."""
+        """Offer the incumbent the best routing of these patterns. Returns a bound on them all."""
         instance, best = self._best.instance, self._best
         kept = kept.copy()
         task = np.arange(instance.tasks)
@@ -129,7 +133,9 @@ class _Table:
         model.add_rows(np.full(row.size, _ROW_SCALE), (row, x[..., None], needs))
         while True:
             start = (best.routes.T[..., None] == np.arange(1, 5)).ravel().astype(np.float64)
-            outcome = solve_milp(model.programme, deadline, start, best.bandwidth_hz / self._unit_hz)
+            outcome = solve_milp(
+                model.programme, deadline, start, best.bandwidth_hz / self._unit_hz
+            )
             if outcome.x is not None:
                 route = outcome.x[x].argmax(axis=2) + 1
                 best.offer(route.T.copy())

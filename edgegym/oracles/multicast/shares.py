@@ -2,8 +2,8 @@
 
 The expected largest demand among a set of devices is submodular in the set. So if devices join in
 any fixed order and each pays what it adds, no set pays more than it really needs; nor under a mean
-of such charges. Given the charges, each device is a knapsack of its own. An input needs at least the
-largest of its devices' own bandwidths, which is of the same form.
+of such charges. Given the charges, each device is a knapsack of its own. An input needs at least
+the largest of its devices' own bandwidths, which is of the same form.
 """
 
 import time

@@ -52,7 +52,9 @@ def symmetric_optimum(instance: Any) -> SymmetricOptimum:
     inputs = np.arange(int(min(computed, cache / needs[1, 0])) + 1)
     outputs = np.minimum(np.maximum(cache - inputs * needs[1, 0], 0) // needs[0, 0], tasks - inputs)
     fetched = np.minimum(computed - inputs, tasks - inputs - outputs) * (input_bps < output_bps)
-    counts = np.array([outputs, inputs, fetched, tasks - inputs - outputs - fetched], dtype=np.int64)
+    counts = np.array(
+        [outputs, inputs, fetched, tasks - inputs - outputs - fetched], dtype=np.int64
+    )
     rates = counts[2] * input_bps + counts[3] * output_bps
     best = int(rates.argmin())
     anyone_asks = 1 - (1 - chance) ** devices

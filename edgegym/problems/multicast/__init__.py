@@ -21,7 +21,9 @@ def _evaluate(instance: Instance, solution: Solution) -> Evaluation:
 
 
 def _example(devices: int) -> Instance:
-    parameters = Parameters.checked({**PRESETS["multicast-tight"].settings, "devices": devices, "tasks": 3})
+    parameters = Parameters.checked(
+        {**PRESETS["multicast-tight"].settings, "devices": devices, "tasks": 3}
+    )
     return MulticastGenerator(parameters).draw(np.random.default_rng(0))
 
 

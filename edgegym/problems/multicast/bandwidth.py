@@ -40,7 +40,7 @@ def output_hz(link: Link, f: int, route: IntArray) -> float:
 
 @compiled
 def input_hz(link: Link, f: int, route: IntArray) -> float:
-    """Expected. Given who sets the channel, the rate is set by it or by one with a better channel."""
+    """Expected. Given who sets the channel, the rate is set by it or by a better one."""
     popularity, rate_bps, _, hz_per_bps, by_channel, by_speed = link
     # The devices that may still ask, the slowest first.
     left, count = np.empty(len(route), np.int64), 0

@@ -34,7 +34,7 @@ class MulticastGenerator:
         self.notes += [
             *log.notes,
             f"tasks: the {tasks:,} most requested of {len(counts):,} items, with "
-            f"{counts[:tasks].sum() / counts.sum():.0%} of the requests; sizes are not from the log",
+            f"{counts[:tasks].sum() / counts.sum():.0%} of the requests; sizes are not from it",
         ]
         return counts[:tasks] / counts[:tasks].sum()
 
@@ -44,15 +44,22 @@ class MulticastGenerator:
         output_bits = input_bits * rng.uniform(*given.output_ratio, tasks)
         cycles_per_bit = rng.uniform(*given.cycles_per_bit, tasks)
         cache_bits = draw_from(given.cache_share, rng) * input_bits.sum()
-        deadline_s, by_rank = draw_from(given.deadline_s, rng), zipf_popularity(tasks, draw_from(given.zipf, rng))
+        deadline_s, by_rank = (
+            draw_from(given.deadline_s, rng),
+            zipf_popularity(tasks, draw_from(given.zipf, rng)),
+        )
         # Each device ranks the tasks by their common rank, plus noise.
-        ranks = np.log1p(np.arange(tasks)) + 3 * given.taste_spread * rng.normal(size=(devices, tasks))
-        efficiency = rng.uniform(*(given.spectral_efficiency or (0, 0)), devices)
+        ranks = np.log1p(np.arange(tasks)) + 3 * given.taste_spread * rng.normal(
+            size=(devices, tasks)
+        )
+        efficiency = rng.uniform(*(given.spectral_efficiency or (0.0, 0.0)), devices)
         instance = Instance(
             input_bits=input_bits,
             output_bits=output_bits,
             cycles_per_bit=cycles_per_bit,
-            popularity=(by_rank if self._logged is None else self._logged)[ranks.argsort().argsort()],
+            popularity=(by_rank if self._logged is None else self._logged)[
+                ranks.argsort().argsort()
+            ],
             cache_bits=np.full(devices, cache_bits),
             energy_j=rng.uniform(*given.energy_j, devices),
             cpu_hz=rng.uniform(*given.cpu_hz, devices),

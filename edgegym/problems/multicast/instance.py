@@ -69,7 +69,10 @@ class Instance:
             ("popularity", devices | tasks),
         ):
             put(name, fields.numbers(name, getattr(self, name), axes))
-        put("energy_coefficient", float(fields.numbers("energy_coefficient", self.energy_coefficient, {})))
+        put(
+            "energy_coefficient",
+            float(fields.numbers("energy_coefficient", self.energy_coefficient, {})),
+        )
         put("deadline_s", float(fields.positive_numbers("deadline_s", self.deadline_s, {})))
         sums = self.popularity.sum(axis=1)
         for k in np.flatnonzero(np.abs(sums - 1) > _SUM_TOLERANCE):
@@ -99,7 +102,7 @@ class Instance:
 
     @cached_property
     def input_rate_bps(self) -> FloatArray:
-        """R3: at which an input must arrive to leave time for computing it. 0 where none will do."""
+        """R3: at which an input must arrive to leave time for computing it; 0 if none will."""
         return self.input_bits / np.where(self.in_time, self.deadline_s - self.computing_s, np.inf)
 
     @cached_property
@@ -128,6 +131,11 @@ class Instance:
         needs[:, :, 0, 0], needs[:, :, 1, 0] = self.output_bits, self.input_bits
         needs[:, :, 1:3, 1] = np.where(self.in_time, self.computing_j, np.inf)[..., None]
         return needs
+
+    @cached_property
+    def by_importance(self) -> IntArray:
+        """The tasks, first those that weigh most with any one device."""
+        return np.argsort(-self.popularity.max(axis=0) * self.output_bits**0.5, kind="stable")
 
     def used(self, route: IntArray) -> FloatArray:
         """Of the `budgets`."""

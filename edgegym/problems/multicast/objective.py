@@ -10,13 +10,19 @@ from edgegym.problems.api import seeded
 from edgegym.problems.base import Evaluation, get_problem
 from edgegym.problems.files import instance_of, load_solution
 from edgegym.problems.multicast.bandwidth import link_of, sampled_task_hz, streams_hz
-from edgegym.problems.multicast.instance import CACHED_INPUT, SENT_INPUT, SENT_OUTPUT, Instance, Solution
+from edgegym.problems.multicast.instance import (
+    CACHED_INPUT,
+    SENT_INPUT,
+    SENT_OUTPUT,
+    Instance,
+    Solution,
+)
 
 MAX_SAMPLED_REQUESTS = 50_000_000
 
 
 def evaluate(instance: Instance, solution: Solution) -> Evaluation:
-    """The expected multicast bandwidth (equation 8). A task that would be late counts as route 4."""
+    """The expected multicast bandwidth (equation 8). A late task counts as route 4."""
     route = _in_time(instance, solution)
     violations = []
     for k in np.flatnonzero((late := route != solution.route).any(axis=1)):
@@ -29,9 +35,13 @@ def evaluate(instance: Instance, solution: Solution) -> Evaluation:
     for k, resource in np.argwhere(used > instance.budgets):
         name = ("cache_bits", "energy_j")[resource]
         limit = getattr(instance, name)[k]
-        violations.append(f"device {k} uses {used[k, resource]:.10g}, but {name}[{k}] is {limit:.10g}")
+        violations.append(
+            f"device {k} uses {used[k, resource]:.10g}, but {name}[{k}] is {limit:.10g}"
+        )
     inputs, outputs = streams_hz(link_of(instance), route.T.copy()).sum(axis=0).tolist()
-    rates = instance.input_rate_bps * (route == SENT_INPUT) + instance.output_rate_bps * (route == SENT_OUTPUT)
+    rates = instance.input_rate_bps * (route == SENT_INPUT) + instance.output_rate_bps * (
+        route == SENT_OUTPUT
+    )
     unicast = (instance.popularity * rates).sum(axis=1) / instance.spectral_efficiency
     shares = np.bincount(route.ravel() - 1, instance.popularity.ravel(), 4) / instance.devices
     return Evaluation(
@@ -69,7 +79,11 @@ def draw_requests(instance: Instance, samples: Any, rng: np.random.Generator) ->
 
 def check_samples(samples: Any, devices: int) -> None:
     most = MAX_SAMPLED_REQUESTS // devices
-    if isinstance(samples, bool) or not isinstance(samples, int | np.integer) or not 1 <= samples <= most:
+    if (
+        isinstance(samples, bool)
+        or not isinstance(samples, int | np.integer)
+        or not 1 <= samples <= most
+    ):
         raise InputError(f"the number of samples is {shown(samples)}, but must be 1 to {most:,}.")
 
 

@@ -79,7 +79,8 @@ PRESETS = {
         },
     ),
     "multicast-tight": Preset(
-        "Hard: energy binds, tastes and processors differ, and outputs are smaller or larger", _TIGHT
+        "Hard: energy binds, tastes and processors differ, and outputs are smaller or larger",
+        _TIGHT,
     ),
     "multicast-crowded": Preset(
         "Hard: 6 devices with similar tastes, some too slow for some tasks",
@@ -94,6 +95,13 @@ PRESETS = {
     ),
     "multicast-large": Preset(
         "Hard: 50 devices and 1,000 tasks",
-        _TIGHT | {"devices": 50, "tasks": 1000, "taste_spread": 0.3, "cache_share": 0.05, "spectral_efficiency": [2.0, 10.0]},
+        _TIGHT
+        | {
+            "devices": 50,
+            "tasks": 1000,
+            "taste_spread": 0.3,
+            "cache_share": 0.05,
+            "spectral_efficiency": [2.0, 10.0],
+        },
     ),
 }

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from edgegym.benchmark.papers.leasing.lab import ASSOCIATIONS, PRICE, Lab, count, span
+from edgegym.benchmark.papers.leasing.lab import ASSOCIATIONS, PRICE, Lab
 from edgegym.benchmark.papers.leasing.linear import ZIPFS
-from edgegym.benchmark.reproduction import Chart, Claim
+from edgegym.benchmark.reproduction import Chart, Claim, count, span
 from edgegym.plots.panels import Curve, Panel
 from edgegym.problems.leasing.objective import evaluate
 

@@ -89,12 +89,3 @@ class Lab:
 def gap_of(result: Result) -> float:
     assert result.bound is not None
     return 0.0 if result.optimal else 1 - result.objective / result.bound
-
-
-def span(values: Any, form: str) -> str:
-    low, high = format(np.min(values), form), format(np.max(values), form)
-    return low if low == high else f"{low} to {high}"
-
-
-def count(holds: Any, what: str = "points") -> str:
-    return f"at {np.sum(holds)} of {np.size(holds)} {what}"

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from edgegym.benchmark.papers.leasing.lab import ASSOCIATIONS, PRICE, Lab, count, span
-from edgegym.benchmark.reproduction import Chart, Claim
+from edgegym.benchmark.papers.leasing.lab import ASSOCIATIONS, PRICE, Lab
+from edgegym.benchmark.reproduction import Chart, Claim, count, span
 from edgegym.common.arrays import FloatArray
 from edgegym.plots.panels import Curve, Panel
 

@@ -1,0 +1,49 @@
+"""Devices route their own tasks, and share the cost of one multicast link.
+
+It runs on the dynamics of `edgegym/MecRouting-v0`, with one step for each task.
+
+## Agents and actions
+
+`device_0`, `device_1`, ... Each picks its route for the current task: `Discrete(4)`, where action j
+is route j + 1. A masked action is route 4. No device sees another's choice, in either form.
+
+## Observations
+
+A dict of `action_mask` and `observation`. That has columns 2 to 11 of the device's three candidates
+in `edgegym/MecRouting-v0`, then the shares of its cache and energy that are left, and the share of
+demand in later tasks. So a device knows what its routes would save on the air, as the server could
+tell it, but not the others' budgets, processors or routes.
+
+`state()` has every device's observation, then every mask, then a guess at the return ahead.
+
+## Rewards
+
+Every device gets the fall in the task's expected bandwidth, over `info["reward_scale"]`.
+
+## Start and end
+
+Each `reset` draws an instance; `options={"instance": ...}` gives one. All are `terminated` after
+the last task, and their `info` then has `objective`, `solution` and `metrics`. `edgegym.solve` on
+`env.unwrapped.instance` gives the central optimum.
+
+## Arguments
+
+Those of `edgegym/MecRouting-v0`. The preset is `"mec"` by default, or any of multicast.
+"""
+
+from typing import Any
+
+from pettingzoo import AECEnv, ParallelEnv
+from pettingzoo.utils import parallel_to_aec
+
+from edgegym.envs.mec import DevicesEnv
+
+__all__ = ["env", "parallel_env"]
+
+
+def parallel_env(preset: str | None = None, **arguments: Any) -> ParallelEnv:
+    return DevicesEnv(preset, **arguments)
+
+
+def env(preset: str | None = None, **arguments: Any) -> AECEnv:
+    return parallel_to_aec(parallel_env(preset, **arguments))
