@@ -10,7 +10,7 @@ import numpy as np
 from gymnasium import spaces
 from gymnasium.utils.seeding import np_random
 from pettingzoo import ParallelEnv
-from pettingzoo.utils import parallel_to_aec
+from pettingzoo.utils.conversions import parallel_to_aec_wrapper
 
 from edgegym.common.errors import InputError, shown, unknown
 from edgegym.envs.arguments import check_options, check_render_mode, choose_generator
@@ -115,18 +115,7 @@ class DevicesEnv(ParallelEnv):
             raise InputError(f"the actions are {shown(actions)}, but must be a dict by device.")
         for agent in actions:
             self._known(agent)
-        choices = []
-        for agent in self.agents:
-            try:
-                choices.append(operator.index(actions.get(agent, "missing")))
-            except TypeError:
-                choices.append(-1)
-            if not 0 <= choices[-1] <= CHOICES:
-                raise InputError(
-                    f"the action of {agent} is {shown(actions.get(agent))}, but must be 0 to 3, "
-                    "for the routes 1 to 4."
-                )
-        return choices
+        return [_checked_choice(agent, actions.get(agent)) for agent in self.agents]
 
     def _views(self, central: Mapping[str, Any]) -> dict[str, Any]:
         """At the start of a task, a device's rows hold no other's choices or budgets."""
@@ -147,6 +136,27 @@ class DevicesEnv(ParallelEnv):
 
     def render(self) -> Any:
         return None if self.render_mode is None else self.instance and self._sweep.draw(0)
+
+
+class DevicesInTurn(parallel_to_aec_wrapper):
+    """Checks each action when it is given, and not only once all devices have moved."""
+
+    def step(self, action: Any) -> None:
+        if self.env.agents:
+            _checked_choice(self.agent_selection, action)
+        super().step(action)
+
+
+def _checked_choice(agent: str, action: Any) -> int:
+    try:
+        choice = operator.index(action)
+    except TypeError:
+        choice = -1
+    if not 0 <= choice <= CHOICES:
+        raise InputError(
+            f"the action of {agent} is {shown(action)}, but must be 0 to 3, for the routes 1 to 4."
+        )
+    return choice
 
 
 class _Judge:
@@ -177,7 +187,7 @@ class _Judge:
 
 
 GAME = Game(
-    make=lambda generator: parallel_to_aec(DevicesEnv(generator=generator)),
+    make=lambda generator: DevicesInTurn(DevicesEnv(generator=generator)),
     judge=_Judge,
     baselines={
         name: Baseline.always(name, f"The solver {name} of multicast")

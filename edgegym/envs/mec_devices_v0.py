@@ -34,9 +34,9 @@ Those of `edgegym/MecRouting-v0`. The preset is `"mec"` by default, or any of mu
 from typing import Any
 
 from pettingzoo import AECEnv, ParallelEnv
-from pettingzoo.utils import parallel_to_aec
+from pettingzoo.utils import OrderEnforcingWrapper
 
-from edgegym.envs.mec import DevicesEnv
+from edgegym.envs.mec import DevicesEnv, DevicesInTurn
 
 __all__ = ["env", "parallel_env"]
 
@@ -46,4 +46,4 @@ def parallel_env(preset: str | None = None, **arguments: Any) -> ParallelEnv:
 
 
 def env(preset: str | None = None, **arguments: Any) -> AECEnv:
-    return parallel_to_aec(parallel_env(preset, **arguments))
+    return OrderEnforcingWrapper(DevicesInTurn(parallel_env(preset, **arguments)))

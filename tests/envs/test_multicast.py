@@ -121,7 +121,7 @@ def test_devices_share_the_fall_in_bandwidth(data, seed):
 
 def test_a_device_sees_nothing_of_the_others_budgets_processors_or_routes():
     instance = edgegym.generate("mec")
-    factor = np.array([1, 2, 2, 2, 2, 2])
+    factor = np.array([1, 2, 2, 0.01, 0.01, 0.01])
     changes = {
         name: getattr(instance, name) * factor for name in ("cache_bits", "energy_j", "cpu_hz")
     }
@@ -162,5 +162,9 @@ def test_misuse_of_the_game_is_explained():
     ]:
         with pytest.raises(edgegym.InputError, match=message):
             env.step(actions)
+    env = mec_devices_v0.env(devices=2)
+    env.reset()
+    with pytest.raises(edgegym.InputError, match="action of device_0 is 4"):
+        env.step(4)
     with pytest.raises(edgegym.InputError, match="number of samples is 0"):
         gym.make(ROUTING, sampled_requests=0)

@@ -55,7 +55,8 @@ class State(NamedTuple):
     requests: IntArray  # (copies, samples, devices)
     # Axes of 3 are the routes 1 to 3, and axes of 2 are cache and energy.
     needs: FloatArray  # (copies, tasks, devices, 3, 2)
-    fair_gain: FloatArray  # (copies, tasks, devices, 3) if half of the others' requests remain
+    # If half of the others' requests remain: 0 for routes that never fit, then that of caching.
+    fair_gain: FloatArray  # (copies, tasks, devices, 4)
     ahead: FloatArray  # (copies, tasks, 2) the share of demand in later tasks; the mean input
     left: FloatArray  # (copies, devices, 2)
     prices: FloatArray  # (copies, devices, 2, PRICES)
@@ -172,14 +173,19 @@ def _observe(
 ) -> None:
     needs, fair_gain, ahead, route = task
     candidates, context, mask = outputs
-    total_ahead, undecided, alone_left, alone_all = 0.0, 0, 0.0, fair_gain[: len(route), 0].sum()
+    total_ahead, undecided, alone_left, alone_all = (
+        0.0,
+        0,
+        0.0,
+        fair_gain[: len(route), CHOICES].sum(),
+    )
     nets = np.empty((2, CHOICES))
     for k in range(len(route)):
         total_ahead += worth[k, route[k] - 1]
         if route[k] != SENT_OUTPUT:
             continue
         sent_input, sent_output = added_hz(link, f, route, k)
-        own = fair_gain[k, 0]
+        own = fair_gain[k, CHOICES]
         undecided, alone_left = undecided + 1, alone_left + own
         for choice in range(CHOICES):
             cost = worth[k, CHOICES] - worth[k, choice]

@@ -26,9 +26,10 @@ class RoutingSweep(Sweep):
         self, copies: int, generator: Generator, sampled_requests: int | None = None
     ) -> None:
         super().__init__(copies, generator)
-        devices, self._samples = self.slots // CHOICES, sampled_requests or 0
+        devices = self.slots // CHOICES
         if sampled_requests is not None:
             check_samples(sampled_requests, devices * copies)
+        self._samples = sampled_requests or 0
         self._orders = [np.zeros(0, dtype=np.int64)] * copies  # the task at each position
         self._state = kernel.State(
             episodes=np.zeros(copies, kernel.EPISODE),
@@ -39,7 +40,7 @@ class RoutingSweep(Sweep):
             orders=np.zeros((copies, 2, devices), np.int64),
             requests=np.zeros((copies, self._samples, devices), np.int64),
             needs=np.zeros((copies, 1, devices, CHOICES, 2)),
-            fair_gain=np.zeros((copies, 1, devices, CHOICES)),
+            fair_gain=np.zeros((copies, 1, devices, CHOICES + 1)),
             ahead=np.zeros((copies, 1, 2)),
             left=np.zeros((copies, devices, 2)),
             prices=np.zeros((copies, devices, 2, kernel.PRICES)),
@@ -83,10 +84,10 @@ class RoutingSweep(Sweep):
         state.left[copy, :devices] = instance.budgets * (1 - 1e-11)
 
         needs = instance.needs[:, order, :CHOICES].swapaxes(0, 1)
-        gain = (
-            _fair_gains(instance)[order] / scale * (needs <= instance.budgets[:, None]).all(axis=3)
-        )
-        state.needs[copy, :tasks, :devices], state.fair_gain[copy, :tasks, :devices] = needs, gain
+        unlimited = _fair_gains(instance)[order] / scale
+        gain = unlimited * (needs <= instance.budgets[:, None]).all(axis=3)
+        state.needs[copy, :tasks, :devices] = needs
+        state.fair_gain[copy, :tasks, :devices] = np.dstack([gain, unlimited[..., 0]])
         later_hz = mec_hz[order][::-1].cumsum()[::-1] - mec_hz[order]
         state.ahead[copy, :tasks, 0] = np.maximum(later_hz, 0) / mec_hz.sum()
         state.ahead[copy, :tasks, 1] = instance.input_bits.mean()

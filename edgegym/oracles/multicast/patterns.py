@@ -22,6 +22,7 @@ _MOST_COLUMNS = 150_000
 # Needs enter the MILP rounded down to this share of their budget, which is coarser than the
 # solver's tolerance. The bound stays valid, and an answer that profits from it is ruled out.
 _GRID, _ROW_SCALE = 2.0**-22, 1024.0
+_MOST_PARTS = 20
 # The route that stands for each digit of a pattern.
 _ROUTES = np.array([1, SENT_INPUT, SENT_OUTPUT])
 
@@ -128,9 +129,9 @@ class _Table:
             (3 * pair[..., None] + [0, 0, 1, 2], x, 1),
             (3 * pair[:, f].T + self._digits[pattern], share[:, None], -1),
         )
-        needs = np.floor(self._needs / _GRID) * _GRID * _ROW_SCALE
-        row = np.arange(2 * instance.devices).reshape(-1, 1, 1, 2)
-        model.add_rows(np.full(row.size, _ROW_SCALE), (row, x[..., None], needs))
+        for k, resource in np.ndindex(instance.budgets.shape):
+            factors, limit = _budget_row(self._needs[k, :, :, resource])
+            model.add_rows(limit, (0, x[k], factors))
         while True:
             start = (best.routes.T[..., None] == np.arange(1, 5)).ravel().astype(np.float64)
             outcome = solve_milp(
@@ -141,7 +142,24 @@ class _Table:
                 best.offer(route.T.copy())
                 over = np.argwhere(instance.used(route) > instance.budgets)
                 for k, resource in over:
-                    using = np.flatnonzero(self._needs[k, task, route[k] - 1, resource])
-                    model.add_rows(len(using) - 1.0, (0, x[k, using, route[k, using] - 1], 1))
+                    # Not these together, nor as many of them and of any that need more.
+                    needs = self._needs[k, :, :, resource]
+                    used = needs * (route[k, :, None] == np.arange(1, 5))
+                    barred = (used > 0) | (needs >= used.max())
+                    model.add_rows(np.count_nonzero(used) - 1.0, (0, x[k, barred], 1))
             if outcome.x is None or not len(over):
                 return -outcome.bound * self._unit_hz
+
+
+def _budget_row(needs: FloatArray) -> tuple[FloatArray, float]:
+    """Factors and their limit, from needs as shares of the budget.
+
+    Needs that are multiples of one unit are counted in it. Rounded, all the many choices that miss
+    the budget by a hair would pass, and have to be ruled out one by one.
+    """
+    for parts in range(1, _MOST_PARTS + 1):
+        unit = needs[needs > 0].min(initial=1.0) / parts
+        counts = needs / unit
+        if unit > 1e-5 and np.allclose(counts, counts.round(), rtol=1e-12, atol=0):
+            return counts.round(), np.floor((1 + 1e-11) / unit)
+    return np.floor(needs / _GRID) * _GRID * _ROW_SCALE, _ROW_SCALE

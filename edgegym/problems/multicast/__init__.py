@@ -20,9 +20,9 @@ def _evaluate(instance: Instance, solution: Solution) -> Evaluation:
     return evaluate(instance, solution)
 
 
-def _example(devices: int) -> Instance:
+def _example(devices: int, tasks: int) -> Instance:
     parameters = Parameters.checked(
-        {**PRESETS["multicast-tight"].settings, "devices": devices, "tasks": 3}
+        {**PRESETS["multicast-tight"].settings, "devices": devices, "tasks": tasks}
     )
     return MulticastGenerator(parameters).draw(np.random.default_rng(0))
 
@@ -39,5 +39,5 @@ SCENARIO = Problem(
     generator=MulticastGenerator,
     presets=PRESETS,
     displaces=DISPLACES,
-    examples=[_example(2), _example(16)],
+    examples=[_example(2, 3), _example(16, 1)],
 )

@@ -84,7 +84,10 @@ def check_samples(samples: Any, devices: int) -> None:
         or not isinstance(samples, int | np.integer)
         or not 1 <= samples <= most
     ):
-        raise InputError(f"the number of samples is {shown(samples)}, but must be 1 to {most:,}.")
+        raise InputError(
+            f"the number of samples is {shown(samples)}, but must be a whole number from 1 to "
+            f"{most:,}."
+        )
 
 
 def _in_time(instance: Instance, solution: Solution) -> IntArray:

@@ -217,3 +217,16 @@ def test_the_closed_form_needs_symmetry():
     instance = dataclasses.replace(edgegym.generate("multicast-symmetric"), cpu_hz=np.arange(1, 11))
     with pytest.raises(edgegym.InputError, match="cpu_hz varies"):
         edgegym.symmetric_optimum(instance)
+
+
+@pytest.mark.parametrize("ratio", [1, 2.5, math.pi])
+def test_equal_tasks_that_miss_the_cache_by_a_hair_are_proven(ratio):
+    hair, clear = (
+        edgegym.generate(
+            "multicast", devices=2, tasks=30, input_bits=15e6, cache_share=share, output_ratio=ratio
+        )
+        for share in (0.333333, 0.333)
+    )
+    result = edgegym.solve(hair, time_limit_s=60)
+    assert result.optimal
+    assert result.objective == pytest.approx(edgegym.solve(clear).objective)
