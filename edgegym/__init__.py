@@ -19,9 +19,11 @@ if TYPE_CHECKING:
     from edgegym.benchmark.demo import run_demo
     from edgegym.benchmark.reproduction import reproduce
     from edgegym.benchmark.runner import run_benchmark
+    from edgegym.oracles.cluster import best_cluster_size
     from edgegym.oracles.leasing.buckets import associate
     from edgegym.oracles.multicast.symmetric import symmetric_optimum
     from edgegym.problems.api import evaluate, generate
+    from edgegym.problems.cluster.simulation import simulate_rates
     from edgegym.problems.files import load_instance, save
     from edgegym.problems.multicast.objective import sampled_bandwidth_hz
 
@@ -31,6 +33,7 @@ __all__ = [
     "InputError",
     "OraclePolicy",
     "associate",
+    "best_cluster_size",
     "contents",
     "evaluate",
     "generate",
@@ -41,6 +44,7 @@ __all__ = [
     "run_demo",
     "sampled_bandwidth_hz",
     "save",
+    "simulate_rates",
     "solve",
     "symmetric_optimum",
     "train",
@@ -56,6 +60,8 @@ _MODULES = {
     "reproduce": "benchmark.reproduction",
     "run_benchmark": "benchmark.runner",
     "associate": "oracles.leasing.buckets",
+    "best_cluster_size": "oracles.cluster",
+    "simulate_rates": "problems.cluster.simulation",
     "symmetric_optimum": "oracles.multicast.symmetric",
     "sampled_bandwidth_hz": "problems.multicast.objective",
     "evaluate": "problems.api",

@@ -13,6 +13,8 @@ PROBLEM_IDS = {
     "leasing": "edgegym/Leasing-v0",
     "association": "edgegym/Association-v0",
     "multicast": "edgegym/MecRouting-v0",
+    "cluster": "edgegym/ClusterPlacement-v0",
+    "bandwidth": "edgegym/Bandwidth-v0",
 }
 # An id without a namespace is a PettingZoo module in `edgegym.envs`.
 GAME_IDS = {"pricing": "edgegym/Pricing-v0", "market": "leasing_game_v0", "mec": "mec_devices_v0"}

@@ -9,7 +9,7 @@ from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
 from edgegym.common.errors import InputError
-from edgegym.envs.batched import SweepVectorEnv
+from edgegym.envs.batched import BatchedEnv
 
 
 class BatchedVecEnv(VecEnv):
@@ -18,7 +18,7 @@ class BatchedVecEnv(VecEnv):
     No later reward depends on what came before a boundary, so this removes noise and adds no bias.
     """
 
-    def __init__(self, env: SweepVectorEnv, cut_returns: bool) -> None:
+    def __init__(self, env: BatchedEnv, cut_returns: bool) -> None:
         if env.autoreset_mode is not AutoresetMode.SAME_STEP:
             raise InputError("Stable-Baselines3 needs autoreset_mode='SameStep'.")
         self._env, self._cut_returns = env, cut_returns

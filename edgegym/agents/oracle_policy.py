@@ -8,7 +8,7 @@ from edgegym.agents.solvers import find_solver
 from edgegym.common.errors import InputError, unknown
 from edgegym.common.storage import PathLike
 from edgegym.envs.dynamics import Dynamics
-from edgegym.envs.sweep import Sweep
+from edgegym.envs.solving import Solving
 from edgegym.oracles.base import run_solver
 
 
@@ -36,7 +36,7 @@ class OraclePolicy:
             )
         self._copies = [(d, copy) for d in found for copy in range(len(d.instances))]
         self._solver = None
-        if isinstance(found[0], Sweep):
+        if isinstance(found[0], Solving):
             self._solver = find_solver(found[0].scenario, solver)
         elif solver not in ("exact", "oracle"):
             raise unknown("solver of a seat", solver, ["exact"])

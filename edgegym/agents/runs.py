@@ -3,7 +3,6 @@
 from pathlib import Path
 from typing import Annotated, Any
 
-import gymnasium as gym
 import safetensors.torch
 import tomli_w
 import torch
@@ -25,6 +24,8 @@ from edgegym.common.storage import (
     write_json,
 )
 from edgegym.common.versions import versions
+from edgegym.envs.dynamics import dynamics_of
+from edgegym.envs.sweep import Sweep
 from edgegym.registry import ENV_IDS, GAME_IDS, scenario_of_env
 
 FORMAT = 1
@@ -82,13 +83,13 @@ def load_agent(source: PathLike) -> Any:
 
 def _blank_agent(config: TrainingConfig, record: dict[str, Any]) -> Agent | GameAgent:
     width = config.policy.width
-    if scenario_of_env(config.env) in GAME_IDS:
+    if scenario_of_env(config.env) in GAME_IDS or not issubclass(
+        sweep := dynamics_of(config.env), Sweep
+    ):
         shapes = _Roles.checked({"roles": record.get("roles")}).roles
         if width * sum(s.observations + s.actions for s in shapes.values()) > MAX_FILE_BYTES / 8:
             raise InputError("its roles describe a network larger than any file that is read.")
         policies = {role: blank_policy(shape, config.policy) for role, shape in shapes.items()}
         return GameAgent(policies, shapes, config.env)
-    env_type: Any = gym.envs.registration.load_env_creator(str(gym.spec(config.env).entry_point))
-    sweep = env_type.dynamics_type
     network = SetNetwork(len(sweep.candidate_features), len(sweep.context_features), width)
     return Agent(network, config.env)

@@ -13,7 +13,7 @@ from edgegym.agents import runs
 from edgegym.agents.agent import one_thread
 from edgegym.agents.config import TrainingConfig, resolve_config
 from edgegym.agents.independent import IndependentPPO
-from edgegym.agents.masked import SetPPO
+from edgegym.agents.single import SingleLearner
 from edgegym.agents.validation import GameValidation, Measurement, SweepValidation, Validation
 from edgegym.common.progress import progress_bar
 from edgegym.common.storage import PathLike, check_folder_is_free, create_folder
@@ -61,7 +61,7 @@ def train(
     if name in GAME_IDS:
         learner = IndependentPPO(partial(get_game(name).make, mixture), resolved)
     else:
-        learner = SetPPO(mixture, resolved)
+        learner = SingleLearner(mixture, resolved)
 
     folder = create_folder(out)
     runs.save_config(folder, resolved)

@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from typing import Any, ClassVar, NamedTuple
 
+import gymnasium as gym
 import numpy as np
 from gymnasium import spaces
 from numpy.typing import NDArray
@@ -30,9 +31,7 @@ class Dynamics(ABC):
     """The single environment is a batch of one."""
 
     scenario: ClassVar[str]
-    options: ClassVar[
-        tuple[str, ...]
-    ] = ()  # arguments of the environment that are this class's own
+    options: ClassVar[tuple[str, ...]] = ()  # the environment's arguments that are ours
     reports_steps: ClassVar[bool] = False  # whether `step_info` holds anything
 
     def __init__(self, copies: int, generator: Generator) -> None:
@@ -77,3 +76,8 @@ class Dynamics(ABC):
 
     @abstractmethod
     def draw(self, copy: int) -> Image: ...
+
+
+def dynamics_of(env_id: str) -> type[Dynamics]:
+    env_type: Any = gym.envs.registration.load_env_creator(str(gym.spec(env_id).entry_point))
+    return env_type.dynamics_type

@@ -5,7 +5,6 @@ A sweep visits files, or requests, in turn. At each, the agent picks among candi
 
 import operator
 from abc import abstractmethod
-from collections.abc import Mapping
 from typing import Any, ClassVar
 
 import numpy as np
@@ -13,15 +12,14 @@ from gymnasium import spaces
 
 from edgegym.common.arrays import IntArray
 from edgegym.common.errors import InputError, shown
-from edgegym.envs.arguments import OneInstance
-from edgegym.envs.dynamics import Dynamics, Step
-from edgegym.problems.base import Generator, get_problem
-from edgegym.problems.files import instance_of
+from edgegym.envs.dynamics import Step
+from edgegym.envs.solving import Solving
+from edgegym.problems.base import Generator
 
 Observation = dict[str, Any]
 
 
-class Sweep(Dynamics):
+class Sweep(Solving):
     """Actions 0 to `slots - 1` pick a candidate, and `slots` moves on.
 
     Features lie in [-1, 1]. The first of the context is `x / (1 + x)`, where x is a rough size of
@@ -33,52 +31,11 @@ class Sweep(Dynamics):
 
     def __init__(self, copies: int, generator: Generator) -> None:
         super().__init__(copies, generator)
-        self.slots = generator.max_candidates
         self.masks = np.zeros((copies, self.slots + 1), dtype=np.bool_)
-
-    @classmethod
-    def generator_for(cls, source: Any, settings: Mapping[str, Any]) -> Generator:
-        instance = instance_of(source, cls.scenario)
-        return OneInstance(instance, cls.candidates_in(instance), settings)
-
-    @staticmethod
-    @abstractmethod
-    def candidates_in(instance: Any) -> int: ...
-
-    @abstractmethod
-    def _start(self, copy: int, instance: Any) -> None:
-        """Set one episode to its beginning, with its reward scale."""
 
     @abstractmethod
     def _step(self, actions: IntArray, step: Step) -> None:
         """Advance every episode, and fill in the zeroed `step`."""
-
-    @abstractmethod
-    def solution(self, copy: int) -> Any:
-        """What an episode has built so far."""
-
-    @abstractmethod
-    def action_towards(self, copy: int, solution: Any) -> int:
-        """The next action on the way to this feasible solution."""
-
-    def start(self, copy: int, instance: Any, rng: np.random.Generator) -> None:
-        if self.candidates_in(instance) > self.slots:
-            raise InputError(
-                f"the instance has {self.candidates_in(instance)} candidates a step, but this "
-                f"environment has room for {self.slots}. Make one with instance=..."
-            )
-        self._start(copy, instance)
-        self.instances[copy] = instance
-
-    def final_info(self, copy: int) -> dict[str, Any]:
-        solution = self.solution(copy)
-        evaluation = get_problem(self.scenario).evaluate(self.instances[copy], solution)
-        return {
-            "objective": evaluation.objective,
-            "solution": solution.to_dict(),
-            "metrics": evaluation.metrics,
-            "reward_scale": float(self.reward_scale[copy]),
-        }
 
     def spaces(self) -> tuple[spaces.Dict, spaces.Discrete]:
         """Of one episode's observations and actions."""

@@ -1,7 +1,8 @@
 """A paper's figure: a row of panels, each of curves or of stacked bars."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
@@ -17,6 +18,15 @@ class Curve:
     y: Sequence[float]
     colour: int  # curves with the same number have the same colour
     dashed: bool = False
+
+
+def curves(x: Sequence[float], rows: Mapping[str, Any], dashed: bool = False) -> list[Curve]:
+    """One for each named row, coloured in turn. JSON has no NaN, so such points are left out."""
+    found = []
+    for colour, (name, row) in enumerate(rows.items()):
+        xs, ys = np.array([x, row], np.float64)[:, np.isfinite(row)].tolist()
+        found.append(Curve(name, xs, ys, colour, dashed))
+    return found
 
 
 @dataclass(frozen=True)

@@ -11,6 +11,8 @@ from edgegym.common.errors import InputError, closest, shown
 MAX_ENTRIES = 50_000_000
 # Products of a few such numbers, summed over every entry, still fit a float.
 MAX_MAGNITUDE = 1e30
+# A sum of chances may be off by this much, as saved files round them.
+_SUM_TOLERANCE = 1e-3
 
 # Per axis: what it counts, and its length where that is already known.
 Axes = Mapping[str, int | None]
@@ -51,6 +53,25 @@ def whole_numbers(name: str, value: Any, axes: Axes) -> IntArray:
     array = numbers(name, value, axes)
     require(name, array, (array == np.floor(array)) & (array <= 2**53), "whole and at most 2^53")
     return frozen(array.astype(np.int64))
+
+
+def counts(name: str, value: Any, axes: Axes, most: int) -> IntArray:
+    array = whole_numbers(name, value, axes)
+    require(name, array, (array >= 1) & (array <= most), f"from 1 to {most:,}")
+    return array
+
+
+def distributions(name: str, value: Any, axes: Axes) -> FloatArray:
+    """Chances that add up to 1 along the last axis."""
+    array = numbers(name, value, axes)
+    sums = array.sum(axis=-1)
+    for index in np.argwhere(np.abs(sums - 1) > _SUM_TOLERANCE)[:1]:
+        raise InputError(
+            f"{name}{''.join(f'[{i}]' for i in index)} adds up to {sums[tuple(index)]:g}, but must "
+            "be a distribution. Divide it by its sum."
+        )
+    require(name, array, array <= 1, "at most 1")
+    return array
 
 
 def flags(name: str, value: Any, axes: Axes) -> BoolArray:

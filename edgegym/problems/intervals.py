@@ -27,10 +27,16 @@ def _above_zero(interval: tuple[float, float]) -> tuple[float, float]:
     return interval
 
 
-Interval = Annotated[
-    tuple[float, float],
-    BeforeValidator(_as_pair),
-    PlainSerializer(lambda ends: ends[0] if ends[0] == ends[1] else list(ends)),
+def _whole(interval: tuple[float, float]) -> tuple[int, int]:
+    if interval[0] % 1 or interval[1] % 1 or interval[0] < 1:
+        raise ValueError("it must be whole and at least 1")
+    return int(interval[0]), int(interval[1])
+
+
+_AS_GIVEN = PlainSerializer(lambda ends: ends[0] if ends[0] == ends[1] else list(ends))
+Interval = Annotated[tuple[float, float], BeforeValidator(_as_pair), _AS_GIVEN]
+WholeInterval = Annotated[
+    tuple[int, int], BeforeValidator(lambda value: _whole(_as_pair(value))), _AS_GIVEN
 ]
 PositiveInterval = Annotated[Interval, AfterValidator(_above_zero)]
 
@@ -38,3 +44,8 @@ PositiveInterval = Annotated[Interval, AfterValidator(_above_zero)]
 def draw_from(interval: tuple[float, float], rng: np.random.Generator) -> float:
     """Uniform. A single number uses up a draw too, so changing it changes no later draw."""
     return float(rng.uniform(*interval))
+
+
+def draw_whole(interval: tuple[int, int], rng: np.random.Generator) -> int:
+    """As `draw_from`, with both ends included."""
+    return min(int(rng.uniform(interval[0], interval[1] + 1)), interval[1])

@@ -1,10 +1,60 @@
-"""Popularity laws that several problems draw on."""
+"""Popularity for the generators: a law, or the counts in a request log."""
+
+from pathlib import Path
+from typing import Self
 
 import numpy as np
+from pydantic import Field, StrictInt, model_validator
 
 from edgegym.common.arrays import FloatArray
+from edgegym.common.errors import InputError
+from edgegym.common.settings import Real, Settings
 
 
 def zipf_popularity(files: int, exponent: float) -> FloatArray:
     popularity = np.arange(1.0, files + 1) ** -exponent
     return popularity / popularity.sum()
+
+
+class LogParameters(Settings):
+    """Of a generator that can take its demand from a request log."""
+
+    requests: Path | None = None
+    span: tuple[Real, Real] = (0.0, 1.0)
+    request_columns: dict[str, StrictInt | str] = Field(default_factory=dict)
+    time_format: str | None = None
+
+    def given(self, key: str) -> bool:
+        return key in self.model_fields_set and getattr(self, key) is not None
+
+    def refuse_beside(self, source: str, *keys: str) -> None:
+        for key in keys:
+            if self.given(source) and self.given(key):
+                raise ValueError(f"{key} has no effect beside {source}")
+
+    @model_validator(mode="after")
+    def _log_settings_have_a_log(self) -> Self:
+        for key in ("span", "request_columns", "time_format"):
+            if self.given(key) and self.requests is None:
+                raise ValueError(f"{key} has no effect without requests")
+        if not 0 <= self.span[0] < self.span[1] <= 1:
+            raise ValueError(f"span is {list(self.span)}, but must be [start, end] within 0..1")
+        return self
+
+
+def logged_popularity(given: LogParameters, key: str) -> tuple[FloatArray | None, list[str]]:
+    """Of any log's top items, with notes. The parameter `key` counts them, or is their most."""
+    if given.requests is None:
+        return None, []
+    from edgegym.data.requests import read_requests  # polars is slow to import
+
+    log = read_requests(given.requests, given.request_columns, given.span, given.time_format)
+    counts, wanted = np.bincount(log.items), getattr(given, key)
+    if wanted > len(counts) and given.given(key):
+        raise InputError(f"{key} is {wanted:,}, but {given.requests} has {len(counts):,} items.")
+    top = counts[:wanted]
+    note = (
+        f"{key}: the {len(top):,} most requested of {len(counts):,} items, with "
+        f"{top.sum() / counts.sum():.0%} of the requests; sizes are not from it"
+    )
+    return top / top.sum(), [*log.notes, note]

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import edgegym
-from edgegym.benchmark.papers import leasing, multicast
+from edgegym.benchmark.papers import cluster, leasing, multicast
 from edgegym.benchmark.papers.leasing import linear
 from edgegym.benchmark.papers.leasing.lab import Effort
 from edgegym.cli import run
@@ -52,3 +52,13 @@ def test_the_multicast_paper_has_six_figures_and_its_savings(tmp_path, monkeypat
     instance = edgegym.generate("multicast", 1_000_000)
     cccp, mec = (edgegym.solve(instance, s, seed=1_000_000).objective for s in ("cccp-admm", "mec"))
     assert (found.claims[0].printed, found.claims[0].ours) == ("57.2%", f"{1 - cccp / mec:.1%}")
+
+
+def test_the_cluster_paper_has_six_figures_and_its_savings(tmp_path, monkeypatch):
+    fewer = {"USER_DENSITIES": (500,), "STATION_DENSITIES": (50, 60), "BACKHAULS_S": (0.4, 1.0)}
+    for name, values in (fewer | {"EXPONENTS": (0.8, 1.0)}).items():
+        monkeypatch.setattr(cluster, name, values)
+    found = edgegym.reproduce("cluster", tmp_path, quick=True)
+    assert [chart.number for chart in found.charts] == [5, 6, 7, 8, 9, 10]
+    saved = [float(claim.ours[:-1]) for claim in found.claims if "size saves" in claim.claim]
+    assert saved == pytest.approx([21, 46], abs=1)  # by an independent implementation

@@ -7,6 +7,7 @@ import numpy as np
 from edgegym.common.arrays import BoolArray, FloatArray, IntArray
 from edgegym.common.compiled import compiled
 from edgegym.envs.dynamics import WAIT
+from edgegym.envs.features import squash
 from edgegym.problems.multicast.bandwidth import added_hz, sampled_task_hz, task_hz
 from edgegym.problems.multicast.generator import CHOICES
 from edgegym.problems.multicast.instance import SENT_OUTPUT
@@ -202,20 +203,15 @@ def _observe(
             row[0], row[1] = choice < 2, choice > 0
             for kind in range(2):
                 rival = max(nets[kind, choice - 1], nets[kind, choice - 2], 0.0)
-                row[2 + kind] = _squash(nets[kind, choice], own / _STRETCH)
-                row[4 + kind] = _squash(nets[kind, choice] - rival, own / _STRETCH**2)
-            row[6] = _squash(own, worth[k, CHOICES] / _STRETCH)
+                row[2 + kind] = squash(nets[kind, choice], own / _STRETCH)
+                row[4 + kind] = squash(nets[kind, choice] - rival, own / _STRETCH**2)
+            row[6] = squash(own, worth[k, CHOICES] / _STRETCH)
             row[7] = need[0] / left[k, 0] if need[0] else 0.0
             row[8] = need[1] / left[k, 1] if need[1] else 0.0
             inputs = (left[k, 0] - need[0]) / ahead[1]
-            row[9], row[10] = _squash(inputs, 3.0), inputs % 1
+            row[9], row[10] = squash(inputs, 3.0), inputs % 1
             row[11] = own / alone_all if own else 0.0
     context[0] = total_ahead / (1 + total_ahead)
     context[1] = ahead[0]
     context[2] = undecided / len(route)
     context[3] = alone_left / alone_all if alone_all else 0.0
-
-
-@compiled
-def _squash(amount: float, unit: float) -> float:
-    return amount / (abs(amount) + unit) if amount else 0.0

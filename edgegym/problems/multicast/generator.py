@@ -4,12 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from edgegym.common.arrays import FloatArray
-from edgegym.common.errors import InputError
 from edgegym.problems.intervals import draw_from
 from edgegym.problems.multicast.instance import Instance, check_size
 from edgegym.problems.multicast.parameters import Parameters
-from edgegym.problems.popularity import zipf_popularity
+from edgegym.problems.popularity import logged_popularity, zipf_popularity
 
 # A device can cache an output, cache an input, or fetch an input.
 CHOICES = 3
@@ -19,27 +17,12 @@ class MulticastGenerator:
     def __init__(self, parameters: Parameters) -> None:
         check_size(parameters.devices, parameters.tasks)
         self._parameters = parameters
-        self.max_candidates, self.notes = CHOICES * parameters.devices, list[str]()
-        self._logged = None if parameters.requests is None else self._read_popularity()
-
-    def _read_popularity(self) -> FloatArray:
-        from edgegym.data.requests import read_requests  # polars is slow to import
-
-        given, tasks = self._parameters, self._parameters.tasks
-        assert given.requests is not None
-        log = read_requests(given.requests, given.request_columns, given.span, given.time_format)
-        counts = np.bincount(log.items)
-        if tasks > len(counts):
-            raise InputError(f"tasks is {tasks:,}, but {given.requests} has {len(counts):,} items.")
-        self.notes += [
-            *log.notes,
-            f"tasks: the {tasks:,} most requested of {len(counts):,} items, with "
-            f"{counts[:tasks].sum() / counts.sum():.0%} of the requests; sizes are not from it",
-        ]
-        return counts[:tasks] / counts[:tasks].sum()
+        self.max_candidates = CHOICES * parameters.devices
+        self._logged, self.notes = logged_popularity(parameters, "tasks")
 
     def draw(self, rng: np.random.Generator) -> Instance:
-        given, devices, tasks = self._parameters, self._parameters.devices, self._parameters.tasks
+        given, devices = self._parameters, self._parameters.devices
+        tasks = given.tasks if self._logged is None else len(self._logged)
         input_bits = rng.uniform(*given.input_bits, tasks)
         output_bits = input_bits * rng.uniform(*given.output_ratio, tasks)
         cycles_per_bit = rng.uniform(*given.cycles_per_bit, tasks)

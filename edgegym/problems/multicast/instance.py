@@ -2,41 +2,27 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from functools import cached_property, partial
-from typing import Any, ClassVar, Self
+from functools import cached_property
+from typing import Any, ClassVar
 
 import numpy as np
 
 from edgegym.common.arrays import BoolArray, FloatArray, IntArray
 from edgegym.common.errors import InputError
 from edgegym.problems import fields
+from edgegym.problems.records import Record
 
 MAX_DEVICES = 500
 MAX_PAIRS = 5_000_000  # of a device and a task
-# A sum of chances may be off by this much, as saved files round them. They are used as they are.
-_SUM_TOLERANCE = 1e-3
 # A budget may be exceeded by this share, so that sums of floats can fill it.
 SLACK = 1e-9
 
 # The routes, numbered as in the paper.
 CACHED_OUTPUT, CACHED_INPUT, SENT_INPUT, SENT_OUTPUT = 1, 2, 3, 4
 
-_REQUIRED = (
-    "input_bits",
-    "output_bits",
-    "cycles_per_bit",
-    "popularity",
-    "cache_bits",
-    "energy_j",
-    "cpu_hz",
-    "spectral_efficiency",
-    "energy_coefficient",
-    "deadline_s",
-)
-
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Instance:
+class Instance(Record):
     """Problem 1. Everything is checked and copied; change it with `dataclasses.replace`."""
 
     problem: ClassVar[str] = "multicast"
@@ -54,33 +40,29 @@ class Instance:
     extra: Mapping[str, Any] = field(default_factory=dict)  # the user's own fields, kept as found
 
     def __post_init__(self) -> None:
-        put = partial(object.__setattr__, self)
-        put("input_bits", fields.positive_numbers("input_bits", self.input_bits, {"tasks": None}))
-        put("cpu_hz", fields.positive_numbers("cpu_hz", self.cpu_hz, {"devices": None}))
+        self._put(
+            "input_bits", fields.positive_numbers("input_bits", self.input_bits, {"tasks": None})
+        )
+        self._put("cpu_hz", fields.positive_numbers("cpu_hz", self.cpu_hz, {"devices": None}))
         check_size(self.devices, self.tasks)
         tasks = {"tasks in 'input_bits'": self.tasks}
         devices = {"devices in 'cpu_hz'": self.devices}
         for name, axes in (("output_bits", tasks), ("spectral_efficiency", devices)):
-            put(name, fields.positive_numbers(name, getattr(self, name), axes))
+            self._put(name, fields.positive_numbers(name, getattr(self, name), axes))
         for name, axes in (
             ("cycles_per_bit", tasks),
             ("cache_bits", devices),
             ("energy_j", devices),
-            ("popularity", devices | tasks),
         ):
-            put(name, fields.numbers(name, getattr(self, name), axes))
-        put(
+            self._put(name, fields.numbers(name, getattr(self, name), axes))
+        self._put(
             "energy_coefficient",
             float(fields.numbers("energy_coefficient", self.energy_coefficient, {})),
         )
-        put("deadline_s", float(fields.positive_numbers("deadline_s", self.deadline_s, {})))
-        sums = self.popularity.sum(axis=1)
-        for k in np.flatnonzero(np.abs(sums - 1) > _SUM_TOLERANCE):
-            raise InputError(
-                f"popularity[{k}] adds up to {sums[k]:g}, but must be a distribution over the "
-                "tasks. Divide each device's row by its sum."
-            )
-        fields.require("popularity", self.popularity, self.popularity <= 1, "at most 1")
+        self._put("deadline_s", float(fields.positive_numbers("deadline_s", self.deadline_s, {})))
+        self._put(
+            "popularity", fields.distributions("popularity", self.popularity, devices | tasks)
+        )
 
     @property
     def devices(self) -> int:
@@ -152,14 +134,6 @@ class Instance:
     def __repr__(self) -> str:
         return f"<multicast instance of {self.devices} devices and {self.tasks} tasks>"
 
-    @classmethod
-    def from_dict(cls, data: Mapping[str, Any]) -> Self:
-        extra = fields.other_fields(data, _REQUIRED)
-        return cls(**{key: data[key] for key in _REQUIRED}, extra=extra)
-
-    def to_dict(self) -> dict[str, Any]:
-        return {key: np.asarray(getattr(self, key)).tolist() for key in _REQUIRED} | {**self.extra}
-
 
 def check_size(devices: int, tasks: int) -> None:
     if not (1 <= devices <= MAX_DEVICES and 1 <= devices * tasks <= MAX_PAIRS):
@@ -170,7 +144,7 @@ def check_size(devices: int, tasks: int) -> None:
 
 
 @dataclass(frozen=True, eq=False)
-class Solution:
+class Solution(Record):
     problem: ClassVar[str] = "multicast"
 
     route: IntArray  # (devices, tasks) from 1 to 4
@@ -178,12 +152,4 @@ class Solution:
     def __post_init__(self) -> None:
         route = fields.whole_numbers("route", self.route, {"devices": None, "tasks": None})
         fields.require("route", route, (route >= 1) & (route <= 4), "1, 2, 3 or 4")
-        object.__setattr__(self, "route", route)
-
-    @classmethod
-    def from_dict(cls, data: Mapping[str, Any]) -> Self:
-        fields.other_fields(data, ["route"])
-        return cls(data["route"])
-
-    def to_dict(self) -> dict[str, Any]:
-        return {"route": self.route.tolist()}
+        self._put("route", route)

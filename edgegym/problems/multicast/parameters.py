@@ -1,18 +1,18 @@
 """The parameters of the multicast generator, and its presets."""
 
-from pathlib import Path
 from typing import Annotated, Self
 
-from pydantic import Field, StrictInt, model_validator
+from pydantic import Field, model_validator
 
-from edgegym.common.settings import Real, Settings, Whole
+from edgegym.common.settings import Real, Whole
 from edgegym.problems.base import Preset
 from edgegym.problems.intervals import Interval, PositiveInterval
+from edgegym.problems.popularity import LogParameters
 
 Count = Annotated[Whole, Field(ge=1)]
 
 
-class Parameters(Settings):
+class Parameters(LogParameters):
     """The defaults are those of the paper's Figure 2. docs/multicast.md explains each."""
 
     devices: Count = 4
@@ -35,22 +35,10 @@ class Parameters(Settings):
     energy_share: Interval | None = None
     energy_coefficient: Annotated[Real, Field(ge=0)] = 1e-27
 
-    requests: Path | None = None
-    span: tuple[Real, Real] = (0.0, 1.0)
-    request_columns: dict[str, StrictInt | str] = Field(default_factory=dict)
-    time_format: str | None = None
-
     @model_validator(mode="after")
     def _no_setting_is_ignored(self) -> Self:
-        given = {key for key in self.model_fields_set if getattr(self, key) is not None}
-        for source, key in (("energy_share", "energy_j"), ("requests", "zipf")):
-            if {source, key} <= given:
-                raise ValueError(f"{key} has no effect beside {source}")
-        for key in given & {"span", "request_columns", "time_format"}:
-            if self.requests is None:
-                raise ValueError(f"{key} has no effect without requests")
-        if not 0 <= self.span[0] < self.span[1] <= 1:
-            raise ValueError(f"span is {list(self.span)}, but must be [start, end] within 0..1")
+        self.refuse_beside("energy_share", "energy_j")
+        self.refuse_beside("requests", "zipf")
         return self
 
 

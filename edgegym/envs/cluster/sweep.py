@@ -1,0 +1,102 @@
+"""The cluster sweep: instances into the kernel's arrays, and solutions out of them."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from edgegym.common.arrays import IntArray
+from edgegym.envs.cluster import kernel
+from edgegym.envs.dynamics import Image, Step
+from edgegym.envs.sweep import Sweep, grown
+from edgegym.problems.base import Generator
+from edgegym.problems.cluster.generator import choices_for
+from edgegym.problems.cluster.instance import Instance, Solution
+from edgegym.problems.files import instance_of
+
+# Rewards are in this share of the delay with empty caches.
+_REWARD_UNIT = 0.1
+
+
+class ClusterSweep(Sweep):
+    scenario = "cluster"
+    candidate_features = kernel.CANDIDATE_FEATURES
+    context_features = kernel.CONTEXT_FEATURES
+
+    def __init__(self, copies: int, generator: Generator) -> None:
+        super().__init__(copies, generator)
+        self._state = kernel.State(
+            episodes=np.zeros(copies, kernel.EPISODE),
+            library=np.zeros((copies, 4, 2)),
+            slowness=np.zeros((copies, self.slots // 2 - 1)),
+            cached=np.zeros((copies, 1), np.int64),
+        )
+
+    @classmethod
+    def generator_for(cls, source: Any, settings: Mapping[str, Any]) -> Generator:
+        others = dict(settings)
+        if (largest := others.pop("max_cluster_size", None)) is not None:
+            source = replace(instance_of(source, cls.scenario), max_cluster_size=largest)
+        return super().generator_for(source, others)
+
+    @staticmethod
+    def candidates_in(instance: Instance) -> int:
+        return choices_for(instance.sizes[-1])
+
+    def _start(self, copy: int, instance: Instance) -> None:
+        files, order, old = instance.files, instance.by_density, self._state
+        state = self._state = old._replace(
+            library=grown(old.library, 4, files + 1), cached=grown(old.cached, files)
+        )
+        library = state.library[copy]
+        library[:2, :files] = instance.demand[order], instance.segments[order]
+        library[2:, 1 : files + 1] = library[:2, :files].cumsum(axis=1)
+        slowness = instance.efficiency(instance.sizes[-1]) ** -0.5
+        state.slowness[copy, : len(slowness)], state.cached[copy] = slowness, 0
+        air_s, backhaul_s = instance.file_bits / instance.bandwidth_hz, instance.backhaul_delay_s
+        scale = self.reward_scale[copy] = _REWARD_UNIT * (air_s * slowness[0] ** 2 + backhaul_s)
+        room = min(instance.cache_segments, int(instance.segments.sum()))
+        stride = kernel.first_stride(int(instance.segments[order[0]]), room)
+        sizes = (instance.cluster_size, instance.max_cluster_size or 0)
+        delay = (air_s / scale, backhaul_s / scale, slowness[0])
+        state.episodes[copy] = (files, 0, room, room, stride, *sizes, *delay)
+
+    def _step(self, actions: IntArray, step: Step) -> None:
+        kernel.step(tuple(self._state), actions, tuple(step.observation.values()), *step[1:])
+
+    def solution(self, copy: int) -> Solution:
+        instance = self.instances[copy]
+        cached = np.empty(instance.files, np.int64)
+        cached[instance.by_density] = self._state.cached[copy, : instance.files]
+        size = self._state.episodes[copy]["size"] if instance.max_cluster_size else None
+        return Solution(cached, size)
+
+    def action_towards(self, copy: int, solution: Solution) -> int:
+        instance, episode = self.instances[copy], self._state.episodes[copy]
+        if episode["sizes"]:
+            return 2 * (solution.cluster_size or instance.cluster_size) - 2
+        if (file := self.current_file(copy)) is None:
+            return self.slots
+        have, wanted = self._state.cached[copy, episode["cursor"]], solution.cached[file]
+        if have >= wanted:
+            return self.slots
+        for action in range(self.slots - 2):
+            if (
+                kernel.amount_of(action, self.slots, episode, instance.segments[file], have)
+                == wanted
+            ):
+                return action
+        return self.slots - (2 if wanted - have >= episode["stride"] else 1)
+
+    def current_file(self, copy: int) -> int | None:
+        cursor, order = self._state.episodes[copy]["cursor"], self.instances[copy].by_density
+        return int(order[cursor]) if cursor < len(order) else None
+
+    def draw(self, copy: int) -> Image:
+        from edgegym.plots.cluster import draw  # matplotlib is slow to import
+        from edgegym.plots.figures import to_pixels
+
+        choosing = bool(self._state.episodes[copy]["sizes"])
+        file = None if choosing else self.current_file(copy)
+        return to_pixels(draw(self.instances[copy], self.solution(copy), file))

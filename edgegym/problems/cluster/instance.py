@@ -1,0 +1,172 @@
+"""Instances and solutions of cooperative coded caching."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from edgegym.common.arrays import FloatArray, IntArray
+from edgegym.common.errors import InputError
+from edgegym.problems import fields
+from edgegym.problems.records import Record
+
+MAX_FILES = 100_000
+MAX_SEGMENTS = 1_000_000_000  # of a file
+MAX_CLUSTER_SIZE = 64
+_MAX_DBM = 1000
+
+_POSITIVE = (
+    "segment_bits",
+    "bandwidth_hz",
+    "station_density_km2",
+    "user_density_km2",
+    "path_loss_exponent",
+)
+_LEVELS = ("power_dbm_per_mhz", "noise_dbm_per_mhz", "interference_dbm_per_mhz")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Instance(Record):
+    """Problem SP2. Everything is checked and copied; change it with `dataclasses.replace`."""
+
+    problem: ClassVar[str] = "cluster"
+
+    popularity: FloatArray  # (files,) q(f)
+    segments: IntArray  # (files,) s(f), which decode the file
+    segment_bits: float  # L
+    cache_segments: int  # C
+    cluster_size: int  # K
+    bandwidth_hz: float  # W
+    backhaul_delay_s: float
+    station_density_km2: float  # rho
+    user_density_km2: float  # lambda
+    path_loss_exponent: float  # alpha, with no loss at 1 m
+    power_dbm_per_mhz: float
+    noise_dbm_per_mhz: float
+    interference_dbm_per_mhz: FloatArray  # by rank; the last value repeats
+    max_cluster_size: int | None = None  # if given, a solution may choose any size up to it
+    extra: Mapping[str, Any] = field(default_factory=dict)  # the user's own fields, kept as found
+
+    def __post_init__(self) -> None:
+        self._put(
+            "popularity", fields.distributions("popularity", self.popularity, {"files": None})
+        )
+        if self.files > MAX_FILES:
+            raise InputError(f"there are {self.files:,} files; the limit is {MAX_FILES:,}.")
+        files = {"files in 'popularity'": self.files}
+        self._put("segments", fields.counts("segments", self.segments, files, MAX_SEGMENTS))
+        self._put(
+            "cache_segments", int(fields.whole_numbers("cache_segments", self.cache_segments, {}))
+        )
+        self._put("cluster_size", _size("cluster_size", self.cluster_size))
+        if self.max_cluster_size is not None:
+            self._put("max_cluster_size", _size("max_cluster_size", self.max_cluster_size))
+            if self.max_cluster_size < self.cluster_size:
+                raise InputError(
+                    f"cluster_size is {self.cluster_size}, above max_cluster_size, "
+                    f"{self.max_cluster_size}."
+                )
+        self._put(
+            "backhaul_delay_s", float(fields.numbers("backhaul_delay_s", self.backhaul_delay_s, {}))
+        )
+        for name in _POSITIVE:
+            self._put(name, float(fields.positive_numbers(name, getattr(self, name), {})))
+        for name, axes in zip(_LEVELS, ({}, {}, {"ranks": None}), strict=True):
+            level = fields.numbers(name, getattr(self, name), axes, lowest=None)
+            fields.require(name, level, np.abs(level) <= _MAX_DBM, f"within {_MAX_DBM} of 0")
+            self._put(name, level if axes else float(level))
+        if not len(self.interference_dbm_per_mhz):
+            raise InputError("interference_dbm_per_mhz is empty, but needs a level for rank 1.")
+        self._check_efficiency()
+
+    def _check_efficiency(self) -> None:
+        efficiency = self.efficiency(self.sizes[-1])
+        for index in np.flatnonzero(efficiency <= 0)[:1]:
+            bits = efficiency.min() * self.user_density_km2 / self.station_density_km2
+            size = "cluster_size" if self.max_cluster_size is None else "max_cluster_size"
+            raise InputError(
+                f"the spectral efficiency of rank {index + 1} is {efficiency[index]:.3g} bit/s/Hz "
+                "(equation 15), but must be above 0. "
+                + (f"Lower {size} to {index}, or raise" if index else "Raise")
+                + f" power_dbm_per_mhz by {math.floor(-bits * 100 * math.log10(2) + 1) / 10:g} dB, "
+                "or lower interference_dbm_per_mhz, or raise station_density_km2."
+            )
+
+    @property
+    def files(self) -> int:
+        return len(self.popularity)
+
+    @property
+    def sizes(self) -> range:
+        """The cluster sizes that a solution may have."""
+        largest = self.max_cluster_size or self.cluster_size
+        return range(1 if self.max_cluster_size else largest, largest + 1)
+
+    def with_size(self, cluster_size: int) -> Self:
+        return replace(self, cluster_size=cluster_size, max_cluster_size=None)
+
+    @cached_property
+    def demand(self) -> FloatArray:
+        """The popularity, free of the rounding that a saved file may have."""
+        return self.popularity / self.popularity.sum()
+
+    @cached_property
+    def file_bits(self) -> float:
+        """The mean size of a requested file."""
+        return float(self.demand @ self.segments) * self.segment_bits
+
+    @cached_property
+    def by_density(self) -> IntArray:
+        """The files, first those with the most requests for a segment."""
+        return np.argsort(-self.demand / self.segments, kind="stable")
+
+    def signal_over_noise_at_1m(self, ranks: int) -> FloatArray:
+        """Transmit power over noise and interference (equation 5), by rank."""
+        levels = self.interference_dbm_per_mhz
+        interference = levels[np.minimum(np.arange(ranks), len(levels) - 1)]
+        disturbance = 10 ** (self.noise_dbm_per_mhz / 10) + 10 ** (interference / 10)
+        return 10 ** (self.power_dbm_per_mhz / 10) / disturbance
+
+    def efficiency(self, ranks: int) -> FloatArray:
+        """Tau (equation 15), in bit/s/Hz, for the nearest station to the `ranks`-th."""
+        harmonic = np.append(0.0, np.cumsum(1 / np.arange(1, ranks)))
+        nearness = math.log(math.pi * self.station_density_km2 / 1e6) + np.euler_gamma - harmonic
+        nats = np.log(self.signal_over_noise_at_1m(ranks)) + self.path_loss_exponent / 2 * nearness
+        return self.station_density_km2 / self.user_density_km2 * nats / math.log(2)
+
+    def condition_s(self, cluster_size: int) -> float:
+        """The left side of condition 25, which holds if the backhaul delay is no less."""
+        slowness = self.efficiency(cluster_size) ** -0.5
+        air_s = self.file_bits / self.bandwidth_hz
+        return float(2 * air_s * slowness[-1] * (slowness[-1] - slowness[0]))
+
+    def summary(self) -> dict[str, Any]:
+        return {
+            "files": self.files,
+            "cache_share": self.cache_segments / int(self.segments.sum()),
+            "cluster_size": self.cluster_size,
+            "condition_25_holds": self.condition_s(self.cluster_size) <= self.backhaul_delay_s,
+        }
+
+    def __repr__(self) -> str:
+        return f"<cluster instance of {self.files} files and clusters of {self.cluster_size}>"
+
+
+def _size(name: str, value: Any) -> int:
+    return int(fields.counts(name, value, {}, MAX_CLUSTER_SIZE))
+
+
+@dataclass(frozen=True, eq=False)
+class Solution(Record):
+    problem: ClassVar[str] = "cluster"
+
+    cached: IntArray  # (files,) c(f), the segments at each station
+    cluster_size: int | None = None  # the instance's, unless given
+
+    def __post_init__(self) -> None:
+        self._put("cached", fields.whole_numbers("cached", self.cached, {"files": None}))
+        if self.cluster_size is not None:
+            self._put("cluster_size", _size("cluster_size", self.cluster_size))

@@ -1,0 +1,92 @@
+"""The delay of a placement. Users form groups by the rank of their station; the last one misses."""
+
+from typing import Any
+
+import numpy as np
+
+from edgegym.common.arrays import FloatArray, IntArray
+from edgegym.common.errors import InputError
+from edgegym.problems.base import Evaluation
+from edgegym.problems.cluster.instance import Instance, Solution
+
+
+def file_shares(cached: Any, segments: Any, cluster_size: int) -> FloatArray:
+    """P (equations 1 and 2): the share of a file that each group serves, on a new last axis."""
+    cached, segments = np.asarray(cached)[..., None], np.asarray(segments)[..., None]
+    had = np.minimum(np.minimum(cached, segments) * np.arange(cluster_size + 1), segments)
+    return np.concatenate([np.diff(had), segments - had[..., -1:]], axis=-1) / segments
+
+
+def loads(instance: Instance, cached: IntArray, cluster_size: int) -> FloatArray:
+    """Omega (equation 3), by group."""
+    return instance.demand @ file_shares(cached, instance.segments, cluster_size)
+
+
+def by_group(efficiency: FloatArray) -> FloatArray:
+    """What misses comes through the nearest station."""
+    return np.append(efficiency, efficiency[0])
+
+
+def best_split(load: FloatArray, efficiency: FloatArray) -> FloatArray:
+    """Phi (equation 18). Groups are the last axis."""
+    weights = load / np.sqrt(efficiency)
+    return weights / weights.sum(axis=-1, keepdims=True)
+
+
+def radio_delay_s(
+    load: FloatArray, split: FloatArray, efficiency: FloatArray, air_s: float
+) -> FloatArray:
+    """The first term of equation 16, where `air_s` is the mean file over the bandwidth."""
+    terms = np.divide(load**2, efficiency * split, out=np.zeros(load.shape), where=load**2 > 0)
+    return air_s * terms.sum(axis=-1)
+
+
+def size_of(instance: Instance, solution: Solution) -> int:
+    if len(solution.cached) != instance.files:
+        raise InputError(
+            f"cached has {len(solution.cached)} entries, but there are {instance.files} files."
+        )
+    size = solution.cluster_size or instance.cluster_size
+    return size if size in instance.sizes else instance.cluster_size
+
+
+def evaluate(instance: Instance, solution: Solution) -> Evaluation:
+    """Equation 23, as equation 16 at the best split. A size that is not allowed is not used."""
+    size, cached, violations = size_of(instance, solution), solution.cached, []
+    if solution.cluster_size not in (None, size):
+        sizes = instance.sizes
+        violations.append(
+            f"cluster_size is {solution.cluster_size}, but the instance allows "
+            + (f"1 to {sizes[-1]}" if len(sizes) > 1 else f"only {size}")
+        )
+    used = sum(cached.tolist())
+    if used > instance.cache_segments:
+        violations.append(
+            f"a station holds {used} segments, but cache_segments is {instance.cache_segments}"
+        )
+    for f in (excess := np.flatnonzero(cached > instance.segments))[:1]:
+        violations.append(
+            f"{len(excess)} file(s) have more segments cached than they need: cached[{f}] is "
+            f"{cached[f]}, but segments[{f}] is {instance.segments[f]}"
+        )
+    load, efficiency = loads(instance, cached, size), by_group(instance.efficiency(size))
+    split, air_s = best_split(load, efficiency), instance.file_bits / instance.bandwidth_hz
+    radio_s = float(radio_delay_s(load, split, efficiency, air_s))
+    backhaul_s = instance.backhaul_delay_s * float(load[-1])
+    return Evaluation(
+        objective=radio_s + backhaul_s,
+        violations=violations,
+        metrics={
+            "delay_s": radio_s + backhaul_s,
+            "radio_s": radio_s,
+            "backhaul_s": backhaul_s,
+            "hit_ratio": float(load[:-1].sum()),
+            "hit_ratio_by_rank": load[:-1].tolist(),
+            "spectral_efficiency": air_s / radio_s,
+            "spectral_efficiency_by_rank": efficiency[:-1].tolist(),
+            "bandwidth_split": split.tolist(),
+            "cluster_size": size,
+            "condition_25_holds": instance.condition_s(size) <= instance.backhaul_delay_s,
+            "segments_used": used,
+        },
+    )

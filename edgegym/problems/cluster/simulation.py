@@ -1,0 +1,89 @@
+"""A Monte Carlo simulation of the Poisson network, against which Lemma 1 can be tested."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from edgegym.common.arrays import FloatArray
+from edgegym.common.errors import InputError, shown
+from edgegym.problems.api import seeded
+from edgegym.problems.base import get_problem
+from edgegym.problems.cluster.instance import Instance
+from edgegym.problems.cluster.objective import best_split, by_group, loads, size_of
+from edgegym.problems.files import instance_of, load_solution
+
+_MEAN_STATIONS = 400
+MAX_NETWORKS, _MAX_USERS_A_STATION = 100_000, 10_000
+
+
+@dataclass(frozen=True)
+class Rates:
+    """Means over users, by group: ranks 1 to K, then the backhaul. NaN for an empty group."""
+
+    bound_bps: FloatArray  # Lemma 1
+    rate_bps: FloatArray  # equation 6
+    rate_error_bps: FloatArray  # one standard error
+    bound_bits_per_hz: FloatArray  # the bracket of Lemma 1
+    bits_per_hz: FloatArray  # log2(1 + SINR)
+    bits_per_hz_error: FloatArray
+
+
+def simulate_rates(
+    instance: Any, solution: Any, *, networks: int = 100, fading: bool = False, seed: int = 0
+) -> Rates:
+    """Users' rates under a cluster placement and the split of equation 18, on random networks.
+
+    Each network is a torus with 400 stations on average. `fading` adds Rayleigh fading.
+    """
+    instance = instance_of(instance, "cluster")
+    solution = load_solution(solution, get_problem("cluster"))
+    if not isinstance(networks, int | np.integer) or not 2 <= networks <= MAX_NETWORKS:
+        raise InputError(f"networks is {shown(networks)}, but must be 2 to {MAX_NETWORKS:,}.")
+    users_a_station = instance.user_density_km2 / instance.station_density_km2
+    if users_a_station > _MAX_USERS_A_STATION:
+        raise InputError(f"a simulation takes at most {_MAX_USERS_A_STATION:,} users a station.")
+    size, rng = size_of(instance, solution), seeded(seed)
+    load, efficiency = loads(instance, solution.cached, size), by_group(instance.efficiency(size))
+    band_hz = instance.bandwidth_hz * best_split(load, efficiency)
+    sums = np.array([_one_network(instance, load, fading, rng) for _ in range(networks)])
+    users, bits, shared_bits = sums.swapaxes(0, 1)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return Rates(
+            band_hz * efficiency / load,
+            *(band_hz * figure for figure in _mean_and_error(shared_bits, users)),
+            efficiency * users_a_station,
+            *_mean_and_error(bits, users),
+        )
+
+
+def _one_network(
+    instance: Instance, load: FloatArray, fading: bool, rng: np.random.Generator
+) -> FloatArray:
+    """By group: its users, their bit/s/Hz, and the same divided among those at one station."""
+    groups, area_km2 = len(load), _MEAN_STATIONS / instance.station_density_km2
+    side_m = 1000 * math.sqrt(area_km2)
+    stations, users = (
+        rng.uniform(0, side_m, (rng.poisson(density * area_km2), 2))
+        for density in (instance.station_density_km2, instance.user_density_km2)
+    )
+    group = rng.choice(groups, len(users), p=load)
+    own = (np.arange(len(users)), group % (groups - 1))
+    distances_m, nearest = KDTree(stations, boxsize=side_m).query(users, list(range(1, groups)))
+    at_1m = instance.signal_over_noise_at_1m(groups - 1)[own[1]]
+    sinr = at_1m * distances_m[own] ** -instance.path_loss_exponent
+    bits = np.log2(1 + sinr * (rng.exponential(size=len(users)) if fading else 1))
+    queue = nearest[own] * groups + group
+    sharing = np.bincount(queue)[queue]
+    return np.array(
+        [np.bincount(group, weights, groups) for weights in (None, bits, bits / sharing)]
+    )
+
+
+def _mean_and_error(totals: FloatArray, users: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """Users of one network are not independent, so the error comes from whole networks."""
+    mean = totals.sum(axis=0) / users.sum(axis=0)
+    spread = (totals - mean * users).std(axis=0, ddof=1)
+    return mean, spread / users.mean(axis=0) / math.sqrt(len(users))

@@ -1,0 +1,38 @@
+"""The base of instances and solutions whose stored fields are their dataclass fields."""
+
+import dataclasses
+from collections.abc import Mapping
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from edgegym.problems.fields import other_fields
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class Record:
+    """A field with a default is optional. One named `extra` keeps the user's own fields."""
+
+    problem: ClassVar[str]
+
+    def _put(self, name: str, value: Any) -> None:
+        """For `__post_init__`, which replaces what was given by a checked copy."""
+        object.__setattr__(self, name, value)
+
+    @classmethod
+    def from_dict(cls, data: Mapping[str, Any]) -> Self:
+        stored = [field for field in dataclasses.fields(cls) if field.name != "extra"]
+        required = [field.name for field in stored if field.default is dataclasses.MISSING]
+        extra = other_fields(data, required, [field.name for field in stored])
+        own = {"extra": extra} if "extra" in cls.__dataclass_fields__ else {}
+        return cls(**{key: data[key] for key in data if key not in extra}, **own)
+
+    def to_dict(self) -> dict[str, Any]:
+        data = {}
+        for field in dataclasses.fields(self):
+            value = getattr(self, field.name)
+            if field.name == "extra":
+                data |= value
+            elif value is not None or field.default is not None:
+                data[field.name] = value.tolist() if isinstance(value, np.ndarray) else value
+        return data
