@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from edgegym.agents.training import train
     from edgegym.benchmark.contents import contents
     from edgegym.benchmark.demo import run_demo
+    from edgegym.benchmark.hierarchy import run_hierarchy
     from edgegym.benchmark.reproduction import reproduce
     from edgegym.benchmark.runner import run_benchmark
     from edgegym.oracles.cluster import best_cluster_size
@@ -42,6 +43,7 @@ __all__ = [
     "reproduce",
     "run_benchmark",
     "run_demo",
+    "run_hierarchy",
     "sampled_bandwidth_hz",
     "save",
     "simulate_rates",
@@ -57,6 +59,7 @@ _MODULES = {
     "train": "agents.training",
     "contents": "benchmark.contents",
     "run_demo": "benchmark.demo",
+    "run_hierarchy": "benchmark.hierarchy",
     "reproduce": "benchmark.reproduction",
     "run_benchmark": "benchmark.runner",
     "associate": "oracles.leasing.buckets",

@@ -15,9 +15,17 @@ PROBLEM_IDS = {
     "multicast": "edgegym/MecRouting-v0",
     "cluster": "edgegym/ClusterPlacement-v0",
     "bandwidth": "edgegym/Bandwidth-v0",
+    "device": "edgegym/DeviceCaching-v0",
+    "station": "edgegym/StationCaching-v0",
+    "routing": "edgegym/RequestRouting-v0",
 }
 # An id without a namespace is a PettingZoo module in `edgegym.envs`.
-GAME_IDS = {"pricing": "edgegym/Pricing-v0", "market": "leasing_game_v0", "mec": "mec_devices_v0"}
+GAME_IDS = {
+    "pricing": "edgegym/Pricing-v0",
+    "market": "leasing_game_v0",
+    "mec": "mec_devices_v0",
+    "d2d": "d2d_sharing_v0",
+}
 ENV_IDS = PROBLEM_IDS | GAME_IDS
 GYMNASIUM_IDS = {name: env_id for name, env_id in ENV_IDS.items() if "/" in env_id}
 

@@ -11,7 +11,9 @@ from stable_baselines3.common.utils import LinearSchedule
 from edgegym.common.errors import reading
 from edgegym.common.settings import Real, Seed, Settings, Whole
 from edgegym.common.storage import PathLike, check_format, read_toml
+from edgegym.envs.dynamics import dynamics_of
 from edgegym.envs.games import get_game
+from edgegym.envs.sweep import Sweep
 from edgegym.problems.families import TRAINING_SPAN, Family
 from edgegym.registry import ENV_IDS, GAME_IDS, scenario_of_env
 
@@ -58,6 +60,14 @@ class PPOSettings(Settings):
         return self.model_dump(exclude={"copies", "cut_returns", "wait"}) | {"learning_rate": rate}
 
 
+class CloneSettings(Settings):
+    solver: str = "exact"
+    instances: Annotated[Whole, Field(ge=1, le=100_000)] = 200
+    time_limit_s: Positive = 10.0
+    updates: Annotated[Whole, Field(ge=10)] = 3000
+    learning_rate: Positive = 5e-3
+
+
 class ValidationSettings(Settings):
     instances: Annotated[Whole, Field(ge=1, le=4096)] = 8  # of each family
     times: Count = 20
@@ -67,10 +77,12 @@ class ValidationSettings(Settings):
 class TrainingConfig(Settings):
     format: int = FORMAT
     env: str
-    steps: Count = 300_000
+    steps: Annotated[Whole, Field(ge=0)] = 300_000
     seed: Seed = 0
+    options: dict[str, Any] = Field(default_factory=dict)  # arguments of the environment itself
     instances: list[Family] = Field(default_factory=list, max_length=64)
     policy: PolicySettings = PolicySettings()
+    clone: CloneSettings | None = None
     ppo: PPOSettings = PPOSettings()
     validation: ValidationSettings = ValidationSettings()
 
@@ -79,6 +91,10 @@ class TrainingConfig(Settings):
         problem = scenario_of_env(self.env)
         if self.ppo.wait and problem not in GAME_IDS:
             raise ValueError(f"ppo.wait is for the roles of a game, and {self.env} has none")
+        if not self.steps and self.clone is None:
+            raise ValueError("steps must be at least 1, unless there is a solver to clone")
+        if self.clone and (problem in GAME_IDS or not issubclass(dynamics_of(self.env), Sweep)):
+            raise ValueError(f"clone is for the set policy, which does not play {self.env}")
         for family in self.instances:
             if family.scenario.name != problem:
                 raise ValueError(f"{family.preset!r} is not a preset of {self.env}")

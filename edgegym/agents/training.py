@@ -59,7 +59,9 @@ def train(
     validations: list[Validation] = [validation_type(resolved, *family) for family in families]
     learner: Learner
     if name in GAME_IDS:
-        learner = IndependentPPO(partial(get_game(name).make, mixture), resolved)
+        learner = IndependentPPO(
+            partial(get_game(name).make, mixture, **resolved.options), resolved
+        )
     else:
         learner = SingleLearner(mixture, resolved)
 

@@ -80,7 +80,8 @@ class GameValidation:
         self._judges, verdicts = [], []
         with progress_bar(f"Solving validation instances of {name}", len(seeds)) as update:
             for seed in seeds:
-                self._judges.append(game.judge(generator.draw(seeded(seed)), seed))
+                instance = generator.draw(seeded(seed))
+                self._judges.append(game.judge(instance, seed, config.validation.time_limit_s))
                 verdicts.append(self._judges[-1].score("random"))
                 update(len(verdicts), "")
         self._against = "optimum" if all(judge.proven for judge in self._judges) else "bound"

@@ -61,7 +61,7 @@ class GameContest:
         self, suite: Suite, generator: Generator, agents: Any, seeds: Sequence[int]
     ) -> None:
         self._name = suite.instances.scenario.name
-        self._game, self._seeds = get_game(self._name), seeds
+        self._game, self._seeds, self._limit_s = get_game(self._name), seeds, suite.time_limit_s
         entrants = {PRETRAINED: ENV_IDS[self._name]} | named(
             agents, [PRETRAINED, *self._game.baselines]
         )[0]
@@ -75,7 +75,7 @@ class GameContest:
                 for name, baseline in self._game.baselines.items()
             }
         self.learned = list(entrants)
-        self._judge = self._game.judge(self._instances[0], seeds[0])
+        self._judge = self._game.judge(self._instances[0], seeds[0], self._limit_s)
         try:
             self._judge.score(self._learners[PRETRAINED])
         except InputError as error:  # it was trained on a game of one size
@@ -84,7 +84,9 @@ class GameContest:
 
     def score(self, seed: int) -> list[Row]:
         index = self._seeds.index(seed)
-        judge, rows = self._game.judge(self._instances[index], seed) if index else self._judge, []
+        judge, rows = self._judge, []
+        if index:
+            judge = self._game.judge(self._instances[index], seed, self._limit_s)
         policies = {name: by_instance[index] for name, by_instance in self._baselines.items()}
         for name, policy in (policies | self._learners).items():
             with reading(name):

@@ -17,7 +17,7 @@ PAGE, PICTURE = "report.md", "gaps.png"
 
 
 def title(report: Report) -> str:
-    files = ", on your files" if {"sites", "requests"} & set(report.settings) else ""
+    files = ", on your files" if {"sites", "requests", "contacts"} & set(report.settings) else ""
     stopped = "" if report.complete else " (stopped early)"
     plural = "" if report.instances == 1 else "s"
     kind = "unseen" if report.varied else "fixed"

@@ -9,6 +9,7 @@ import edgegym
 from edgegym.cli import options
 from edgegym.cli.printing import (
     print_fields,
+    print_hierarchy,
     print_json,
     print_report,
     print_reproduction,
@@ -68,10 +69,13 @@ def generate(
     sites: options.Sites = None,
     users: options.Users = None,
     requests: options.Requests = None,
+    contacts: options.Contacts = None,
     as_json: options.Json = False,
 ) -> None:
     """Make an instance, from a preset or from your own files."""
-    settings = options.settings_from(changes, sites=sites, users=users, requests=requests)
+    settings = options.settings_from(
+        changes, sites=sites, users=users, requests=requests, contacts=contacts
+    )
     options.refuse_to_overwrite(out, *settings.values())
     instance = edgegym.generate(preset, seed, **settings)
     edgegym.save(instance, out)
@@ -139,10 +143,13 @@ def train(
     sites: options.Sites = None,
     users: options.Users = None,
     requests: options.Requests = None,
+    contacts: options.Contacts = None,
     as_json: options.Json = False,
 ) -> None:
     """Train an agent. Of a request log, it sees the first half."""
-    settings = options.settings_from(changes, sites=sites, users=users, requests=requests)
+    settings = options.settings_from(
+        changes, sites=sites, users=users, requests=requests, contacts=contacts
+    )
     folder = edgegym.train(config, out, steps=steps, seed=seed, **settings)
     if as_json:
         print_json({"out": str(folder)})
@@ -164,14 +171,43 @@ def benchmark(
     sites: options.Sites = None,
     users: options.Users = None,
     requests: options.Requests = None,
+    contacts: options.Contacts = None,
     as_json: options.Json = False,
 ) -> None:
     """Score learned against analytic policies. Of a request log, it uses the second half."""
-    settings = options.settings_from(changes, sites=sites, users=users, requests=requests)
+    settings = options.settings_from(
+        changes, sites=sites, users=users, requests=requests, contacts=contacts
+    )
     report = edgegym.run_benchmark(
         suite, out, agents=agent or [], instances=instances, time_limit_s=time_limit, **settings
     )
     print_report(report, as_json)
+
+
+@app.command()
+def hierarchy(
+    preset: Annotated[str, Argument(metavar="PRESET", help="Of station, such as station-full.")],
+    device_solver: Annotated[str, Option(metavar="NAME", help="Or a run folder.")] = "ascent",
+    station_solver: Annotated[str, Option(metavar="NAME", help="Or a run folder.")] = "greedy",
+    stream: Annotated[int, Option(metavar="N", help="Requests to simulate.")] = 2_107_100,
+    seed: Annotated[int, Option(metavar="N", help="Of the network and the stream.")] = 0,
+    time_limit: options.TimeLimit = None,
+    changes: options.Changes = None,
+    requests: options.Requests = None,
+    contacts: options.Contacts = None,
+    as_json: options.Json = False,
+) -> None:
+    """Place on devices, then on stations, and serve a stream of requests."""
+    found = edgegym.run_hierarchy(
+        preset,
+        seed,
+        device_solver=device_solver,
+        station_solver=station_solver,
+        stream=stream,
+        time_limit_s=time_limit,
+        **options.settings_from(changes, requests=requests, contacts=contacts),
+    )
+    (print_json if as_json else print_hierarchy)(found.to_dict())
 
 
 @app.command()

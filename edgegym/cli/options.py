@@ -24,12 +24,16 @@ Sites = Annotated[
 ]
 Users = Annotated[Path | None, Option(metavar="FILE", help="Users' positions, in the same form.")]
 Requests = Annotated[Path | None, Option(metavar="FILE", help="A request log.")]
+Contacts = Annotated[Path | None, Option(metavar="FILE", help="A trace of who met whom, and when.")]
 
 # Arguments of the Python calls, which a generator parameter of the same name would collide with.
 _OWN_OPTIONS = {
     "seed": "--seed",
     "steps": "--steps",
     "out": "--out",
+    "stream": "--stream",
+    "device_solver": "--device-solver",
+    "station_solver": "--station-solver",
     "agents": "--agent",
     "instances": "--instances",
     "time_limit_s": "--time-limit",

@@ -55,6 +55,22 @@ def print_reproduction(found: "Reproduction", as_json: bool) -> None:
     print(f"\nFigures, and the cause of each difference: {found.folder / PAGE}")
 
 
+def print_hierarchy(found: Mapping[str, Any]) -> None:
+    rows = [["simulated (expected)", *found["simulated"]]]
+    for name in found["simulated"]["overall"]:
+        pairs = [
+            (found["simulated"][level][name], found["expected"][level][name])
+            for level in rows[0][1:]
+        ]
+        cells = ["" if a is None else f"{100 * a:.4g}% ({100 * b:.4g}%)" for a, b in pairs]
+        rows.append([name.replace("_", " "), *cells])
+    print_table(rows, numbers=True)
+    stages = ", ".join(f"{name} {seconds:.1f} s" for name, seconds in found["seconds"].items())
+    memory = f"; peak memory {found['peak_memory_gb']:.2f} GB" if found["peak_memory_gb"] else ""
+    size = "{devices:,} devices, {files:,} files".format(**found["device"])
+    print(f"\n{size}: {stages}{memory}")
+
+
 def _text(value: Any) -> str:
     if isinstance(value, bool):
         return "yes" if value else "no"

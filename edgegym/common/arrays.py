@@ -1,4 +1,4 @@
-"""Names for array types, and sums by group."""
+"""Names for array types, and sums over them."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -6,6 +6,13 @@ from numpy.typing import NDArray
 BoolArray = NDArray[np.bool_]
 FloatArray = NDArray[np.float64]
 IntArray = NDArray[np.int64]
+
+
+def in_turn(amounts: IntArray, order: IntArray, room: int) -> IntArray:
+    """What fits of each amount, if they are taken in this order."""
+    taken = np.empty(len(amounts), np.int64)
+    taken[order] = np.diff(np.minimum(amounts[order].cumsum(), room), prepend=0)
+    return taken
 
 
 def totals(groups: IntArray, amounts: NDArray[np.generic], count: int) -> FloatArray:

@@ -21,6 +21,7 @@ class Table:
     path: PathLike
     frame: pl.DataFrame  # "line", and a text column for each role found
     delimiter: str
+    header: list[str] | None
     notes: list[str]  # all that was guessed or skipped
 
     def require(self, valid: pl.Series, role: str, complaint: str) -> None:
@@ -58,7 +59,9 @@ def read_table(path: PathLike, schema: Schema, chosen: Columns, option: str) -> 
         if not frame.height:
             raise InputError("the file has a header but no rows.")
     notes.insert(0, _describe(layout, frame.height))
-    return Table(path, frame, layout.delimiter, [f"{Path(path).name}: {'; '.join(notes)}"])
+    return Table(
+        path, frame, layout.delimiter, layout.header, [f"{Path(path).name}: {'; '.join(notes)}"]
+    )
 
 
 def _data_rows(rows: Iterable[Row], layout: Layout) -> Iterator[Row]:

@@ -66,15 +66,15 @@ def _numbers(table: Table, role: str, may_reach_thousands: bool) -> pl.Series:
     return text.str.replace(",", ".").cast(pl.Float64, strict=False)
 
 
-def parse_times(table: Table, time_format: str | None) -> FloatArray:
-    """A column of numbers or dates, in a unit that keeps their order."""
-    text = table.frame["time"].str.replace(r"(\d)T(\d)", "$1 $2").str.replace(r" (UTC|GMT)$", "Z")
+def parse_times(table: Table, time_format: str | None, role: str = "time") -> FloatArray:
+    """A column of numbers or dates, in seconds."""
+    text = table.frame[role].str.replace(r"(\d)T(\d)", "$1 $2").str.replace(r" (UTC|GMT)$", "Z")
     if time_format is not None:
-        times = _dates(table.frame["time"], time_format)
-        table.require(times.is_not_null(), "time", f"does not fit the format {time_format!r}.")
+        times = _dates(table.frame[role], time_format)
+        table.require(times.is_not_null(), role, f"does not fit the format {time_format!r}.")
         return times.to_numpy()
     if _NUMBER.fullmatch(text[0]) and not _DOTTED_DATE.fullmatch(text[0]):
-        return parse_numbers(table, "time")
+        return parse_numbers(table, role)
 
     hint = "Give its layout, as in --set time_format='%d/%m/%Y %H:%M'"
     readings = {
@@ -86,7 +86,7 @@ def parse_times(table: Table, time_format: str | None) -> FloatArray:
     if not complete:
         nothing = pl.Series([None] * len(text), dtype=pl.Float64)
         best = min(readings.values(), key=pl.Series.null_count, default=nothing)
-        table.require(best.is_not_null(), "time", f"is not a time that we can read. {hint}")
+        table.require(best.is_not_null(), role, f"is not a time that we can read. {hint}")
     orders = [readings[layout].rank("dense") for layout in complete]
     if not all(order.equals(orders[0]) for order in orders):
         raise InputError(
@@ -102,4 +102,4 @@ def _dates(text: pl.Series, layout: str) -> pl.Series:
     except pl.exceptions.PolarsError:
         raise InputError(f"time_format {shown(layout)} is not a strftime layout.") from None
     # A year of two digits fits %Y too, and then any of the three parts could be the year.
-    return times.dt.epoch("us").cast(pl.Float64).set(times.dt.year().fill_null(0) < 1000, None)
+    return (times.dt.epoch("us") / 1e6).set(times.dt.year().fill_null(0) < 1000, None)

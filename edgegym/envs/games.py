@@ -9,7 +9,6 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any, Protocol
 
 from edgegym.common.errors import InputError, shown
-from edgegym.problems.base import Generator
 
 if TYPE_CHECKING:
     from pettingzoo import AECEnv
@@ -48,8 +47,8 @@ class Baseline:
 
 @dataclass(frozen=True)
 class Game:
-    make: Callable[[Generator], "AECEnv"]  # with a seat for each learner
-    judge: Callable[[Any, int], Judge]  # from an instance and a seed for random play
+    make: Callable[..., "AECEnv"]  # from a generator and any options, with a seat for each learner
+    judge: Callable[[Any, int, float], Judge]  # from an instance, a seed and a time limit
     baselines: Mapping[str, Baseline]  # every judge also knows the policy "random"
     wait: Mapping[str, float] = field(default_factory=dict)  # the default of `ppo.wait`
 

@@ -36,7 +36,8 @@ from typing import Any
 from pettingzoo import AECEnv, ParallelEnv
 from pettingzoo.utils import OrderEnforcingWrapper
 
-from edgegym.envs.mec import DevicesEnv, DevicesInTurn
+from edgegym.envs.mec import DevicesEnv
+from edgegym.envs.team import InTurn
 
 __all__ = ["env", "parallel_env"]
 
@@ -46,4 +47,4 @@ def parallel_env(preset: str | None = None, **arguments: Any) -> ParallelEnv:
 
 
 def env(preset: str | None = None, **arguments: Any) -> AECEnv:
-    return OrderEnforcingWrapper(DevicesInTurn(parallel_env(preset, **arguments)))
+    return OrderEnforcingWrapper(InTurn(parallel_env(preset, **arguments)))

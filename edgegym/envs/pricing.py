@@ -80,7 +80,7 @@ class PricingVectorEnv(BatchedEnv):
 class _Judge:
     proven = True
 
-    def __init__(self, market: Market, seed: int) -> None:
+    def __init__(self, market: Market, seed: int, time_limit_s: float) -> None:
         followers = Followers(market)
         self._arguments = (market, seed, followers)
         self.best = best_offer(followers, 0, [Offer(0, 0.0)])[1]
@@ -96,7 +96,9 @@ class _Judge:
 
 
 GAME = Game(
-    make=lambda generator: TurnsEnv(generator=generator, filled={"cp": ORACLE}),
+    make=lambda generator, **options: TurnsEnv(
+        generator=generator, filled={"cp": ORACLE}, **options
+    ),
     judge=_Judge,
     baselines={
         "exact": Baseline.always(ORACLE, "The Stackelberg offer, which knows the demand"),

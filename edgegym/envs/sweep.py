@@ -83,6 +83,12 @@ class Sweep(Solving):
         return np.array([index])
 
 
+def with_room(state: Any, length: int, *names: str) -> Any:
+    """A kernel's state, in which these arrays have at least this length on their second axis."""
+    arrays = {name: getattr(state, name) for name in names}
+    return state._replace(**{n: grown(a, length, *a.shape[2:]) for n, a in arrays.items()})
+
+
 def grown(array: Any, *lengths: int) -> Any:
     """The array, padded if need be so that its axes after the first have these lengths."""
     shape = (len(array), *map(max, array.shape[1:], lengths))

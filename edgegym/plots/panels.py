@@ -49,10 +49,14 @@ class Panel:
 
 
 def draw(title: str, panels: Sequence[Panel]) -> Figure:
-    figure = Figure(figsize=(max(4.8 * len(panels), 6.4), 4.4), dpi=110, layout="constrained")
+    rows = 2 if len(panels) == 4 else 1
+    columns = len(panels) // rows
+    figure = Figure(
+        figsize=(max(4.8 * columns, 6.4), 0.4 + 4 * rows), dpi=110, layout="constrained"
+    )
     figure.suptitle(title)
     for axes, letter, panel in zip(
-        figure.subplots(1, len(panels), squeeze=False)[0], "abcdef", panels, strict=False
+        figure.subplots(rows, columns, squeeze=False).flat, "abcdef", panels, strict=False
     ):
         axes.set(xlabel=panel.x_label, ylabel=panel.y_label)
         axes.set_title(f"({letter}) " * (len(panels) > 1) + panel.title, fontsize=10)
@@ -68,10 +72,11 @@ def draw(title: str, panels: Sequence[Panel]) -> Figure:
         if panel.log_x:
             axes.set_xscale("log")
             axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-            axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+            low, high = axes.get_xlim()
+            axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 2000 * low else (1,)))
             axes.xaxis.set_minor_formatter(NullFormatter())
         axes.grid(alpha=0.25)
-        axes.legend(fontsize=8, frameon=False)
+        axes.legend(fontsize=8, framealpha=0.9, edgecolor="none")
     return figure
 
 

@@ -1,7 +1,7 @@
 """What every problem and game provides, so that the layers above can serve any."""
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields, replace
 from importlib import import_module
 from typing import Any, ClassVar, Protocol
 
@@ -88,6 +88,18 @@ class Problem(Scenario):
     examples: Sequence[Any]
     # Only the examples of an instance's own variant are solved, as the others run other code.
     variant: Callable[[Any], Hashable] = lambda instance: None
+
+
+def as_game(problem: Problem, name: str, description: str, preset: str) -> Scenario:
+    """The same instances, for players who each decide a part of the solution."""
+    kept = {part.name: getattr(problem, part.name) for part in fields(Scenario)}
+    presets = {name: Preset(f"The devices of {preset}", problem.presets[preset].settings)}
+    return replace(Scenario(**kept), name=name, description=description, presets=presets)
+
+
+def lazily(module: str, name: str) -> Callable[..., Any]:
+    """A function of a module that is imported at the first call, as numba is slow to import."""
+    return lambda *arguments: getattr(import_module(module), name)(*arguments)
 
 
 def get_scenario(name: object) -> Scenario:

@@ -16,7 +16,7 @@ from edgegym.problems.base import Generator, Scenario, scenario_of_preset
 
 # Agents train on one half of a request log and are scored on the other.
 TRAINING_SPAN, TEST_SPAN = (0.0, 0.5), (0.5, 1.0)
-_FILE_SETTINGS = ("sites", "users", "requests")
+_FILE_SETTINGS = ("sites", "users", "requests", "contacts")
 
 log = logging.getLogger("edgegym")
 

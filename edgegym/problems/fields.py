@@ -13,6 +13,8 @@ MAX_ENTRIES = 50_000_000
 MAX_MAGNITUDE = 1e30
 # A sum of chances may be off by this much, as saved files round them.
 _SUM_TOLERANCE = 1e-3
+# A sparse matrix is stored as an object with these fields.
+SPARSE_PARTS = ("shape", "rows", "columns", "values")
 
 # Per axis: what it counts, and its length where that is already known.
 Axes = Mapping[str, int | None]
@@ -28,11 +30,7 @@ def numbers(name: str, value: Any, axes: Axes, *, lowest: float | None = 0.0) ->
         _find_fault(name, value, list(axes.items()))
     if array.size > MAX_ENTRIES:
         raise InputError(f"{name} has {array.size:,} entries; the limit is {MAX_ENTRIES:,}.")
-    lengths = axes.values()
-    if array.ndim != len(axes) or any(
-        wanted not in (None, found) for wanted, found in zip(lengths, array.shape, strict=True)
-    ):
-        raise InputError(f"{name} is {_shape(array.shape)}, but must be {_expected(axes)}.")
+    require_shape(name, array.shape, axes)
     try:
         array = np.array(array, dtype=np.float64, order="C")
     except OverflowError:
@@ -85,6 +83,13 @@ def require(name: str, array: FloatArray | IntArray, valid: Any, rule: str) -> N
         index = tuple(np.argwhere(~valid)[0])
         entry = name + "".join(f"[{i}]" for i in index)
         raise InputError(f"{entry} is {array[index]:g}, but must be {rule}.")
+
+
+def require_shape(name: str, shape: tuple[int, ...], axes: Axes) -> None:
+    if len(shape) != len(axes) or any(
+        wanted not in (None, found) for wanted, found in zip(axes.values(), shape, strict=True)
+    ):
+        raise InputError(f"{name} is {_shape(shape)}, but must be {_expected(axes)}.")
 
 
 def frozen(array: Any) -> Any:

@@ -21,6 +21,7 @@ from edgegym.common.storage import (
     write_atomically,
 )
 from edgegym.problems.base import Problem, Stored, get_scenario
+from edgegym.problems.fields import SPARSE_PARTS
 
 FORMAT = 1
 
@@ -78,6 +79,8 @@ def save(item: Stored, path: PathLike) -> None:
         lines = [f"{json.dumps(key)}: {json.dumps(value)}" for key, value in data.items()]
         write_atomically(path, "{\n" + ",\n".join(lines) + "\n}\n")
         return
+    for key in [key for key, value in data.items() if _is_sparse(value)]:
+        data |= {f"{key}.{part}": values for part, values in data.pop(key).items()}
     arrays: dict[str, Any] = {key: np.asarray(data.pop(key)) for key in _numeric_lists(data)}
     arrays[_OTHER_FIELDS] = np.frombuffer(json.dumps(data).encode(), dtype=np.uint8)
     buffer = io.BytesIO()
@@ -87,6 +90,10 @@ def save(item: Stored, path: PathLike) -> None:
 
 def _is_instance(item: Stored) -> bool:
     return isinstance(item, get_scenario(item.problem).instance_type)
+
+
+def _is_sparse(value: Any) -> bool:
+    return isinstance(value, dict) and set(value) == set(SPARSE_PARTS)
 
 
 def _body(data: Mapping[str, Any]) -> dict[str, Any]:
@@ -116,4 +123,8 @@ def _read(path: PathLike) -> dict[str, Any]:
     except (ValueError, OSError, EOFError, MemoryError, zipfile.BadZipFile, zlib.error) as error:
         raise InputError(f"{path}: not a readable .npz file ({error}). Truncated?") from None
     others = parse_json(data.pop(_OTHER_FIELDS).tobytes(), path) if _OTHER_FIELDS in data else {}
-    return {key: array if array.ndim else array.item() for key, array in data.items()} | others
+    found = {key: array if array.ndim else array.item() for key, array in data.items()} | others
+    for key in [key.removesuffix(".shape") for key in found if key.endswith(".shape")]:
+        if all(f"{key}.{part}" in found for part in SPARSE_PARTS):
+            found[key] = {part: found.pop(f"{key}.{part}") for part in SPARSE_PARTS}
+    return found

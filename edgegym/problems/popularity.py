@@ -1,18 +1,22 @@
 """Popularity for the generators: a law, or the counts in a request log."""
 
 from pathlib import Path
-from typing import Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from pydantic import Field, StrictInt, model_validator
 
-from edgegym.common.arrays import FloatArray
+from edgegym.common.arrays import FloatArray, IntArray
 from edgegym.common.errors import InputError
 from edgegym.common.settings import Real, Settings
 
+if TYPE_CHECKING:
+    from edgegym.data.requests import Requests
 
-def zipf_popularity(files: int, exponent: float) -> FloatArray:
-    popularity = np.arange(1.0, files + 1) ** -exponent
+
+def zipf_popularity(files: int, exponent: float, plateau: float = 0.0) -> FloatArray:
+    """With a plateau, it is the Mandelbrot-Zipf law."""
+    popularity = ((np.arange(1.0, files + 1) + plateau) / (1 + plateau)) ** -exponent
     return popularity / popularity.sum()
 
 
@@ -34,7 +38,8 @@ class LogParameters(Settings):
 
     @model_validator(mode="after")
     def _log_settings_have_a_log(self) -> Self:
-        for key in ("span", "request_columns", "time_format"):
+        has_times = "contacts" in self.model_fields_set
+        for key in ("span", "request_columns", *([] if has_times else ["time_format"])):
             if self.given(key) and self.requests is None:
                 raise ValueError(f"{key} has no effect without requests")
         if not 0 <= self.span[0] < self.span[1] <= 1:
@@ -42,19 +47,30 @@ class LogParameters(Settings):
         return self
 
 
+def read_log(given: LogParameters) -> "Requests":
+    from edgegym.data.requests import read_requests  # polars is slow to import
+
+    assert given.requests is not None
+    return read_requests(given.requests, given.request_columns, given.span, given.time_format)
+
+
+def top_items(given: LogParameters, key: str, counts: Any, most: int) -> tuple[IntArray, str]:
+    """The most requested, and a note. If the parameter `key` is given, there must be so many."""
+    items = np.count_nonzero(counts)
+    if most > items and given.given(key):
+        raise InputError(f"{key} is {most:,}, but {given.requests} has {items:,} items.")
+    top = np.argsort(-counts, kind="stable")[: min(most, items)]
+    return top, (
+        f"{key}: the {len(top):,} most requested of {items:,} items, with "
+        f"{counts[top].sum() / counts.sum():.0%} of the requests; sizes are not from it"
+    )
+
+
 def logged_popularity(given: LogParameters, key: str) -> tuple[FloatArray | None, list[str]]:
     """Of any log's top items, with notes. The parameter `key` counts them, or is their most."""
     if given.requests is None:
         return None, []
-    from edgegym.data.requests import read_requests  # polars is slow to import
-
-    log = read_requests(given.requests, given.request_columns, given.span, given.time_format)
-    counts, wanted = np.bincount(log.items), getattr(given, key)
-    if wanted > len(counts) and given.given(key):
-        raise InputError(f"{key} is {wanted:,}, but {given.requests} has {len(counts):,} items.")
-    top = counts[:wanted]
-    note = (
-        f"{key}: the {len(top):,} most requested of {len(counts):,} items, with "
-        f"{top.sum() / counts.sum():.0%} of the requests; sizes are not from it"
-    )
-    return top / top.sum(), [*log.notes, note]
+    log = read_log(given)
+    counts = np.bincount(log.items)
+    top, note = top_items(given, key, counts, getattr(given, key))
+    return counts[top] / counts[top].sum(), [*log.notes, note]

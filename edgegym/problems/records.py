@@ -6,6 +6,7 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
+from edgegym.common.errors import InputError, shown
 from edgegym.problems.fields import other_fields
 
 
@@ -27,12 +28,23 @@ class Record:
         own = {"extra": extra} if "extra" in cls.__dataclass_fields__ else {}
         return cls(**{key: data[key] for key in data if key not in extra}, **own)
 
+    @classmethod
+    def nested(cls, source: Any) -> Self:
+        """One within another, where it may leave out `format` and `problem`."""
+        if isinstance(source, cls):
+            return source
+        if not isinstance(source, Mapping):
+            raise InputError(f"expected a {cls.problem} instance, found {shown(source)}.")
+        return cls.from_dict({k: v for k, v in source.items() if k not in ("format", "problem")})
+
     def to_dict(self) -> dict[str, Any]:
-        data = {}
+        data: dict[str, Any] = {}
         for field in dataclasses.fields(self):
             value = getattr(self, field.name)
             if field.name == "extra":
                 data |= value
+            elif isinstance(value, Record):
+                data[field.name] = value.to_dict()
             elif value is not None or field.default is not None:
                 data[field.name] = value.tolist() if isinstance(value, np.ndarray) else value
         return data

@@ -11,6 +11,12 @@ def validation_seeds(count: int) -> range:
     return range(2 * MAX_INSTANCES, 2 * MAX_INSTANCES + count)
 
 
+def cloning_seeds(run_seed: int, count: int) -> range:
+    """The upper half of the run's own."""
+    first = first_training_seed(run_seed) + MAX_INSTANCES // 2
+    return range(first, first + count)
+
+
 def first_training_seed(run_seed: int) -> int:
     """Copy i of the run's environment takes this plus i."""
     return (3 + run_seed) * MAX_INSTANCES

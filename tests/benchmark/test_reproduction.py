@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import edgegym
-from edgegym.benchmark.papers import cluster, leasing, multicast
+from edgegym.benchmark.papers import cluster, hierarchy, leasing, multicast
 from edgegym.benchmark.papers.leasing import linear
 from edgegym.benchmark.papers.leasing.lab import Effort
 from edgegym.cli import run
@@ -62,3 +62,17 @@ def test_the_cluster_paper_has_six_figures_and_its_savings(tmp_path, monkeypatch
     assert [chart.number for chart in found.charts] == [5, 6, 7, 8, 9, 10]
     saved = [float(claim.ours[:-1]) for claim in found.claims if "size saves" in claim.claim]
     assert saved == pytest.approx([21, 46], abs=1)  # by an independent implementation
+
+
+def test_the_hierarchy_paper_has_six_figures(tmp_path, monkeypatch):
+    small = {"devices": 30, "files": 200, "communities": 10}
+    for name, value in (("QUICK", small), ("STATION_SHARES", (0.05,)), ("DEVICE_CACHES_MB", (64,))):
+        monkeypatch.setattr(hierarchy, name, value)
+    found = edgegym.reproduce("hierarchy", tmp_path, quick=True)
+    assert [chart.number for chart in found.charts] == [5, 6, 7, 8, 9, 10]
+    solvers = {"device_solver": "mpc", "station_solver": "mpc"}
+    alone = edgegym.run_hierarchy(
+        "station-full", 1_000_000, stream=1, cache_mb=64, **solvers, **small
+    )
+    (offload,) = found.charts[4].panels[0].content[2].y
+    assert offload == pytest.approx(100 * alone.expected["overall"]["traffic_offload"])

@@ -22,6 +22,9 @@ SMALL_SETTINGS = {
     "association": {**SMALL, "max_units": 4},
     "multicast": {"devices": 3, "tasks": 8},
     "cluster": {"files": 12, "cache_share": 0.3},
+    "device": {"devices": 5, "files": 8, "cache_mb": 30},
+    "station": {"devices": 8, "files": 6, "stations": 3, "packet_bits": 3e7, "cache_mb": 5},
+    "routing": {"stations": 3, "window_requests": 30},
 }
 SWEEPS = {name: ENV_IDS[name] for name in ENV_IDS if name != "bandwidth"}
 PRESETS = [preset for preset in CONTENTS["presets"] if preset["problem"] in SWEEPS]

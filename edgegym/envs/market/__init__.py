@@ -14,7 +14,7 @@ from edgegym.problems.market.instance import Market
 class _Judge:
     proven = True
 
-    def __init__(self, market: Market, seed: int) -> None:
+    def __init__(self, market: Market, seed: int, time_limit_s: float) -> None:
         self._arguments = (market, seed, Followers(market))
         self.best = most_welfare(market)[0]
 
@@ -25,7 +25,7 @@ class _Judge:
 
 
 GAME = Game(
-    make=lambda generator: TurnsEnv(generator=generator),
+    make=lambda generator, **options: TurnsEnv(generator=generator, **options),
     judge=_Judge,
     baselines={
         ORACLE: Baseline.always(ORACLE, "Iterated best response"),

@@ -5,7 +5,7 @@ import numpy as np
 from edgegym.common.arrays import FloatArray, IntArray
 from edgegym.envs.dynamics import Image, Step
 from edgegym.envs.multicast import kernel
-from edgegym.envs.sweep import Sweep, grown
+from edgegym.envs.sweep import Sweep, with_room
 from edgegym.problems.base import Generator
 from edgegym.problems.multicast.bandwidth import link_of, streams_hz
 from edgegym.problems.multicast.generator import CHOICES
@@ -63,9 +63,7 @@ class RoutingSweep(Sweep):
     def _start(self, copy: int, instance: Instance) -> None:
         devices, tasks, link = instance.devices, instance.tasks, link_of(instance)
         by_task = ("popularity", "input_bps", "output_bps", "needs", "fair_gain", "ahead", "routes")
-        old = self._state._asdict()
-        larger = {name: grown(old[name], tasks, *old[name].shape[2:]) for name in by_task}
-        state = self._state = self._state._replace(**larger)
+        state = self._state = with_room(self._state, tasks, *by_task)
 
         mec_hz = streams_hz(link, np.full((tasks, devices), SENT_OUTPUT)).sum(axis=1)
         order = self._orders[copy] = instance.by_importance

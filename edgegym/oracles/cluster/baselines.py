@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from edgegym.common.arrays import IntArray
+from edgegym.common.arrays import in_turn
 from edgegym.oracles.base import Answer, Context
 from edgegym.problems.cluster.instance import Instance, Solution
 
 
 def non_cooperative(instance: Instance, context: Context) -> Answer:
     """The last file may be cut short, and its users then do draw on the cluster."""
-    cached = _in_turn(instance.segments, instance.by_density, instance)
+    cached = in_turn(instance.segments, instance.by_density, instance.cache_segments)
     return Answer(Solution(cached, 1 if instance.max_cluster_size else None))
 
 
@@ -18,18 +18,12 @@ def hit_ratio_maximal(instance: Instance, context: Context) -> Answer:
     whole, rest = np.divmod(instance.segments, instance.cluster_size)
     density = instance.demand / instance.segments
     order = np.argsort(-np.append(density * instance.cluster_size, density * rest), kind="stable")
-    taken = _in_turn(np.append(whole, rest > 0), order, instance)
+    taken = in_turn(np.append(whole, rest > 0), order, instance.cache_segments)
     return Answer(Solution(taken.reshape(2, -1).sum(axis=0)))
 
 
 def uniformly_random(instance: Instance, context: Context) -> Answer:
     amounts = context.rng.integers(instance.segments, endpoint=True)
-    cached = _in_turn(amounts, context.rng.permutation(instance.files), instance)
+    cached = in_turn(amounts, context.rng.permutation(instance.files), instance.cache_segments)
     size = int(context.rng.choice(instance.sizes)) if instance.max_cluster_size else None
     return Answer(Solution(cached, size))
-
-
-def _in_turn(amounts: IntArray, order: IntArray, instance: Instance) -> IntArray:
-    taken = np.empty_like(amounts)
-    taken[order] = np.diff(np.minimum(amounts[order].cumsum(), instance.cache_segments), prepend=0)
-    return taken

@@ -5,7 +5,7 @@ and dynamic programming tries their combinations, under a cap on regret that ris
 """
 
 import time
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -90,16 +90,16 @@ class _Search:
         ahead = np.minimum.accumulate(ahead[:, ::-1], axis=1)[:, ::-1]
         tilt = 2 * _WIDER * np.sqrt(air_s * cap_s)
         labels, trail = _Labels(np.zeros(1, np.int64), np.zeros(1), np.zeros(1)), []
-        for position, f in enumerate(files):
+        for position, f in enumerate(files.tolist()):
             amounts = self._amounts(f, cap_s)
             self._spend(len(labels.added) * len(amounts.added))
-            limits = (self._spare, *ahead[:, position + 1], cap_s, tilt)
+            limits: Any = (self._spare, *ahead[:, position + 1], cap_s, tilt)
             parent, choice = _extend(labels, amounts, limits)
             if len(parent) == _MAX_LABELS:
                 raise _OutOfEffort
             labels = _Labels(*(a[parent] + b[choice] for a, b in zip(labels, amounts, strict=True)))
             kept = _undominated(labels, tilt)
-            labels = _Labels(*(column[kept] for column in labels))
+            labels = _Labels._make(column[kept] for column in labels)
             trail.append((f, parent[kept].astype(np.int32), amounts.added[choice[kept]]))
             self._spend(30 * len(parent))
         cached, left = self.base.copy(), self._spare - labels.added

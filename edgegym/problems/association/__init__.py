@@ -4,15 +4,9 @@ from edgegym.problems import leasing
 from edgegym.problems.association.instance import Instance, Solution
 from edgegym.problems.association.objective import evaluate
 from edgegym.problems.association.parameters import PRESETS, Parameters
-from edgegym.problems.base import Generator, Problem
+from edgegym.problems.base import Problem, lazily
 
 __all__ = ["Instance", "Solution"]
-
-
-def _generator(parameters: Parameters) -> Generator:
-    from edgegym.problems.association.generator import AssociationGenerator  # numba is slow
-
-    return AssociationGenerator(parameters)
 
 
 SCENARIO = Problem(
@@ -24,7 +18,7 @@ SCENARIO = Problem(
     parse_solution=Solution.from_dict,
     evaluate=evaluate,
     parameters=Parameters,
-    generator=_generator,
+    generator=lazily(f"{__name__}.generator", "AssociationGenerator"),
     presets=PRESETS,
     displaces=leasing.SCENARIO.displaces,
     variant=lambda instance: instance.leasing.savings,

@@ -51,9 +51,11 @@ def simulate_rates(
     sums = np.array([_one_network(instance, load, fading, rng) for _ in range(networks)])
     users, bits, shared_bits = sums.swapaxes(0, 1)
     with np.errstate(divide="ignore", invalid="ignore"):
+        rate, error = _mean_and_error(shared_bits, users)
         return Rates(
             band_hz * efficiency / load,
-            *(band_hz * figure for figure in _mean_and_error(shared_bits, users)),
+            band_hz * rate,
+            band_hz * error,
             efficiency * users_a_station,
             *_mean_and_error(bits, users),
         )

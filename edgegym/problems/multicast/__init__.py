@@ -6,18 +6,12 @@ Systems". Equation numbers in this package are that paper's.
 
 import numpy as np
 
-from edgegym.problems.base import Evaluation, Problem
+from edgegym.problems.base import Problem, lazily
 from edgegym.problems.multicast.generator import MulticastGenerator
 from edgegym.problems.multicast.instance import Instance, Solution
 from edgegym.problems.multicast.parameters import DISPLACES, PRESETS, Parameters
 
 __all__ = ["Instance", "Solution"]
-
-
-def _evaluate(instance: Instance, solution: Solution) -> Evaluation:
-    from edgegym.problems.multicast.objective import evaluate  # numba is slow to import
-
-    return evaluate(instance, solution)
 
 
 def _example(devices: int, tasks: int) -> Instance:
@@ -34,7 +28,7 @@ SCENARIO = Problem(
     maximise=False,
     instance_type=Instance,
     parse_solution=Solution.from_dict,
-    evaluate=_evaluate,
+    evaluate=lazily(f"{__name__}.objective", "evaluate"),
     parameters=Parameters,
     generator=MulticastGenerator,
     presets=PRESETS,

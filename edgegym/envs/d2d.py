@@ -1,0 +1,43 @@
+"""The sharing game, on the device sweep. Its public face is `edgegym.envs.d2d_sharing_v0`."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from edgegym.common.arrays import FloatArray
+from edgegym.common.errors import unknown
+from edgegym.envs.device.sweep import DeviceSweep
+from edgegym.envs.team import TeamEnv, team_game
+
+_REWARDS = ("team", "selfish")
+
+
+class SharingEnv(TeamEnv):
+    metadata = {"name": "d2d_sharing_v0", "render_modes": ["rgb_array"], "render_fps": 2}  # noqa: RUF012
+    sweep_type, default_preset = DeviceSweep, "d2d"
+    choices, action_words = 1, "0 to store the file, or 1 to pass"
+    columns, budgets = DeviceSweep.candidate_features[:6], 1
+
+    def __init__(
+        self, preset: str | None = None, *, reward: str = "team", **arguments: Any
+    ) -> None:
+        if reward not in _REWARDS:
+            raise unknown("reward", reward, _REWARDS)
+        super().__init__(preset, **arguments)
+        self._selfish = reward == "selfish"
+
+    def _budgets_left(self) -> FloatArray:
+        return self._sweep.room_left(0)[:, None]
+
+    def _play(self, moves: list[int]) -> tuple[Any, Sequence[float]]:
+        if not self._selfish:
+            return super()._play(moves)
+        instance, held = self.instance, np.zeros(len(self.agents))
+        held[moves] = 1
+        served = held + (1 - held) * (held @ instance.serves)
+        rewards = (served * self._sweep.current_traffic(0)).tolist()
+        return super()._play(moves)[0], rewards
+
+
+GAME = team_game(SharingEnv, "greedy", "mpc")

@@ -1,0 +1,98 @@
+"""The device sweep: instances into the kernel's arrays, and solutions out of them."""
+
+import numpy as np
+
+from edgegym.common.arrays import BoolArray, FloatArray, IntArray
+from edgegym.common.errors import InputError
+from edgegym.envs.device import kernel
+from edgegym.envs.dynamics import Image, Step
+from edgegym.envs.sweep import Sweep, with_room
+from edgegym.problems.base import Generator
+from edgegym.problems.device.instance import Instance, Solution
+
+MAX_PAIRS = 5_000_000  # copies x devices x files
+# Rewards are in this share of all traffic.
+_REWARD_UNIT = 0.1
+
+
+class DeviceSweep(Sweep):
+    scenario = "device"
+    candidate_features = kernel.CANDIDATE_FEATURES
+    context_features = kernel.CONTEXT_FEATURES
+
+    def __init__(self, copies: int, generator: Generator) -> None:
+        super().__init__(copies, generator)
+        self._wanted: list[tuple[Solution, BoolArray] | None] = [None] * copies
+        self._state = kernel.State(
+            episodes=np.zeros(copies, kernel.EPISODE),
+            links=np.zeros((copies, 1), kernel.LINK),
+            library=np.zeros((copies, 1, 2)),
+            traffic=np.zeros((copies, 1, 2, self.slots)),
+            ahead=np.zeros((copies, 1, self.slots, kernel.LEVELS + 1), np.float32),
+            devices=np.zeros((copies, 4, self.slots)),
+            held=np.zeros((copies, 1, self.slots), np.bool_),
+        )
+
+    @staticmethod
+    def candidates_in(instance: Instance) -> int:
+        return instance.devices
+
+    def _start(self, copy: int, instance: Instance) -> None:
+        devices, files, links = instance.devices, instance.files, len(instance.sharing)
+        if (pairs := len(self.instances) * self.slots * files) > MAX_PAIRS:
+            raise InputError(
+                f"copies x devices x files is {pairs:,}, and this environment holds {MAX_PAIRS:,}. "
+                "Use fewer, or the sparse solver ascent."
+            )
+        state = with_room(self._state, files, "library", "traffic", "ahead", "held")
+        state = self._state = with_room(state, links, "links")
+        order, scale = instance.by_rate, _REWARD_UNIT * instance.traffic or 1.0
+        traffic = (instance.rate.toarray() * instance.file_size).T[order] / scale
+        state.episodes[copy], self.reward_scale[copy] = (devices, files, links, 0, -1), scale
+        for name, column in zip(("giver", "taker", "chance"), instance.sharing.T, strict=True):
+            state.links[name][copy, :links] = column
+        state.library[copy, :files, 0] = instance.file_size[order]
+        state.library[copy, :files, 1] = (1 - _REWARD_UNIT * traffic.sum(axis=1).cumsum()).clip(0)
+        state.traffic[copy, :files, 0, :devices], state.held[copy] = traffic, False
+        state.devices[copy, : kernel.COST, :devices] = instance.room
+        kernel.look_ahead(tuple(state), copy)
+
+    def _step(self, actions: IntArray, step: Step) -> None:
+        kernel.step(tuple(self._state), actions, tuple(step.observation.values()), *step[1:])
+
+    def solution(self, copy: int) -> Solution:
+        instance = self.instances[copy]
+        held = self._state.held[copy, : instance.files, : instance.devices]
+        return Solution(held[np.argsort(instance.by_rate)].T)
+
+    def action_towards(self, copy: int, solution: Solution) -> int:
+        if (file := self.current_file(copy)) is None:
+            return self.slots
+        known = self._wanted[copy]
+        if known is None or known[0] is not solution:
+            known = self._wanted[copy] = (solution, solution.placement.toarray().T > 0)
+        wanted = known[1][file]
+        lacking = (
+            wanted & ~self._state.held[copy, self._state.episodes[copy]["cursor"], : len(wanted)]
+        )
+        return int(lacking.argmax()) if lacking.any() else self.slots
+
+    def room_left(self, copy: int) -> FloatArray:
+        """As a share of each cache."""
+        cache, left = self._state.devices[copy, : kernel.COST, : self.instances[copy].devices]
+        return left / np.maximum(cache, 1e-200)
+
+    def current_traffic(self, copy: int) -> FloatArray:
+        """Each device's own for the current file, in units of reward."""
+        episode = self._state.episodes[copy]
+        return self._state.traffic[copy, episode["cursor"], 0, : episode["devices"]]
+
+    def current_file(self, copy: int) -> int | None:
+        cursor, order = self._state.episodes[copy]["cursor"], self.instances[copy].by_rate
+        return int(order[cursor]) if cursor < len(order) else None
+
+    def draw(self, copy: int) -> Image:
+        from edgegym.plots.device import draw  # matplotlib is slow to import
+        from edgegym.plots.figures import to_pixels
+
+        return to_pixels(draw(self.instances[copy], self.solution(copy), self.current_file(copy)))

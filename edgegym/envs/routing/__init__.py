@@ -1,0 +1,69 @@
+"""edgegym/RequestRouting-v0."""
+
+from edgegym.envs.batched import SweepVectorEnv
+from edgegym.envs.routing.sweep import RequestSweep
+from edgegym.envs.single import SweepEnv
+
+
+class RequestRoutingEnv(SweepEnv):
+    """Requests arrive at stations with filled caches. Choose where their other packets come from.
+
+    Each link carries only so many packets in the window, and the rest cross the backhaul. The
+    episode passes over a request as soon as nothing more can be fetched for it.
+
+    ## Actions
+
+    `Discrete(2 * stations + 1)`. Action `2 * k` fetches all that it can from station k, and
+    `2 * k + 1` one packet, where that is less. The last action leaves the rest of the request to
+    the backhaul, and so does a masked one.
+
+    ## Observations
+
+    A dict of `action_mask`, `candidates` and `context`, as in `edgegym/Leasing-v0`. Later requests
+    are known only by their number and their mean rates.
+
+    | column | name | meaning |
+    |---|---|---|
+    | 0 | `saving` | the link's, as a share of the backhaul's cost |
+    | 1 | `lead` | that less the best open link's, in fifths |
+    | 2 | `covers` | the share of what the request still lacks |
+    | 3 | `needed` | the share of these packets that no other station can send |
+    | 4 | `for_only` | the link's room after this, less the packets expected to need it |
+    | 5 | `for_first` | the same, for the packets that it is cheapest for |
+    | 6 | `for_any` | the same, for all that it can carry |
+    | 7 | `one` | 1 for a single packet |
+
+    | entry | name | meaning |
+    |---|---|---|
+    | 0 | `return_ahead` | `x / (1 + x)`, where x estimates the return to the end |
+    | 1 | `requests_ahead` | the share of the window's requests that are still to come |
+    | 2 | `lacking` | the share of this request's packets that are still to fetch |
+
+    ## Rewards
+
+    The cost saved on the backhaul, over `info["reward_scale"]`: a fiftieth of the expected cost
+    without caches.
+
+    ## Start
+
+    Idle links. Each `reset` draws a network, its caches and its requests, as `env.instance`.
+
+    ## End
+
+    `terminated` after the last request. The last `info` has `objective`, `solution` and `metrics`.
+
+    ## Arguments
+
+    | argument | meaning |
+    |---|---|
+    | `preset`, any generator parameter | `"routing"` by default; as in `window_requests=500` |
+    | `instance`, `generator`, `render_mode` | as for `edgegym/Leasing-v0` |
+    """
+
+    dynamics_type = RequestSweep
+
+
+class RequestRoutingVectorEnv(SweepVectorEnv):
+    """Copies of `RequestRoutingEnv`. It also takes `num_envs` and `autoreset_mode`."""
+
+    dynamics_type = RequestSweep

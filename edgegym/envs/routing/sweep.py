@@ -1,0 +1,93 @@
+"""The sweep over requests: instances into the kernel's arrays, and solutions out of them."""
+
+import numpy as np
+
+from edgegym.common.arrays import FloatArray, IntArray
+from edgegym.envs.dynamics import Image, Step
+from edgegym.envs.routing import kernel
+from edgegym.envs.sweep import Sweep, with_room
+from edgegym.problems.base import Generator
+from edgegym.problems.routing.generator import AMOUNTS
+from edgegym.problems.routing.instance import Instance, Solution
+
+# Rewards are in this share of the expected cost without caches.
+_REWARD_UNIT = 0.02
+
+
+class RequestSweep(Sweep):
+    scenario = "routing"
+    candidate_features = kernel.CANDIDATE_FEATURES
+    context_features = kernel.CONTEXT_FEATURES
+
+    def __init__(self, copies: int, generator: Generator) -> None:
+        super().__init__(copies, generator)
+        count = self.slots // AMOUNTS
+        self._state = kernel.State(
+            episodes=np.zeros(copies, kernel.EPISODE),
+            requests=np.zeros((copies, 1, 2), np.int64),
+            offer=np.zeros((copies, 1, count), np.int64),
+            room=np.zeros((copies, count, count), np.int64),
+            links=np.zeros((copies, 5, count, count)),
+        )
+
+    @staticmethod
+    def candidates_in(instance: Instance) -> int:
+        return AMOUNTS * instance.network.stations
+
+    def _start(self, copy: int, instance: Instance) -> None:
+        network, requests, count = instance.network, instance.requests, instance.network.stations
+        state = self._state = with_room(self._state, requests, "requests", "offer")
+        state.episodes[copy] = (count, requests, 0, instance.lacking[0])
+        state.requests[copy, :requests] = np.column_stack(
+            [instance.request_station, instance.lacking]
+        )
+        state.offer[copy, :requests, :count] = instance.on_offer
+        state.room[copy, :count, :count] = instance.link_packets
+        scale = self.reward_scale[copy] = (
+            _REWARD_UNIT * network.backhaul_cost * network.traffic_bps or 1.0
+        )
+        saving = network.backhaul_cost - network.link_cost
+        reward = saving * network.packet_bits / instance.window_s / scale
+        share = saving / (network.backhaul_cost or 1.0)
+        state.links[copy, :, :count, :count] = reward, share, *_expected_use(instance)
+
+    def _step(self, actions: IntArray, step: Step) -> None:
+        kernel.step(tuple(self._state), actions, tuple(step.observation.values()), *step[1:])
+
+    def solution(self, copy: int) -> Solution:
+        offered = self.instances[copy].on_offer
+        return Solution(offered - self._state.offer[copy, : len(offered), : offered.shape[1]])
+
+    def action_towards(self, copy: int, solution: Solution) -> int:
+        instance, state = self.instances[copy], self._state
+        if (r := state.episodes[copy]["cursor"]) == instance.requests:
+            return self.slots
+        offer = state.offer[copy, r, : instance.network.stations]
+        lacking = solution.fetched[r] - instance.on_offer[r] + offer
+        for k in np.flatnonzero(lacking > 0)[:1]:
+            room = state.room[copy, k, instance.request_station[r]]
+            return int(
+                AMOUNTS * k + (min(state.episodes[copy]["need"], offer[k], room) > lacking[k])
+            )
+        return self.slots
+
+    def draw(self, copy: int) -> Image:
+        from edgegym.plots.figures import to_pixels  # matplotlib is slow to import
+        from edgegym.plots.station import draw_requests
+
+        cursor = int(self._state.episodes[copy]["cursor"])
+        return to_pixels(draw_requests(self.instances[copy], self.solution(copy), cursor))
+
+
+def _expected_use(instance: Instance) -> FloatArray:
+    """From the mean rates alone, as (3, senders, receivers)."""
+    network, cached = instance.network, instance.cached
+    lacking, receivers = network.packets - cached, np.arange(network.stations)
+    usable = np.minimum(cached[:, None], lacking) * (network.saving > 0)[..., None]
+    only, first = (lacking - usable.sum(axis=0) + usable).clip(0, usable), np.zeros(usable.shape)
+    for senders in network.senders.T:
+        first[senders, receivers] = np.minimum(usable[senders, receivers], lacking)
+        lacking = lacking - first[senders, receivers]
+    return np.einsum(
+        "jknf,nf->jkn", [only, first, usable], network.rate / (network.rate.sum() or 1)
+    )

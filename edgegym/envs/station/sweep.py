@@ -1,0 +1,101 @@
+"""The station sweep: instances into the kernel's arrays, and solutions out of them."""
+
+import numpy as np
+
+from edgegym.common.arrays import IntArray
+from edgegym.envs.dynamics import Image, Step
+from edgegym.envs.station import kernel
+from edgegym.envs.sweep import Sweep, with_room
+from edgegym.problems.base import Generator
+from edgegym.problems.station.generator import AMOUNTS, choices_for
+from edgegym.problems.station.instance import Instance, Solution
+
+# Rewards are in this share of the cost with empty caches.
+_REWARD_UNIT = 0.1
+
+
+class StationSweep(Sweep):
+    scenario = "station"
+    candidate_features = kernel.CANDIDATE_FEATURES
+    context_features = kernel.CONTEXT_FEATURES
+
+    def __init__(self, copies: int, generator: Generator) -> None:
+        super().__init__(copies, generator)
+        count = self.slots // AMOUNTS
+        self._state = kernel.State(
+            episodes=np.zeros(copies, kernel.EPISODE),
+            packets=np.zeros((copies, 1, 2), np.int64),
+            rate=np.zeros((copies, 1, 2, count)),
+            links=np.zeros((copies, 3, count, count)),
+            senders=np.zeros((copies, count, count), np.int64),
+            left=np.zeros((copies, count), np.int64),
+            prices=np.zeros((copies, 3, count)),
+            cached=np.zeros((copies, 1, count), np.int64),
+            fetched=np.zeros((copies, 1, count, count), np.int64),
+        )
+
+    @staticmethod
+    def candidates_in(instance: Instance) -> int:
+        return choices_for(instance.stations)
+
+    def _start(self, copy: int, instance: Instance) -> None:
+        count, files, order = instance.stations, instance.files, instance.by_rate
+        state = self._state = with_room(
+            self._state, files + 1, "packets", "rate", "cached", "fetched"
+        )
+        for array in (state.packets, state.rate, state.cached, state.fetched):
+            array[copy] = 0
+        packets, rate, cost = (
+            instance.packets[order],
+            instance.rate.T[order],
+            instance.backhaul_cost,
+        )
+        state.packets[copy, :files, 0], state.packets[copy, 1 : files + 1, 1] = (
+            packets,
+            packets.cumsum(),
+        )
+        state.rate[copy, :files, 0, :count] = rate
+        state.rate[copy, 1 : files + 1, 1, :count] = (rate * packets[:, None]).cumsum(axis=0)
+        state.links[copy, :2, :count, :count] = cost - instance.link_cost, instance.link_room()
+        # As in `instance.saving`, but a link that costs more than the backhaul keeps its loss.
+        saving = state.links[copy, kernel.SAVING, :count, :count]
+        saving[:] = np.minimum(saving, instance.saving)
+        state.senders[copy, :count, :count] = instance.senders
+        room = state.left[copy, :count] = np.minimum(instance.cache_packets, packets.sum())
+        scale = self.reward_scale[copy] = _REWARD_UNIT * cost * instance.traffic_bps or 1.0
+        amounts = (cost, instance.packet_bits / scale, 0.0, room.sum(), 0.0)
+        state.episodes[copy] = (count, files, 0, -1, kernel.STORING, *amounts)
+
+    def _step(self, actions: IntArray, step: Step) -> None:
+        kernel.step(tuple(self._state), actions, tuple(step.observation.values()), *step[1:])
+
+    def solution(self, copy: int) -> Solution:
+        instance, state = self.instances[copy], self._state
+        count, places = instance.stations, np.argsort(instance.by_rate)
+        fetched = state.fetched[copy, places, :count, :count].transpose(1, 2, 0)
+        return Solution(state.cached[copy, places, :count].T, fetched)
+
+    def action_towards(self, copy: int, solution: Solution) -> int:
+        if (f := self.current_file(copy)) is None:
+            return self.slots
+        file, n = kernel.file_of(tuple(self._state), copy), self._state.episodes[copy]["receiver"]
+        count = len(solution.cached)
+        unfetched = solution.fetched[..., f] - file[3][:count, :count]
+        lacking = (
+            solution.cached[:, f] - file[2][:count] if n == kernel.STORING else unfetched[:, n]
+        )
+        for action in range(AMOUNTS * count):
+            wanted = lacking[action // AMOUNTS]
+            if wanted > 0 and 0 < kernel.amount_of(action, n, file) <= wanted:
+                return action
+        return self.slots - int(n == kernel.STORING and unfetched.any())
+
+    def current_file(self, copy: int) -> int | None:
+        cursor, order = self._state.episodes[copy]["cursor"], self.instances[copy].by_rate
+        return int(order[cursor]) if cursor < len(order) else None
+
+    def draw(self, copy: int) -> Image:
+        from edgegym.plots.figures import to_pixels  # matplotlib is slow to import
+        from edgegym.plots.station import draw
+
+        return to_pixels(draw(self.instances[copy], self.solution(copy), self.current_file(copy)))

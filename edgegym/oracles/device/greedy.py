@@ -1,0 +1,59 @@
+"""Adding the copy that gains most, over all devices."""
+
+import heapq
+
+import numpy as np
+
+from edgegym.common.arrays import FloatArray, IntArray
+from edgegym.common.compiled import compiled
+from edgegym.oracles.base import Answer, Context
+from edgegym.oracles.device.options import Options, flip, options_of, solution_of
+from edgegym.problems.device.instance import Instance
+
+# A gain counts over the size to each of these powers in turn; the best placement is kept.
+_POWERS = (1.0, 0.5, 0.0)
+
+
+def greedy(instance: Instance, context: Context) -> Answer:
+    options = filled(options_of(instance), _POWERS)
+    return Answer(solution_of(instance, options, options.held))
+
+
+def by_density(instance: Instance, context: Context) -> Answer:
+    options = filled(options_of(instance), _POWERS[:1])
+    return Answer(solution_of(instance, options, options.held))
+
+
+def filled(empty: Options, powers: tuple[float, ...] = _POWERS) -> Options:
+    best, most = empty, 0.0
+    for power in powers:
+        options = empty._replace(
+            gain=empty.gain.copy(), held=empty.held.copy(), left=empty.left.copy()
+        )
+        weights = options.size**-power
+        traffic = _fill(options, weights, np.argsort(-options.gain * weights, kind="stable"))
+        if traffic > most:
+            best, most = options, traffic
+    return best
+
+
+@compiled
+def _fill(options: Options, weights: FloatArray, order: IntArray) -> float:
+    """Gains only fall, so a copy whose gain has fallen waits in a heap until its turn again."""
+    first, traffic, position = options.gain * weights, 0.0, 0
+    waiting = [(np.inf, -1)]
+    while position < len(order) or len(waiting) > 1:
+        if position < len(order) and -first[order[position]] <= waiting[0][0]:
+            known, i, position = first[order[position]], order[position], position + 1
+        else:
+            key, i = heapq.heappop(waiting)
+            known = -key
+        score = options.gain[i] * weights[i]
+        if options.size[i] > options.left[options.device[i]] or score <= 1e-12 * first[i]:
+            continue
+        if score < known:
+            heapq.heappush(waiting, (-score, i))
+        else:
+            traffic += options.gain[i]
+            flip(options, i)
+    return traffic

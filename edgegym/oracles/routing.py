@@ -1,0 +1,81 @@
+"""Solvers of request routing. Only `exact` knows the requests that are still to come."""
+
+import numpy as np
+
+from edgegym.common.arrays import IntArray
+from edgegym.common.compiled import compiled
+from edgegym.oracles.base import Answer, Context, Solver
+from edgegym.oracles.highs import Model, Relaxation
+from edgegym.problems.routing.instance import Instance, Solution
+from edgegym.problems.station.fetching import with_fetching
+
+
+def hindsight(instance: Instance, context: Context) -> Answer:
+    """Packets are of one size, so this is a transport problem, whose corners are whole."""
+    network, receiver = instance.network, instance.request_station
+    bps = network.packet_bits / instance.window_s
+    cost = bps * network.backhaul_cost * float(instance.lacking.sum())
+    saving = bps * network.saving.T[receiver]
+    upper = np.minimum(instance.on_offer, instance.lacking[:, None]) * (saving > 0)
+    if not upper.any():
+        return Answer(Solution(upper), cost)
+    model, senders = Model(), np.arange(network.stations)
+    fetched = model.add_columns(saving, upper)
+    model.add_rows(instance.lacking, (np.arange(instance.requests)[:, None], fetched, 1))
+    room = np.minimum(instance.link_packets, instance.lacking.sum())
+    model.add_rows(room, (senders * network.stations + receiver[:, None], fetched, 1))
+    programme = model.programme
+    outcome = Relaxation(programme).solve(programme.gain, programme.upper, context.deadline)
+    if outcome.x is None:
+        return Answer(greedy(instance, context).solution, 0.0)
+    return Answer(Solution(np.round(outcome.x[fetched])), max(cost - outcome.bound, 0.0))
+
+
+def greedy(instance: Instance, context: Context) -> Answer:
+    useful = instance.network.saving.T[instance.request_station] > 0
+    return _as_they_come(instance, instance.on_offer * useful)
+
+
+def algorithm_4(instance: Instance, context: Context) -> Answer:
+    """What a full link cannot carry of the plan crosses the backhaul."""
+    plan = instance.planned
+    plan = with_fetching(instance.network, instance.cached).fetched if plan is None else plan
+    planned = plan[:, instance.request_station, instance.request_file].T
+    return _as_they_come(instance, np.minimum(planned, instance.on_offer))
+
+
+def uniformly_random(instance: Instance, context: Context) -> Answer:
+    return _as_they_come(instance, context.rng.integers(instance.on_offer, endpoint=True))
+
+
+def _as_they_come(instance: Instance, wanted: IntArray) -> Answer:
+    fetched, network = np.ascontiguousarray(wanted), instance.network
+    _cut(
+        fetched,
+        instance.request_station,
+        instance.lacking,
+        network.senders,
+        instance.link_packets.copy(),
+    )
+    return Answer(Solution(fetched))
+
+
+@compiled
+def _cut(
+    fetched: IntArray, receiver: IntArray, lacking: IntArray, senders: IntArray, room: IntArray
+) -> None:
+    for r, n in enumerate(receiver):
+        need = lacking[r]
+        for k in senders[n]:
+            fetched[r, k] = min(fetched[r, k], need, room[k, n])
+            need, room[k, n] = need - fetched[r, k], room[k, n] - fetched[r, k]
+
+
+SOLVERS = {
+    "exact": Solver("The optimum in hindsight, which knows every request", hindsight),
+    "greedy": Solver("The cheapest stations whose links still have room", greedy),
+    "algorithm-4": Solver(
+        "The paper's routing, which follows a plan for the mean rates", algorithm_4
+    ),
+    "random": Solver("Random amounts from every station", uniformly_random),
+}

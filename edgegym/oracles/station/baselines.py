@@ -1,0 +1,77 @@
+"""The paper's baselines at the stations, and chance. Each then fetches by the cheapest links."""
+
+import numpy as np
+
+from edgegym.common.arrays import FloatArray, IntArray, in_turn
+from edgegym.common.compiled import compiled
+from edgegym.oracles.base import Answer, Context
+from edgegym.problems.station.fetching import with_fetching
+from edgegym.problems.station.instance import Instance
+
+
+def most_popular(instance: Instance, context: Context) -> Answer:
+    return _each_alone(
+        instance, instance.rate, np.broadcast_to(instance.packets, instance.rate.shape)
+    )
+
+
+def least_recently_used(instance: Instance, context: Context) -> Answer:
+    """The time since a file was last asked for is exponential, at its rate."""
+    recency = instance.rate / context.rng.exponential(size=instance.rate.shape)
+    return _each_alone(instance, recency, instance.packets * (instance.rate > 0))
+
+
+def uniformly_random(instance: Instance, context: Context) -> Answer:
+    amounts = context.rng.integers(instance.packets, size=instance.rate.shape, endpoint=True)
+    return _each_alone(instance, context.rng.random(instance.rate.shape), amounts)
+
+
+def femtor(instance: Instance, context: Context) -> Answer:
+    cached = _spread(instance.by_rate, instance.packets, instance.cache_packets.copy())
+    return Answer(with_fetching(instance, cached))
+
+
+def uncoded(instance: Instance, context: Context) -> Answer:
+    room = instance.cache_packets.copy()
+    return Answer(
+        with_fetching(instance, _whole(instance.by_rate, instance.packets, instance.rate, room))
+    )
+
+
+def _each_alone(instance: Instance, scores: FloatArray, amounts: IntArray) -> Answer:
+    rows = zip(amounts, np.argsort(-scores, kind="stable"), instance.cache_packets, strict=True)
+    return Answer(with_fetching(instance, np.array([in_turn(*row) for row in rows])))
+
+
+@compiled
+def _spread(order: IntArray, packets: IntArray, room: IntArray) -> IntArray:
+    """One copy of each file in turn, as evenly as the caches allow; then another, and so on."""
+    cached = np.zeros((len(room), len(packets)), np.int64)
+    for _ in range(len(room)):
+        for f in order:
+            if not room.any():
+                return cached
+            need = packets[f]
+            for place, n in enumerate(np.argsort(room, kind="mergesort")):
+                amount = min(need // (len(room) - place), room[n], packets[f] - cached[n, f])
+                cached[n, f], room[n], need = cached[n, f] + amount, room[n] - amount, need - amount
+    return cached
+
+
+@compiled
+def _whole(order: IntArray, packets: IntArray, rate: FloatArray, room: IntArray) -> IntArray:
+    """One whole copy of each file in turn, where it is asked for most; then another, and so on."""
+    cached = np.zeros(rate.shape, np.int64)
+    for _ in range(len(room)):
+        for f in order:
+            best = -1
+            for n in range(len(room)):
+                if (
+                    packets[f] <= room[n]
+                    and not cached[n, f]
+                    and (best < 0 or rate[n, f] > rate[best, f])
+                ):
+                    best = n
+            if best >= 0:
+                cached[best, f], room[best] = packets[f], room[best] - packets[f]
+    return cached

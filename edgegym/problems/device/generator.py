@@ -1,0 +1,108 @@
+"""Device instances: people, what they ask for, and whom they meet; drawn, or from users' files."""
+
+import numpy as np
+from scipy import sparse
+
+from edgegym.common.arrays import FloatArray, IntArray
+from edgegym.common.errors import InputError
+from edgegym.problems.device.instance import Instance
+from edgegym.problems.device.parameters import Parameters
+from edgegym.problems.device.social import sharing_of
+from edgegym.problems.intervals import draw_from
+from edgegym.problems.matrices import from_entries
+from edgegym.problems.popularity import read_log, top_items, zipf_popularity
+
+_WITHIN_COMMUNITY = 0.8  # of encounters
+_LOGGED_FILES = 1000
+
+
+class DeviceGenerator:
+    """Device u belongs to community `u % communities`."""
+
+    def __init__(self, parameters: Parameters) -> None:
+        given = self._parameters = parameters
+        self.notes: list[str] = []
+        self.devices, self._contacts, self._logged = given.devices, None, None
+        if given.contacts is not None:
+            from edgegym.data.contacts import read_contacts  # polars is slow to import
+
+            self._contacts = read_contacts(
+                given.contacts, given.contact_columns, given.contact_s, given.time_format
+            )
+            self.devices, self.notes = self._contacts.people, [*self._contacts.notes]
+        if given.requests is not None:
+            self._logged = self._read_counts()
+        self.max_candidates = self.devices
+        self.communities = min(given.communities, self.devices)
+
+    def _read_counts(self) -> sparse.csr_array:
+        """Of the log's most active users, for the items that they ask for most."""
+        given, log = self._parameters, read_log(self._parameters)
+        counts = from_entries(log.users, log.items, 1.0, (log.users.max() + 1, log.items.max() + 1))
+        if counts.shape[0] < self.devices:
+            raise InputError(
+                f"{given.requests} has {counts.shape[0]:,} users, but there are {self.devices:,} "
+                "devices. Lower devices, or give a log with more users."
+            )
+        active = counts[np.argsort(-counts.sum(axis=1), kind="stable")[: self.devices]]
+        self.notes += [
+            *log.notes,
+            f"devices: the {self.devices:,} most active of {counts.shape[0]:,} users, with "
+            f"{active.sum() / counts.sum():.0%} of the requests, dealt to the devices by the seed",
+        ]
+        most = given.files if given.given("files") else _LOGGED_FILES
+        top, note = top_items(given, "files", active.sum(axis=0), most)
+        self.notes.append(note)
+        return active[:, top]
+
+    def draw(self, rng: np.random.Generator) -> Instance:
+        given, devices = self._parameters, self.devices
+        logged = self._logged
+        counts = self._draw_counts(rng) if logged is None else logged[rng.permutation(devices)]
+        low, high = np.array(given.file_size_mb) ** -given.size_shape
+        sizes = (high + (low - high) * (1 - rng.random(counts.shape[1]))) ** (-1 / given.size_shape)
+        cache = draw_from(given.cache_mb or given.cache_share, rng)
+        contacts = self._contacts
+        met = self._draw_encounters(rng) if contacts is None else (contacts.pairs, contacts.share)
+        return Instance(
+            file_size=sizes,
+            cache_size=np.full(devices, cache * (1 if given.cache_mb else sizes.sum())),
+            rate=counts / given.duration_s,
+            sharing=sharing_of(*met, counts, given.taste_weight, given.relation_factors),
+        )
+
+    def _draw_counts(self, rng: np.random.Generator) -> sparse.csr_array:
+        """As in a trace, every file is asked for once; the other requests follow equation 1."""
+        given, groups = self._parameters, self.communities
+        skew, plateau = draw_from(given.skew, rng), draw_from(given.plateau, rng)
+        total = round(given.requests_per_device * self.devices)
+        once = np.arange(given.files) < total
+        by_file = once + rng.multinomial(
+            total - once.sum(), zipf_popularity(given.files, skew, plateau)
+        )
+        files = np.repeat(np.arange(given.files), by_file)
+        # Devices in order of community, each with a stretch as long as its activity.
+        order = np.argsort(np.arange(self.devices) % groups, kind="stable")
+        ends = np.append(0, rng.lognormal(0, given.activity_spread, self.devices).cumsum())
+        borders = ends[np.searchsorted(order % groups, np.arange(groups + 1))]
+        # A file is at home in a random part of the communities, which `taste` of its fans are from.
+        span = -(-groups // 3)
+        home = rng.integers(groups, size=given.files)[files] + rng.integers(span, size=total)
+        home, local = home % groups, rng.random(total) < given.taste
+        low, high = np.where(local, borders[home], 0), np.where(local, borders[home + 1], ends[-1])
+        askers = order[np.searchsorted(ends[1:-1], rng.uniform(low, high), side="right")]
+        return from_entries(askers, files, 1.0, (self.devices, given.files))
+
+    def _draw_encounters(self, rng: np.random.Generator) -> tuple[IntArray, FloatArray]:
+        given, devices, groups = self._parameters, self.devices, self.communities
+        first = rng.integers(devices, size=round(devices * given.neighbours / 2))
+        members = (devices - first % groups + groups - 1) // groups
+        near = (first // groups + rng.integers(1, np.maximum(members, 2))) % members
+        near = near * groups + first % groups
+        anyone = rng.integers(devices, size=len(first))
+        second = np.where(rng.random(len(first)) < _WITHIN_COMMUNITY, near, anyone)
+        keys = np.minimum(first, second) * devices + np.maximum(first, second)
+        pairs = np.column_stack(np.divmod(np.unique(keys[first != second]), devices))
+        time = rng.exponential(size=len(pairs))
+        time *= draw_from(given.encounter_share, rng) * devices / (2 * time.sum() or 1)
+        return pairs[time > 0], np.minimum(time[time > 0], 1)

@@ -1,0 +1,79 @@
+"""The cost of bringing each station the packets that it lacks."""
+
+import numpy as np
+
+from edgegym.common.arrays import FloatArray, IntArray
+from edgegym.problems import fields
+from edgegym.problems.base import Evaluation
+from edgegym.problems.station.instance import SLACK, Instance, Solution
+
+
+def missing_packets(instance: Instance, solution: Solution) -> IntArray:
+    """H, which cross the backhaul, as (stations, files)."""
+    fields.require_shape("cached", solution.cached.shape, instance.axes)
+    fields.require_shape(
+        "fetched", solution.fetched.shape, {"senders": instance.stations, **instance.axes}
+    )
+    return np.maximum(instance.packets - solution.cached - solution.fetched.sum(axis=0), 0)
+
+
+def link_load_bps(instance: Instance, fetched: IntArray) -> FloatArray:
+    return np.einsum("knf,nf->kn", fetched, instance.rate) * instance.packet_bits
+
+
+def utilisation(instance: Instance, load_bps: FloatArray) -> float | None:
+    """The mean over links that have a capacity; None if there is none."""
+    if (capacity := instance.link_capacity_bps) is None:
+        return None
+    links = (capacity > 0) & ~np.eye(instance.stations, dtype=np.bool_)
+    return float((load_bps[links] / capacity[links]).mean()) if links.any() else None
+
+
+def evaluate(instance: Instance, solution: Solution) -> Evaluation:
+    """Equation 23a."""
+    missing, rate = missing_packets(instance, solution), instance.rate
+    load_bps = link_load_bps(instance, solution.fetched)
+    backhaul_bps = float((rate * missing).sum()) * instance.packet_bits
+    cost = instance.backhaul_cost * backhaul_bps + float((instance.link_cost * load_bps).sum())
+    uncached = instance.backhaul_cost * instance.traffic_bps
+    metrics = {
+        "traffic_offload": 1 - backhaul_bps / instance.traffic_bps if rate.any() else 0.0,
+        "supported_requests": float(rate[missing == 0].sum() / (rate.sum() or 1)),
+        "reduced_cost": 1 - cost / uncached if uncached else 0.0,
+        "link_utilisation": utilisation(instance, load_bps),
+        "backhaul_bps": backhaul_bps,
+        "link_bps": float(load_bps.sum()),
+    }
+    return Evaluation(cost, _violations(instance, solution, load_bps), metrics)
+
+
+def cache_violations(instance: Instance, cached: IntArray) -> list[str]:
+    used, found = cached.sum(axis=1, dtype=np.float64), []
+    for n in np.flatnonzero(used > instance.cache_packets)[:1]:
+        found.append(
+            f"station {n} holds {used[n]:.0f} packets, but cache_packets[{n}] is "
+            f"{instance.cache_packets[n]}"
+        )
+    for n, f in np.argwhere(cached > instance.packets)[:1]:
+        found.append(
+            f"cached[{n}][{f}] is {cached[n, f]}, but packets[{f}] is {instance.packets[f]}"
+        )
+    return found
+
+
+def _violations(instance: Instance, solution: Solution, load_bps: FloatArray) -> list[str]:
+    cached, fetched = solution.cached, solution.fetched
+    found, own = cache_violations(instance, cached), np.arange(instance.stations)
+    for k, n, f in np.argwhere(fetched > cached[:, None])[:1]:
+        found.append(
+            f"fetched[{k}][{n}][{f}] is {fetched[k, n, f]}, but station {k} holds {cached[k, f]}"
+        )
+    for n, f in np.argwhere(fetched[own, own])[:1]:
+        found.append(f"station {n} fetches file {f} from itself")
+    if (capacity := instance.link_capacity_bps) is not None:
+        for k, n in np.argwhere((load_bps > capacity * (1 + SLACK)) & (own[:, None] != own))[:1]:
+            found.append(
+                f"the link from {k} to {n} carries {load_bps[k, n]:.10g} bit/s, but its capacity "
+                f"is {capacity[k, n]:.10g}"
+            )
+    return found
