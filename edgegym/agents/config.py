@@ -30,9 +30,10 @@ class PolicySettings(Settings):
 
 
 class PPOSettings(Settings):
-    """Named as in Stable-Baselines3, but for the first three."""
+    """Named as in Stable-Baselines3, but for the first four."""
 
     copies: Annotated[Whole, Field(ge=1, le=4096)] = 64
+    group: Count = 1  # above 1: episodes on one instance, whose mean stands in for the critic
     cut_returns: bool = True
     # By role of a game: the share of the steps for which it only explores, while the others learn.
     wait: dict[str, Annotated[Real, Field(ge=0, lt=1)]] | None = None
@@ -48,7 +49,9 @@ class PPOSettings(Settings):
 
     @model_validator(mode="after")
     def _batches_are_whole(self) -> Self:
-        if self.copies * self.n_steps % self.batch_size:
+        if self.copies % self.group:
+            raise ValueError(f"group must divide copies, {self.copies}")
+        if self.group == 1 and self.copies * self.n_steps % self.batch_size:
             raise ValueError(
                 f"batch_size must divide copies x n_steps, {self.copies * self.n_steps}"
             )
@@ -57,7 +60,9 @@ class PPOSettings(Settings):
     def arguments(self) -> dict[str, Any]:
         """For Stable-Baselines3."""
         rate = LinearSchedule(self.learning_rate, self.learning_rate / 20, end_fraction=1.0)
-        return self.model_dump(exclude={"copies", "cut_returns", "wait"}) | {"learning_rate": rate}
+        return self.model_dump(exclude={"copies", "group", "cut_returns", "wait"}) | {
+            "learning_rate": rate
+        }
 
 
 class CloneSettings(Settings):
@@ -93,8 +98,9 @@ class TrainingConfig(Settings):
             raise ValueError(f"ppo.wait is for the roles of a game, and {self.env} has none")
         if not self.steps and self.clone is None:
             raise ValueError("steps must be at least 1, unless there is a solver to clone")
-        if self.clone and (problem in GAME_IDS or not issubclass(dynamics_of(self.env), Sweep)):
-            raise ValueError(f"clone is for the set policy, which does not play {self.env}")
+        for key, used in (("clone", self.clone), ("ppo.group", self.ppo.group > 1)):
+            if used and (problem in GAME_IDS or not issubclass(dynamics_of(self.env), Sweep)):
+                raise ValueError(f"{key} is for the set policy, which does not play {self.env}")
         for family in self.instances:
             if family.scenario.name != problem:
                 raise ValueError(f"{family.preset!r} is not a preset of {self.env}")

@@ -12,6 +12,7 @@ from stable_baselines3.common.logger import Logger, TensorBoardOutputFormat
 from edgegym.agents import runs
 from edgegym.agents.agent import one_thread
 from edgegym.agents.config import TrainingConfig, resolve_config
+from edgegym.agents.groups import GroupLearner
 from edgegym.agents.independent import IndependentPPO
 from edgegym.agents.single import SingleLearner
 from edgegym.agents.validation import GameValidation, Measurement, SweepValidation, Validation
@@ -63,7 +64,7 @@ def train(
             partial(get_game(name).make, mixture, **resolved.options), resolved
         )
     else:
-        learner = SingleLearner(mixture, resolved)
+        learner = (GroupLearner if resolved.ppo.group > 1 else SingleLearner)(mixture, resolved)
 
     folder = create_folder(out)
     runs.save_config(folder, resolved)

@@ -28,9 +28,10 @@ _BYTE_ORDER_MARKS = {
 def read_bytes(path: PathLike, limit_bytes: int = MAX_FILE_BYTES) -> bytes:
     try:
         with Path(path).open("rb") as file:
-            too_large = os.fstat(file.fileno()).st_size > limit_bytes
+            size = os.fstat(file.fileno()).st_size
+            too_large = size > limit_bytes
             # A pipe reports no size, so the read is limited too.
-            content = b"" if too_large else file.read(limit_bytes + 1)
+            content = b"" if too_large else file.read((size or limit_bytes) + 1)
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}.") from None
     if too_large or len(content) > limit_bytes:

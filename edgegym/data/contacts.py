@@ -6,9 +6,9 @@ import numpy as np
 import polars as pl
 
 from edgegym.common.arrays import FloatArray, IntArray
-from edgegym.common.errors import InputError
+from edgegym.common.errors import InputError, shown
 from edgegym.common.storage import PathLike
-from edgegym.data.layout import Columns, Schema
+from edgegym.data.layout import Columns, Schema, unsettled
 from edgegym.data.table import Table, read_table
 from edgegym.data.values import parse_numbers, parse_times
 
@@ -43,8 +43,16 @@ def read_contacts(
     contact_s: float | None = None,
     time_format: str | None = None,
 ) -> Contacts:
-    """Contacts of a pair that overlap, such as one logged by both, count once."""
     table = read_table(path, SCHEMA, columns or {}, "contact_columns")
+    return contacts_of(table, contact_s, time_format, guessed=not columns)
+
+
+def contacts_of(
+    table: Table, contact_s: float | None, time_format: str | None, guessed: bool
+) -> Contacts:
+    """Contacts of a pair that overlap, such as one logged by both, count once."""
+    if guessed and table.layout.header and not table.layout.by_headings:
+        raise unsettled(SCHEMA, "contact_columns", f"{table.path} has {shown(table.layout.header)}")
     frame, notes = table.frame, [*table.notes]
     for role in ("first", "second"):
         table.require(frame[role] != "", role, "is empty.")
@@ -52,12 +60,12 @@ def read_contacts(
     ends = pl.concat([frame["first"], frame["second"]]).rank("dense").to_numpy().reshape(2, -1) - 1
     start = parse_times(table, time_format)
     if (
-        not columns
-        and table.header is None
+        guessed
+        and table.layout.header is None
         and len(np.unique(start)) <= ends.max() + 1 < len(start) / 10
     ):
         raise InputError(
-            f"{path}: column 1 is read as the time, but has fewer values than there are people. "
+            f"{table.path}: column 1 is read as the time, but has fewer values than people. "
             "Name the columns, as in --set contact_columns.time=3 --set contact_columns.first=1 "
             "--set contact_columns.second=2"
         )

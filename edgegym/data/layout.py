@@ -12,9 +12,9 @@ from edgegym.common.errors import InputError, shown, unknown
 Columns = Mapping[str, str | int]
 Row = tuple[int, list[str]]
 
-_WHOLE_LINE, _BLANKS = "\x1f", " "
+_WHOLE_LINE, BLANKS = "\x1f", " "
 # Blanks come last because titles and headings contain them too.
-_DELIMITERS = ("::", "\t", ";", ",", "|", _WHOLE_LINE, _BLANKS)
+_DELIMITERS = ("::", "\t", ";", ",", "|", _WHOLE_LINE, BLANKS)
 _MAX_TITLE_ROWS = 30
 _NUMBER = re.compile(r"[-+]?[\d.,]*\d(?:[eE][-+]?\d+)?")
 
@@ -40,12 +40,13 @@ class Layout:
     first_line: int  # of the data
     header: list[str] | None
     columns: dict[str, int]  # role to index from 0
+    by_headings: bool = True  # and not by position
 
 
 def split_rows(lines: Iterable[str], delimiter: str, strict: bool = True) -> Iterator[Row]:
     """Each row with its line number."""
-    if delimiter in ("::", _BLANKS):
-        separator = None if delimiter == _BLANKS else delimiter
+    if delimiter in ("::", BLANKS):
+        separator = None if delimiter == BLANKS else delimiter
         yield from enumerate((line.rstrip("\n").split(separator) for line in lines), start=1)
         return
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=strict)
@@ -73,10 +74,33 @@ def find_layout(sample: list[str], schema: Schema, chosen: Columns, option: str)
                 continue
             # One familiar word among others, as in "scary movie", does not make a header.
             has_numbers = any(map(_is_number, rows[min(position + 1, len(rows) - 1)][1]))
-            if delimiter != _BLANKS or len(columns) > 1 or chosen or has_numbers:
+            if delimiter != BLANKS or len(columns) > 1 or chosen or has_numbers:
                 return Layout(delimiter, _width(fields), line + 1, fields, columns)
     delimiter = _commonest_delimiter(splits)
     return _layout_by_numbers(splits[delimiter], delimiter, schema, chosen, option)
+
+
+def layout_of_headings(headings: list[str], schema: Schema, chosen: Columns, option: str) -> Layout:
+    """Of a format that names its columns."""
+    for choice in chosen.values():
+        if isinstance(choice, str) and _key(choice) not in map(_key, headings):
+            raise unknown("column", choice, [text[:40] for text in headings[:30]])
+    columns = _match_headings(headings, schema, chosen, option) or _numbered(
+        chosen, len(headings), option
+    )
+    if len(headings) == 1 and not columns:
+        columns = _numbered(schema.headless.get((None, 1), {}), 1, option)
+    if not schema.is_met_by(columns):
+        raise unsettled(schema, option, f"the columns are {shown(headings)}")
+    return Layout(",", len(headings), 1, headings, columns)
+
+
+def unsettled(schema: Schema, option: str, found: str) -> InputError:
+    wanted = ", or ".join(" and ".join(roles) for roles in schema.required)
+    example = " ".join(f"--set {option}.{part}" for part in schema.example.split())
+    return InputError(
+        f"cannot tell which column is {wanted}: {found}. Give headings or numbers, as in {example}"
+    )
 
 
 def _filled_rows(sample: list[str], delimiter: str) -> list[Row]:
@@ -174,15 +198,10 @@ def _layout_by_numbers(
             raise unknown("column", choice, [text[:40] for text in first[:30]])
     columns = _numbered(chosen if schema.is_met_by(chosen) else {**usual, **chosen}, width, option)
     if not schema.is_met_by(columns):
-        wanted = ", or ".join(" and ".join(roles) for roles in schema.required)
-        example = " ".join(f"--set {option}.{part}" for part in schema.example.split())
-        raise InputError(
-            f"cannot tell which column is {wanted}: line {line} reads {shown(first)}. "
-            f"Give headings or numbers, as in {example}"
-        )
+        raise unsettled(schema, option, f"line {line} reads {shown(first)}")
     words = _rows_of_words(rows, columns.values())
     header = rows[words - 1][1] if words else None
-    return Layout(delimiter, width, rows[words][0], header, columns)
+    return Layout(delimiter, width, rows[words][0], header, columns, by_headings=False)
 
 
 def _rows_of_words(rows: list[Row], columns: Iterable[int]) -> int:

@@ -23,7 +23,7 @@ def _with_units(words: str, units: str) -> set[str]:
     return {word + unit for word in words.split() for unit in ["", *units.split()]}
 
 
-_SCHEMA = Schema(
+SCHEMA = Schema(
     headings={
         "latitude": _with_units("lat latitude", "deg degrees wgs84"),
         "longitude": _with_units("lon lng long longitude", "deg degrees wgs84"),
@@ -49,28 +49,33 @@ def read_positions(
     user_columns: Columns | None = None,
 ) -> Positions:
     """Read sites, and users if given, onto one plane in metres."""
-    tables = [_read(sites, site_columns or {}, "site_columns")]
+    tables = [read_table(sites, SCHEMA, site_columns or {}, "site_columns")]
     if users is not None:
-        tables.append(_read(users, user_columns or {}, "user_columns"))
+        table = read_table(users, SCHEMA, user_columns or {}, "user_columns")
+        tables.append(_one_pair(table, user_columns or {}))
+    return positions_of(tables, site_columns or {})
+
+
+def positions_of(tables: list[Table], site_columns: Columns) -> Positions:
+    tables, sites = [_one_pair(tables[0], site_columns), *tables[1:]], tables[0].path
     in_degrees = ["latitude" in table.frame.columns for table in tables]
     if all(in_degrees):
         points = [_earth_centred_m(table) for table in tables]
         centre = np.median(points[0], axis=0)
         planar = [_flatten(t, p, centre) for t, p in zip(tables, points, strict=True)]
     elif any(in_degrees):
-        raise InputError(f"{sites} and {users}: one is in degrees, the other in metres.")
+        raise InputError(f"{sites} and {tables[1].path}: one is in degrees, the other in metres.")
     else:
         planar = [np.column_stack([parse_numbers(t, "x"), parse_numbers(t, "y")]) for t in tables]
         if not site_columns:
             _refuse_degrees_as_metres(sites, planar[0])
     notes = [note for table in tables for note in table.notes]
-    return Positions(planar[0], planar[1] if users is not None else None, notes)
+    return Positions(planar[0], planar[1] if planar[1:] else None, notes)
 
 
-def _read(path: PathLike, columns: Columns, option: str) -> Table:
+def _one_pair(table: Table, columns: Columns) -> Table:
     """A table with exactly one pair of coordinates: the user's choice, else degrees if present."""
-    table = read_table(path, _SCHEMA, columns, option)
-    pairs = [pair for pair in _SCHEMA.required if set(pair) <= set(table.frame.columns)]
+    pairs = [pair for pair in SCHEMA.required if set(pair) <= set(table.frame.columns)]
     pair = next((pair for pair in pairs if set(pair) & set(columns)), pairs[0])
     return replace(table, frame=table.frame.select("line", *pair))
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import polars as pl
 
-from edgegym.common.arrays import BoolArray, IntArray
+from edgegym.common.arrays import FloatArray, IntArray
 from edgegym.common.errors import InputError
 from edgegym.common.storage import PathLike
 from edgegym.data.layout import Columns, Schema
@@ -14,24 +14,47 @@ from edgegym.data.values import parse_numbers, parse_times
 
 WHOLE_LOG = (0.0, 1.0)
 MAX_COUNTED_REQUESTS = 50_000_000
+SIZE_RULE = "the largest logged for the item; 1 where that is 0 or missing"
 
 
 def _with_ids(*words: str) -> set[str]:
     return {word + ending for word in words for ending in ("", "id", "name")}
 
 
-_SCHEMA = Schema(
+SCHEMA = Schema(
     headings={
         "item": _with_ids("item", "object", "obj", "content", "file", "video", "movie")
-        | {"url", "uri", "path", "key", "resource"},
-        "user": _with_ids("user", "client", "host", "device", "viewer") | {"uid", "ip", "clientip"},
-        "time": {"time", "timestamp", "ts", "date", "datetime", "unixtime", "epoch"},
+        | {"url", "uri", "path", "key", "resource", "requesturi", "csuristem"},
+        "user": _with_ids("user", "client", "host", "device", "viewer")
+        | {"uid", "ip", "clientip", "remoteaddr"},
+        "time": {"t", "time", "timestamp", "ts", "date", "datetime", "unixtime", "epoch"}
+        | {word + unit for word in ("time", "timestamp", "epoch") for unit in ("s", "ms", "utc")},
+        "size": {"bytes", "sizebytes", "contentlength", "bytessent", "bodybytessent"}
+        | {word + "size" for word in ("", "object", "obj", "item", "file", "content")},
         "count": {"count", "counts", "requests", "requestcount", "views", "hits", "frequency"},
     },
     required=(("item",),),
     example="item=2 user=1 time=3",
     headless={(None, 1): {"item": 1}, ("::", 4): {"user": 1, "item": 2, "time": 4}},  # MovieLens
 )
+
+
+@dataclass(frozen=True)
+class Trace:
+    """Requests in time order; those at one time keep the file's order.
+
+    Items and users are numbered as they first appear, so no number tells of a later request.
+    """
+
+    items: IntArray  # (requests,)
+    users: IntArray | None  # (requests,) a request without a user counts as a user of its own
+    times_s: FloatArray | None  # (requests,)
+    sizes: IntArray | None  # (items,)
+    item_names: pl.Series
+    notes: list[str]
+
+    def cuts(self, span: tuple[float, float]) -> tuple[int, int]:
+        return _cuts(self.times_s, len(self.items), span)
 
 
 @dataclass(frozen=True)
@@ -44,6 +67,35 @@ class Requests:
     notes: list[str]
 
 
+def read_trace(
+    path: PathLike,
+    columns: Columns | None = None,
+    time_format: str | None = None,
+    unused: tuple[str, ...] = (),
+) -> Trace:
+    """Doubts about the roles that are `unused` need no answer."""
+    return trace_of(_read(path, columns or {}, unused), time_format)
+
+
+def trace_of(table: Table, time_format: str | None) -> Trace:
+    frame = table.frame
+    times = parse_times(table, time_format) if "time" in frame.columns else None
+    notes = table.notes
+    order: slice | IntArray = slice(None)
+    if times is not None and (np.diff(times) < 0).any():
+        order = np.argsort(times, kind="stable")
+        times, notes = times[order], [*notes, "rows: sorted by time, as they were not"]
+    items, firsts = _by_first_appearance(_codes(frame["item"])[order])
+    names = frame["item"].gather(firsts if isinstance(order, slice) else order[firsts])
+    users = sizes = None
+    if "user" in frame.columns:
+        users = _by_first_appearance(_user_codes(frame["user"])[order])[0]
+    if "size" in frame.columns:
+        sizes = np.ones(len(names), np.int64)
+        np.maximum.at(sizes, items, _sizes(table)[order])
+    return Trace(items, users, times, sizes, names, notes)
+
+
 def read_requests(
     path: PathLike,
     columns: Columns | None = None,
@@ -51,38 +103,44 @@ def read_requests(
     time_format: str | None = None,
 ) -> Requests:
     """Read the part of a log between two fractions of its requests, in time order."""
-    columns, schema = dict(columns or {}), _SCHEMA
-    if span == WHOLE_LOG and "time" not in columns:  # then doubts about time need no answer
-        schema = replace(schema, headings={**schema.headings, "time": ()})
-    table = read_table(path, schema, columns, "request_columns")
-    table.require(table.frame["item"] != "", "item", "is empty.")
-    if "count" in table.frame.columns:
-        table = _repeat_rows(table, asked="count" in columns)
+    table = _read(path, columns or {}, ("size", "time") if span == WHOLE_LOG else ("size",))
     frame, notes = table.frame, table.notes
+    rows = np.arange(frame.height)
     if span != WHOLE_LOG:
-        frame = frame.filter(_within(table, span, time_format))
-        order = "time" if "time" in frame.columns else "row order, as the log has no times"
+        times = parse_times(table, time_format) if "time" in frame.columns else None
+        if times is not None:
+            times = times[rows := np.argsort(times, kind="stable")]
+        rows = rows[slice(*_cuts(times, frame.height, span))]
+        order = "row order, as the log has no times" if times is None else "time"
         notes = [*notes, f"span: {span[0]:.0%} to {span[1]:.0%} of the log by {order}"]
-        if not frame.height:
+        if not len(rows):
             raise InputError(f"{path}: no request lies in the span {list(span)}.")
-
-    ranking = frame.group_by("item").len().sort(["len", "item"], descending=[True, False])
-    if "user" not in frame.columns:
-        frame = frame.with_columns(user=pl.lit(""))
-    frame = frame.join(ranking.with_row_index("rank"), on="item").sort("rank", "user")
-    users = frame["user"].rank("dense").to_numpy().astype(np.int64) - 1
-    anonymous = frame["user"].is_in(["", "-"]).to_numpy()
+    codes = _codes(frame["item"])[rows]
+    counts, example = np.bincount(codes), np.zeros(codes.max() + 1, np.int64)
+    example[codes] = rows
+    ranking = np.argsort(-counts, kind="stable")
+    names = frame["item"].gather(example[ranking[: np.count_nonzero(counts)]]).to_list()
+    items = np.argsort(ranking)[codes]
+    named = frame["user"] if "user" in frame.columns else pl.repeat("", frame.height, eager=True)
+    users = _codes(named)[rows]
+    order_of_rows = np.argsort(items * (users.max() + 1) + users)
+    items, users = items[order_of_rows], users[order_of_rows]
+    anonymous = named.is_in(["", "-"]).to_numpy()[rows][order_of_rows]
     users[anonymous] = users.max() + 1 + np.arange(anonymous.sum())
-    return Requests(
-        items=frame["rank"].to_numpy().astype(np.int64),
-        users=np.unique(users, return_inverse=True)[1],
-        item_names=ranking["item"].to_list(),
-        notes=notes,
-    )
+    return Requests(items, (np.bincount(users) > 0).cumsum()[users] - 1, names, notes)
 
 
-def _repeat_rows(table: Table, asked: bool) -> Table:
-    if not asked:  # it may as well be a fact about the item, such as its views to date
+def _read(path: PathLike, columns: Columns, unused: tuple[str, ...]) -> Table:
+    chosen = {**dict.fromkeys(unused, 0), **columns}
+    return checked(read_table(path, SCHEMA, chosen, "request_columns"), "count" in columns)
+
+
+def checked(table: Table, counts_asked: bool) -> Table:
+    """With a row for each request."""
+    table.require(table.frame["item"] != "", "item", "is empty.")
+    if "count" not in table.frame.columns:
+        return table
+    if not counts_asked:  # it may as well be a fact about the item, such as its views to date
         raise InputError(
             f"{table.notes[0]}. If a row stands for that many requests, name the column with "
             "--set request_columns.count=HEADING; if for one, add --set request_columns.count=0"
@@ -95,12 +153,40 @@ def _repeat_rows(table: Table, asked: bool) -> Table:
     return replace(table, frame=table.frame[rows])
 
 
-def _within(table: Table, span: tuple[float, float], time_format: str | None) -> BoolArray:
-    """Cut at moments in time, so that two spans never share one."""
-    if "time" in table.frame.columns:
-        times = parse_times(table, time_format)
-    else:
-        times = np.arange(table.frame.height, dtype=np.float64)
-    moments = np.append(np.sort(times), np.inf)
-    start, end = (moments[round(fraction * len(times))] for fraction in span)
-    return (start <= times) & (times < end)
+def _sizes(table: Table) -> IntArray:
+    size = pl.col("size")
+    known = table.frame.with_columns(
+        pl.when(size.is_in(["", "-"])).then(pl.lit("0")).otherwise(size).alias("size")
+    )
+    sizes = parse_numbers(replace(table, frame=known), "size")
+    whole = (sizes >= 0) & (sizes <= 2**48) & (sizes % 1 == 0)
+    table.require(pl.Series(whole), "size", "is no whole number of bytes from 0 to 2^48.")
+    return sizes.astype(np.int64)
+
+
+def _codes(names: pl.Series) -> IntArray:
+    """From 0, in the order of the names as text."""
+    return names.cast(pl.Enum(names.unique().sort())).to_physical().to_numpy().astype(np.int64)
+
+
+def _user_codes(names: pl.Series) -> IntArray:
+    codes, anonymous = _codes(names), names.is_in(["", "-"]).to_numpy()
+    codes[anonymous] = codes.max() + 1 + np.arange(anonymous.sum())
+    return codes
+
+
+def _by_first_appearance(codes: IntArray) -> tuple[IntArray, IntArray]:
+    """The codes renumbered, and where each first appears."""
+    first = np.full(codes.max() + 1, len(codes))
+    np.minimum.at(first, codes, np.arange(len(codes)))
+    order = np.argsort(first, kind="stable")
+    return np.argsort(order)[codes], first[order][: np.count_nonzero(first < len(codes))]
+
+
+def _cuts(times: FloatArray | None, count: int, span: tuple[float, float]) -> tuple[int, int]:
+    """At moments in time, so that two spans never share one."""
+    start, end = (
+        int(np.searchsorted(times, times[cut])) if times is not None and cut < count else cut
+        for cut in (round(fraction * count) for fraction in span)
+    )
+    return start, end

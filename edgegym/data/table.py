@@ -1,7 +1,6 @@
-"""Reading the wanted columns of a text table, as text, with the line of each row."""
+"""The one way in for users' tables: the wanted columns, as text, with the line of each row."""
 
 import itertools
-from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -9,99 +8,129 @@ import polars as pl
 
 from edgegym.common.errors import InputError, reading, shown, unknown
 from edgegym.common.storage import PathLike
-from edgegym.data.layout import Columns, Layout, Row, Schema, find_layout, is_comment, split_rows
-from edgegym.data.text import read_text
+from edgegym.data.delimited import read_rows
+from edgegym.data.formats import MAX_ROWS, Named, binary_table, sheet_as_text, text_table
+from edgegym.data.layout import Columns, Layout, Schema, find_layout, layout_of_headings
+from edgegym.data.text import Text, decoded
+from edgegym.data.unpacking import is_workbook, read_unpacked
 
-_SAMPLE_LINES = 200
-_CHUNK_ROWS = 100_000
+_SAMPLE_LINES, _LONGEST = 200, 100_000
 
 
 @dataclass(frozen=True)
 class Table:
     path: PathLike
+    format: str
+    layout: Layout
     frame: pl.DataFrame  # "line", and a text column for each role found
-    delimiter: str
-    header: list[str] | None
-    notes: list[str]  # all that was guessed or skipped
+    skipped: dict[str, int]  # rows, by cause
+    remarks: list[str]  # what else was guessed
 
     def require(self, valid: pl.Series, role: str, complaint: str) -> None:
         """Stop at the first row that is not valid, naming its line and value."""
-        faulty = self.frame.filter(~valid.fill_null(False))
-        if faulty.height:
+        if not (valid := valid.fill_null(False)).all():
+            faulty = self.frame.filter(~valid)
             line, value = faulty["line"][0], faulty[role][0]
             raise InputError(f"{self.path}, line {line}: {role} {shown(value)} {complaint}")
 
+    @property
+    def columns(self) -> dict[str, str]:
+        """By role: the heading, or else the column's number."""
+        header, columns = self.layout.header, self.layout.columns
+        return {role: header[i] if header else f"column {i + 1}" for role, i in columns.items()}
 
-def read_table(path: PathLike, schema: Schema, chosen: Columns, option: str) -> Table:
-    for role in chosen:
-        if role not in schema.headings:
-            raise unknown(f"key of {option}", role, schema.headings)
-    absent = {role: () for role, choice in chosen.items() if choice == 0}
-    schema = replace(schema, headings={**schema.headings, **absent})
-    chosen = {role: choice for role, choice in chosen.items() if role not in absent}
-    text = read_text(path)
-    notes = [f"not Unicode; read as {text.encoding}"] if text.guessed else []
-    with reading(path):
-        sample = list(itertools.islice(text.lines(), _SAMPLE_LINES))
-        layout = find_layout(sample, schema, chosen, option)
-        rows = split_rows(text.lines(), layout.delimiter)
-        frame = _select(_data_rows(rows, layout), layout)
+    @property
+    def notes(self) -> list[str]:
+        name = shown if self.layout.header else str
+        roles = ", ".join(f"{role} from {name(column)}" for role, column in self.columns.items())
+        skipped = [f"skipped {count:,} {cause} line(s)" for cause, count in self.skipped.items()]
+        parts = [f"{self.frame.height:,} rows, {roles}", *skipped, *self.remarks]
+        return [f"{Path(self.path).name}: {'; '.join(parts)}"]
 
-        above = [line for line in sample[: layout.first_line - 1] if line.strip(" \t\n,;")]
-        if skipped := len(above) - (layout.header is not None):
-            notes.append(f"skipped {skipped} title line(s), from {shown(above[0].strip())}")
+
+@dataclass(frozen=True)
+class Source:
+    """An opened file, whose layout can be tried against several kinds of table."""
+
+    path: PathLike
+    format: str
+    text: Text | None
+    sample: list[str]
+    named: Named | None
+
+    def layout(self, schema: Schema, chosen: Columns, option: str) -> Layout:
+        chosen = {role: choice for role, choice in chosen.items() if role != "sheet"}
+        for role in chosen:
+            if role not in schema.headings:
+                raise unknown(f"key of {option}", role, [*schema.headings, "sheet"])
+        absent = {role: () for role, choice in chosen.items() if choice == 0}
+        schema = replace(schema, headings={**schema.headings, **absent})
+        chosen = {role: choice for role, choice in chosen.items() if role not in absent}
+        with reading(self.path):
+            if self.named is not None:
+                return layout_of_headings(self.named.headings, schema, chosen, option)
+            layout = find_layout(self.sample, schema, chosen, option)
+        return replace(layout, columns={r: i for r, i in layout.columns.items() if r not in absent})
+
+    def table(self, layout: Layout) -> Table:
+        guessed = self.text is not None and self.text.guessed
+        remarks = [f"not Unicode; read as {self.text.encoding}"] if self.text and guessed else []
+        with reading(self.path):
+            frame, skipped = self._named_rows(layout) if self.named else self._text_rows(layout)
+            if not frame.height:
+                raise InputError("the file has a header but no rows.")
+        skipped = {cause: count for cause, count in skipped.items() if count}
+        if "title" in skipped:
+            remarks.append(f"the title begins {shown(self._above(layout)[0].strip())}")
+        return Table(self.path, self.format, layout, frame, skipped, remarks)
+
+    def _named_rows(self, layout: Layout) -> tuple[pl.DataFrame, dict[str, int]]:
+        assert self.named is not None
+        indices = sorted(set(layout.columns.values()))
+        blocks = self.named.read([self.named.headings[index] for index in indices])
+        roles = {
+            r: pl.col(str(indices.index(i))).str.strip_chars() for r, i in layout.columns.items()
+        }
+        return pl.concat([block.select("line", **roles) for block in blocks]), self.named.skipped
+
+    def _text_rows(self, layout: Layout) -> tuple[pl.DataFrame, dict[str, int]]:
+        assert self.text is not None
+        frame, blank = read_rows(self.text, layout)
+        skipped = {"title": len(self._above(layout)) - (layout.header is not None), "blank": blank}
         if layout.header is not None:
-            headings = {role: layout.header[index] for role, index in layout.columns.items()}
-            data = frame.filter(~pl.all_horizontal(pl.col(r) == h for r, h in headings.items()))
-            if data.height < frame.height:
-                notes.append(f"skipped {frame.height - data.height} repeat(s) of the header")
-            frame = data
-        if not frame.height:
-            raise InputError("the file has a header but no rows.")
-    notes.insert(0, _describe(layout, frame.height))
-    return Table(
-        path, frame, layout.delimiter, layout.header, [f"{Path(path).name}: {'; '.join(notes)}"]
+            same = (pl.col(role) == layout.header[i] for role, i in layout.columns.items())
+            repeats = frame.select(pl.all_horizontal(same)).to_series()
+            skipped["repeated header"] = int(repeats.sum())
+            frame = frame.filter(~repeats) if repeats.any() else frame
+        return frame, skipped
+
+    def _above(self, layout: Layout) -> list[str]:
+        return [line for line in self.sample[: layout.first_line - 1] if line.strip(" \t\n,;")]
+
+
+def open_source(path: PathLike, chosen: Columns, option: str) -> Source:
+    content = read_unpacked(path)
+    with reading(path):
+        workbook = is_workbook(content)
+        if "sheet" in chosen and not workbook:
+            raise InputError(f"{option}.sheet is given, but this is no xlsx workbook.")
+        text = sheet_as_text(content, chosen.get("sheet"), option) if workbook else None
+        if not workbook and (named := binary_table(content, Path(path).name)):
+            return Source(path, named.format, None, [], named)
+    text = text or decoded(content, path)
+    with reading(path):
+        if max(text.content.count(b"\n"), text.content.count(b"\r")) > MAX_ROWS:
+            raise InputError(f"the file has over {MAX_ROWS:,} lines, the limit.")
+        stream = text.lines()
+        sample = list(itertools.islice(iter(lambda: stream.readline(_LONGEST), ""), _SAMPLE_LINES))
+        if any(len(line) == _LONGEST for line in sample):
+            raise InputError(f"a line has {_LONGEST:,} characters or more. Is this a table?")
+        named = None if workbook else text_table(text, sample)
+    return Source(
+        path, "xlsx" if workbook else named.format if named else "text", text, sample, named
     )
 
 
-def _data_rows(rows: Iterable[Row], layout: Layout) -> Iterator[Row]:
-    width = max(layout.width, max(layout.columns.values()) + 1)
-    last: Row = (0, [""])
-    for row in rows:
-        line, fields = row
-        if line < layout.first_line or not "".join(fields).strip():
-            continue
-        if is_comment(fields):
-            raise InputError(f"line {line} looks like a comment: {shown(fields)}. Remove it.")
-        if len(fields) < width or (len(fields) > width and "".join(fields[width:]).strip()):
-            hint = "Is the file truncated?" if len(fields) < width else "Is a value not quoted?"
-            raise InputError(
-                f"line {line} has {len(fields)} field(s) where the table has {width}: "
-                f"{shown(fields)}. {hint}"
-            )
-        yield (last := row)
-    if last[1][0].strip(" :").casefold() in ("total", "grand total", "sum"):
-        raise InputError(f"line {last[0]} looks like a row of totals: {shown(last[1])}. Remove it.")
-
-
-def _select(rows: Iterator[Row], layout: Layout) -> pl.DataFrame:
-    """A chunk at a time, as Python's strings take far more memory than the table."""
-    chunks = []
-    while True:
-        chunk = list(itertools.islice(rows, _CHUNK_ROWS))
-        columns = [
-            pl.Series(role, [fields[index] for _, fields in chunk], pl.String).str.strip_chars()
-            for role, index in layout.columns.items()
-        ]
-        lines = pl.Series("line", [line for line, _ in chunk], pl.Int64)
-        chunks.append(pl.DataFrame([lines, *columns]))
-        if not chunk:
-            return pl.concat(chunks)
-
-
-def _describe(layout: Layout, rows: int) -> str:
-    def name(index: int) -> str:
-        return shown(layout.header[index]) if layout.header else f"column {index + 1}"
-
-    roles = ", ".join(f"{role} from {name(index)}" for role, index in layout.columns.items())
-    return f"{rows:,} rows, {roles}"
+def read_table(path: PathLike, schema: Schema, chosen: Columns, option: str) -> Table:
+    source = open_source(path, chosen, option)
+    return source.table(source.layout(schema, chosen, option))

@@ -1,19 +1,16 @@
-"""From a file on disk to lines of text: decompression and decoding."""
+"""From bytes to lines of text."""
 
-import bz2
-import gzip
 import io
-import lzma
-import zipfile
-import zlib
-from collections.abc import Callable
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import charset_normalizer
+import polars as pl
 
 from edgegym.common.errors import InputError
-from edgegym.common.storage import MAX_FILE_BYTES, PathLike, read_bytes, unicode_encoding
+from edgegym.common.storage import PathLike, unicode_encoding
+
+_BLOCK_CHARACTERS = 2**23
 
 
 @dataclass(frozen=True)
@@ -25,13 +22,22 @@ class Text:
     def lines(self) -> io.TextIOWrapper:
         return io.TextIOWrapper(io.BytesIO(self.content), self.encoding)
 
+    def blocks(self) -> Iterator[pl.DataFrame]:
+        """Many lines at a time, as the columns `line` and `text`."""
+        stream, first = self.lines(), 1
+        while block := stream.read(_BLOCK_CHARACTERS) + stream.readline():
+            lines = pl.Series("text", [block.removesuffix("\n")]).str.split("\n").explode()
+            yield lines.to_frame().with_row_index("line", first)
+            first += len(lines)
 
-def read_text(path: PathLike) -> Text:
-    content = _decompress(read_bytes(path), path)
+
+def decoded(content: bytes, path: PathLike) -> Text:
     encoding = unicode_encoding(content)
-    not_text = InputError(f"{path}: this is not a text file. Export the table as CSV.")
+    not_text = InputError(f"{path}: this is not a text file, Parquet, xlsx or oracleGeneral.")
     if encoding == "utf-8-sig" and b"\0" in content:
         raise not_text
+    if encoding == "utf-8-sig" and content.isascii():
+        return Text(content, encoding, guessed=False)
     try:
         if "\0" in content.decode(encoding):
             raise not_text
@@ -55,38 +61,3 @@ def _is_mostly_utf8(content: bytes) -> bool:
     text = content.decode("utf-8", errors="replace")
     beyond_ascii = len(text) - len(text.encode("ascii", errors="ignore"))
     return text.count("\ufffd") < beyond_ascii / 3
-
-
-def _open_zip(file: io.BytesIO) -> Any:
-    archive = zipfile.ZipFile(file)
-    names = [name for name in archive.namelist() if not name.startswith("__MACOSX")]
-    members = [name for name in names if not name.endswith("/")]
-    if len(members) != 1:
-        raise InputError("a workbook, or an archive of several files. Export the table as CSV")
-    return archive.open(members[0])
-
-
-_OPENERS: dict[bytes, Callable[[io.BytesIO], Any]] = {
-    b"\x1f\x8b": gzip.open,
-    b"\xfd7zXZ": lzma.open,
-    b"BZh": bz2.open,
-    b"PK\x03\x04": _open_zip,
-}
-
-
-def _decompress(content: bytes, path: PathLike) -> bytes:
-    opener = next((o for magic, o in _OPENERS.items() if content.startswith(magic)), None)
-    if opener is None:
-        return content
-    try:
-        with opener(io.BytesIO(content)) as file:
-            content = file.read(MAX_FILE_BYTES + 1)
-    except InputError as error:
-        raise InputError(f"{path}: {error}.") from None
-    except (OSError, EOFError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile) as e:
-        raise InputError(f"{path}: the compressed file is truncated or damaged ({e}).") from None
-    if len(content) > MAX_FILE_BYTES:
-        raise InputError(
-            f"{path}: unpacks to more than {MAX_FILE_BYTES // 2**20:,} MiB, the limit."
-        )
-    return content

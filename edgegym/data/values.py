@@ -2,6 +2,7 @@
 
 import re
 
+import numpy as np
 import polars as pl
 
 from edgegym.common.arrays import FloatArray
@@ -13,6 +14,8 @@ _POINT_GROUPS = r"^[-+]?[1-9]\d{0,2}(\.\d{3})+(,\d*)?$"
 _AMBIGUOUS = "could have a decimal {} or a thousands separator. Remove it, or add a decimal."
 _NUMBER = re.compile(r"[-+]?[\d\s]+([.,]\d+)*([eE][-+]?\d+)?")
 _DOTTED_DATE = re.compile(r"\d\d?\.\d\d?\.\d{2,4}")
+_PACKED_DATE = r"^(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d([0-2]\d[0-5]\d([0-5]\d)?)?$"
+_UNITS = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9}
 
 _DAYS = ("%Y-%m-%d", "%Y/%m/%d", "%d.%m.%Y", "%d %b %Y", "%d-%b-%Y", "%b %d, %Y")
 _DAYS_IN_DOUBT = ("%d/%m/%Y", "%m/%d/%Y", "%d-%m-%Y", "%m-%d-%Y")
@@ -40,6 +43,8 @@ def parse_numbers(table: Table, role: str, may_reach_thousands: bool = True) -> 
 
 def _numbers(table: Table, role: str, may_reach_thousands: bool) -> pl.Series:
     """Null where a value is no number."""
+    if not (whole := table.frame[role].cast(pl.Int64, strict=False)).has_nulls():
+        return whole.cast(pl.Float64)
     text = table.frame[role].str.replace_all("\u2212", "-")
     text = text.str.replace_all(r"^'|°$|[\s'\u2019](\d{3})", "$1")
     has_comma = text.str.contains(",", literal=True)
@@ -48,7 +53,7 @@ def _numbers(table: Table, role: str, may_reach_thousands: bool) -> pl.Series:
         if may_reach_thousands and (text.str.contains(_POINT_GROUPS) | ~has_point).all():
             if text.str.contains(r"\..*\.").any():
                 text = text.str.replace_all(".", "", literal=True)
-            elif table.delimiter == ";":  # where the comma is the decimal mark
+            elif table.layout.delimiter == ";":  # where the comma is the decimal mark
                 table.require(~has_point, role, _AMBIGUOUS.format("point"))
         return text.cast(pl.Float64, strict=False)
     grouped = text.str.contains(_COMMA_GROUPS)
@@ -67,33 +72,59 @@ def _numbers(table: Table, role: str, may_reach_thousands: bool) -> pl.Series:
 
 
 def parse_times(table: Table, time_format: str | None, role: str = "time") -> FloatArray:
-    """A column of numbers or dates, in seconds."""
-    text = table.frame[role].str.replace(r"(\d)T(\d)", "$1 $2").str.replace(r" (UTC|GMT)$", "Z")
+    """A column of numbers or dates, in seconds. Dates without a zone are in UTC."""
+    text = table.frame[role]
+    if time_format in _UNITS:
+        return parse_numbers(table, role) / _UNITS[time_format]
     if time_format is not None:
-        times = _dates(table.frame[role], time_format)
+        times = _dates(text, time_format)
         table.require(times.is_not_null(), role, f"does not fit the format {time_format!r}.")
         return times.to_numpy()
+    if text.head(1000).str.contains(_PACKED_DATE).all():
+        layout = "%Y%m%d%H%M%S"[: len(text[0]) - 2]
+        raise InputError(
+            f"{table.path}: a time such as {shown(text[0])} could be a date or a number. Add "
+            f"--set time_format={layout} or --set time_format=s"
+        )
     if _NUMBER.fullmatch(text[0]) and not _DOTTED_DATE.fullmatch(text[0]):
-        return parse_numbers(table, role)
+        return _in_seconds(table, role)
 
     hint = "Give its layout, as in --set time_format='%d/%m/%Y %H:%M'"
-    readings = {
-        layout: _dates(text, layout)
-        for layout in _TIME_FORMATS
-        if _dates(text.head(1), layout).is_not_null().all()
-    }
-    complete = [layout for layout, times in readings.items() if not times.has_nulls()]
+    if text.head(1000).str.contains(r"\dT\d| (UTC|GMT)$").any():
+        text = text.str.replace(r"(\d)T(\d)", "$1 $2").str.replace(r" (UTC|GMT)$", "Z")
+    readings = [
+        _dates(text, form) for form in _TIME_FORMATS if not _dates(text.head(1), form).has_nulls()
+    ]
+    complete = [times for times in readings if not times.has_nulls()] or _mixed_iso(text)
     if not complete:
         nothing = pl.Series([None] * len(text), dtype=pl.Float64)
-        best = min(readings.values(), key=pl.Series.null_count, default=nothing)
+        best = min(readings, key=pl.Series.null_count, default=nothing)
         table.require(best.is_not_null(), role, f"is not a time that we can read. {hint}")
-    orders = [readings[layout].rank("dense") for layout in complete]
-    if not all(order.equals(orders[0]) for order in orders):
+    if not all(times.equals(complete[0]) for times in complete):
         raise InputError(
             f"{table.path}: in times such as {shown(text[0])}, either the day or the month "
             f"could come first. {hint}"
         )
-    return readings[complete[0]].to_numpy()
+    return complete[0].to_numpy()
+
+
+def _in_seconds(table: Table, role: str) -> FloatArray:
+    """Since 1973 a count of seconds has been below 1e11, and one of milliseconds above."""
+    times = parse_numbers(table, role)
+    steps = np.searchsorted([1e11, 1e14, 1e17], times, side="right")
+    complaint = "is in another unit than the first row. Give one, as in --set time_format=ms"
+    table.require(pl.Series(steps == steps[0]), role, complaint)
+    if steps[0]:
+        table.remarks.append(f"times are read as {list(_UNITS)[steps[0]]} since 1970")
+    return times / 1000.0 ** steps[0]
+
+
+def _mixed_iso(text: pl.Series) -> list[pl.Series]:
+    """Writers leave out seconds, or the whole clock, where they are 0."""
+    if not text.str.contains(r"^\d{4}-\d\d-\d\d( [\d:.]+)?$").all():
+        return []
+    times = pl.select(pl.coalesce(_dates(text, _DAYS[0] + clock) for clock in _CLOCKS)).to_series()
+    return [] if times.has_nulls() else [times]
 
 
 def _dates(text: pl.Series, layout: str) -> pl.Series:

@@ -28,7 +28,9 @@ def hindsight(instance: Instance, context: Context) -> Answer:
     outcome = Relaxation(programme).solve(programme.gain, programme.upper, context.deadline)
     if outcome.x is None:
         return Answer(greedy(instance, context).solution, 0.0)
-    return Answer(Solution(np.round(outcome.x[fetched])), max(cost - outcome.bound, 0.0))
+    return Answer(
+        Solution(np.round(outcome.x[fetched])), max(cost * (1 - 1e-12) - outcome.bound, 0.0)
+    )
 
 
 def greedy(instance: Instance, context: Context) -> Answer:

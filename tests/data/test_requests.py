@@ -151,7 +151,7 @@ def test_a_bad_log_is_explained(write, content, message):
 
 
 def test_the_size_limit_holds_after_unpacking(write, monkeypatch):
-    monkeypatch.setattr("edgegym.data.text.MAX_FILE_BYTES", 2**20)
+    monkeypatch.setattr("edgegym.data.unpacking.MAX_FILE_BYTES", 2**20)
     with pytest.raises(InputError, match="unpacks to more than 1 MiB"):
         read_requests(write("log", gzip.compress(b"1\n" * 2**20)))
 

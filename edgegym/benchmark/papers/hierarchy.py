@@ -87,7 +87,7 @@ def _run(quick: bool, report: Callable[[str], None]) -> Findings:
     claim = "Larger device caches leave the stations less to offload"
     yield Claim("10a", claim, "always", count(falling, "steps"), falling.all())
     devices = network.devices
-    yield f"One network of {devices.devices:,} devices and {devices.files:,} files, by the formulas."
+    yield f"One network of {devices.devices:,} devices and {devices.files:,} files, by formula."
     yield "`ascent` stands in for EPM, which cannot hold this size. The axes are ours."
     yield "File sizes, costs and encounters are not given: see the preset `station-full`."
 

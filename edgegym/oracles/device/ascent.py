@@ -1,5 +1,6 @@
 """One device at a time solves its knapsack, given the others, until none gains. All is sparse."""
 
+import math
 import time
 
 import numpy as np
@@ -18,10 +19,8 @@ _MAX_BOUND_WORK = 300_000_000  # steps x overlaps
 
 def ascent(instance: Instance, context: Context) -> Answer:
     empty = options_of(instance)
-    options = ascended(empty, context.deadline)
-    return Answer(
-        solution_of(instance, options, options.held), bound(empty, options, context.deadline)
-    )
+    options = ascended(empty, math.inf)
+    return Answer(solution_of(instance, options, options.held), bound(empty, options, math.inf))
 
 
 def ascended(empty: Options, deadline: float) -> Options:

@@ -1,9 +1,11 @@
 """Problem 12 as a programme: solved exactly, or by the paper's exact penalty method."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
 
+from edgegym.common.arrays import totals
 from edgegym.common.errors import InputError
 from edgegym.oracles.base import Answer, Context, share_of_time
 from edgegym.oracles.device.ascent import ascended, bound
@@ -44,12 +46,20 @@ def exact(instance: Instance, context: Context) -> Answer:
     both = model.add_columns(-np.bincount(pair, lost), np.ones(len(keys)))
     model.add_rows(np.ones(len(keys)), (rows, first, 1), (rows, second, 1), (rows, both, -1))
     start = np.append(found.held, found.held[first] & found.held[second]).astype(np.float64)
-    outcome = solve_milp(model.programme, context.deadline, start, traffic)
-    if outcome.x is not None:
-        rival = solution_of(instance, empty, outcome.x[: len(empty.gain)] > 0.5)
-        scored = evaluate(instance, rival)
-        best = rival if scored.feasible and scored.objective > traffic else best
-    return Answer(best, min(limit, outcome.bound))
+    while True:
+        outcome = solve_milp(model.programme, context.deadline, start, traffic)
+        limit = min(limit, outcome.bound)
+        if outcome.x is None:
+            return Answer(best, limit)
+        held = outcome.x[: len(empty.gain)] > 0.5
+        full = totals(empty.device, held * empty.size, instance.devices) > instance.room
+        if not full.any():
+            rival = solution_of(instance, empty, held)
+            return Answer(rival if evaluate(instance, rival).objective > traffic else best, limit)
+        # The solver's tolerance let these sets pass. Each must lose a file.
+        cover = np.flatnonzero(held & full[empty.device])
+        _, row, sizes = np.unique(empty.device[cover], return_inverse=True, return_counts=True)
+        model.add_rows(sizes - 1, (row, cover, 1))
 
 
 def epm(instance: Instance, context: Context) -> Answer:
@@ -66,7 +76,7 @@ def epm(instance: Instance, context: Context) -> Answer:
     density = empty.gain / empty.size
     ties = 1e-7 * density / density.max(initial=1e-300)
     rounded, limit = [], None
-    for outcome in _iterates(model.programme, context.deadline):
+    for outcome in _iterates(model.programme):
         limit = outcome.bound if limit is None else limit  # the first is the relaxation
         assert outcome.x is not None
         rounded.append(np.round(outcome.x[: len(ties)], 6) + ties)
@@ -74,16 +84,16 @@ def epm(instance: Instance, context: Context) -> Answer:
     return Answer(max(found, key=lambda solution: evaluate(instance, solution).objective), limit)
 
 
-def _iterates(programme: Programme, deadline: float) -> Iterator[Outcome]:
+def _iterates(programme: Programme) -> Iterator[Outcome]:
     """Those that differ from the one before."""
     if not (lipschitz := float(np.linalg.norm(programme.gain))):
         return
     relaxation, (pi, v) = Relaxation(programme), np.zeros((2, len(programme.gain)))
     for iteration in range(_MOST_ITERATIONS):
         penalty = lipschitz * min(_FIRST_PENALTY * _GROWTH ** (iteration // _INNER), 2)
-        outcome = relaxation.solve(programme.gain + penalty * v, programme.upper, deadline)
+        outcome = relaxation.solve(programme.gain + penalty * v, programme.upper, math.inf)
         if outcome.x is None:
-            return
+            raise InputError("epm's linear programme failed on these numbers. Use ascent.")
         before, pi = pi, 2 * outcome.x - 1
         if not iteration or not np.allclose(before, pi):
             yield outcome

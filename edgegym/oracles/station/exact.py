@@ -8,9 +8,10 @@ from edgegym.oracles.highs import Model, solve_milp
 from edgegym.oracles.station.greedy import filled
 from edgegym.problems.station.fetching import with_fetching
 from edgegym.problems.station.instance import Instance
-from edgegym.problems.station.objective import evaluate, missing_packets
+from edgegym.problems.station.objective import evaluate, link_load_bps, missing_packets
 
 MAX_VARIABLES = 2_000_000
+_TRIES, _LEAST_TRUSTED = 5, 1e-5
 
 
 def exact(instance: Instance, context: Context) -> Answer:
@@ -51,14 +52,28 @@ def exact(instance: Instance, context: Context) -> Answer:
     start = np.concatenate(
         [best.cached, missing_packets(instance, best), best.fetched[k, n, f]], axis=None
     )
-    outcome = solve_milp(model.programme, context.deadline, start.astype(np.float64), cost)
-    if outcome.x is not None:
+    bound = None
+    for _ in range(_TRIES):
+        outcome = solve_milp(model.programme, context.deadline, start.astype(np.float64), cost)
+        bound = -outcome.bound if bound is None else bound
+        if outcome.x is None:
+            break
         x, taken = np.round(outcome.x).astype(np.int64), np.zeros(best.fetched.shape, np.int64)
         taken[k, n, f] = x[fetched] * binding.any()
-        rival = with_fetching(instance, x[cached], taken)
-        scored = evaluate(instance, rival)
-        best = rival if scored.feasible and scored.objective < cost else best
-    return Answer(best, max(-outcome.bound, _simple_bound(instance)))
+        over = link_load_bps(instance, taken) > room * bits
+        if not over.any():
+            rival = with_fetching(instance, x[cached], taken)
+            scored = evaluate(instance, rival)
+            best = rival if scored.feasible and scored.objective < cost else best
+            break
+        # The solver's tolerance let these links overflow. With less, only the first bound holds.
+        model.programme.limits[-over.size :] *= 1 - 1e-5 * over.ravel()
+    # Beside costs this much larger, the solver's tolerances can hide a better solution.
+    uncached = instance.backhaul_cost * instance.traffic_bps
+    trusted = bound is not None and bound > _LEAST_TRUSTED * uncached
+    return Answer(
+        best, max(bound if bound and trusted else 0.0, _simple_bound(instance) - 1e-12 * uncached)
+    )
 
 
 def _simple_bound(instance: Instance) -> float:

@@ -33,7 +33,7 @@ DISPLACES = device.DISPLACES | {
     "link_share": ("link_capacity_bps",),
 }
 
-SMALL = {"devices": 24, "communities": 4, "files": 20, "file_size_mb": [4, 40], "cache_share": 0.02}
+SMALL = {"devices": 24, "communities": 4, "files": 20, "file_size_mb": [4, 40], "cache_share": 0.07}
 PRESETS = {
     "station": Preset(
         "The paper's distributions on 4 stations and 20 files; unlimited links", SMALL

@@ -166,3 +166,31 @@ def test_algorithm_4_keeps_to_its_plan_and_greedy_does_not():
     }
     costs = [edgegym.solve(data, name).objective for name in ("algorithm-4", "greedy")]
     assert costs == [10 * (2 * 0.25 + 2), 10 * (3 * 0.25 + 1)]
+
+
+def test_near_ties_do_not_overfill_a_link_or_cost_the_optimum():
+    data = station(
+        packets=[2, 2, 1],
+        packet_bits=1,
+        cache_packets=[2, 2],
+        rate=[[1000001, 1000002, 3000001], [3000002, 3000000, 1000001]],
+        link_cost=[[0, 0.2], [0, 0.4]],
+        link_capacity_bps=[[2e6, 4e6], [0, 0]],
+    )
+    assert edgegym.solve(data).objective == pytest.approx(least_cost(data))
+
+
+def test_a_time_limit_binds_only_exact():
+    instance = edgegym.generate("device-social")
+    for name in ("epm", "ascent"):
+        assert (
+            edgegym.solve(instance, name, time_limit_s=1e-9).objective
+            == edgegym.solve(instance, name).objective
+        )
+
+
+def test_routing_at_no_cost_is_proven():
+    free = {"link_cost": 0, "station_cache_share": 1, "link_share": 10, "backhaul_cost": 0.7}
+    results = [edgegym.solve(edgegym.generate("routing", seed, **free)) for seed in range(12)]
+    assert all(result.optimal for result in results)
+    assert any(result.objective == 0 for result in results)

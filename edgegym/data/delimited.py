@@ -1,0 +1,100 @@
+"""The wanted columns of a table of delimited text, with the line of each row."""
+
+import itertools
+import re
+from collections.abc import Iterable, Iterator
+
+import polars as pl
+
+from edgegym.common.errors import InputError, shown
+from edgegym.data.layout import BLANKS, Layout, Row, is_comment, split_rows
+from edgegym.data.text import Text
+
+_CHUNK_ROWS = 100_000
+
+
+def read_rows(text: Text, layout: Layout) -> tuple[pl.DataFrame, int]:
+    """Also returns the number of blank rows below the header."""
+    blocks, lines = [], 0
+    for block in text.blocks():
+        lines = block["line"][-1]
+        if (
+            plain := _plain_rows(block.filter(pl.col("line") >= layout.first_line), layout)
+        ) is None:
+            return _any_rows(text, layout)
+        blocks.append(plain)
+    frame = pl.concat(blocks)
+    return frame, max(lines - layout.first_line + 1, 0) - frame.height
+
+
+def _plain_rows(block: pl.DataFrame, layout: Layout) -> pl.DataFrame | None:
+    """All at once. None if a row has a fault, or a quoted value that only a CSV parser can take."""
+    delimiter, text, width = layout.delimiter, pl.col("text"), _width(layout)
+    mark = "".join(f"\\x{ord(character):02x}" for character in delimiter)
+    if delimiter not in ("::", BLANKS) and block["text"].str.contains('"', literal=True).any():
+        field = rf'(?: *"[^"{mark}]*"|[^"{mark}]*)'
+        if not block["text"].str.contains(rf"^{field}(?:{mark}{field})*$").all():
+            return None
+        block = block.with_columns(text.str.replace_all('"', "", literal=True))
+    block = block.filter(~text.str.contains(rf"^(?:\s|{mark})*$"))
+    if block["text"].str.contains(rf"(?i)^\s*(?:#(?: |$|{mark})|(?:grand )?total|sum)").any():
+        suspect = block.filter(text.str.contains(rf"^\s*#(?: |$|{mark})")).height
+        if suspect or _is_total(re.split(mark, block["text"][-1].strip())[0]):
+            return None
+    fields = text.str.extract_all(r"\S+") if delimiter == BLANKS else text.str.split(delimiter)
+    block = block.select("line", fields)
+    lengths = block["text"].list.len()
+    surplus = (
+        block.filter(lengths > width)["text"].list.slice(width).list.join("").str.strip_chars()
+    )
+    if (lengths < width).any() or (surplus != "").any():
+        return None
+    columns = layout.columns.items()
+    return block.select("line", *(text.list.get(i).str.strip_chars().alias(r) for r, i in columns))
+
+
+def _width(layout: Layout) -> int:
+    return max(layout.width, max(layout.columns.values()) + 1)
+
+
+def _is_total(first_field: str) -> bool:
+    return first_field.strip(" :").casefold() in ("total", "grand total", "sum")
+
+
+def _any_rows(text: Text, layout: Layout) -> tuple[pl.DataFrame, int]:
+    """A chunk at a time, as Python's strings take far more memory than the table."""
+    chunks, blanks = [], list[int]()
+    rows = _checked(split_rows(text.lines(), layout.delimiter), layout, blanks)
+    while True:
+        chunk = list(itertools.islice(rows, _CHUNK_ROWS))
+        columns = [
+            pl.Series(role, [fields[index] for _, fields in chunk], pl.String).str.strip_chars()
+            for role, index in layout.columns.items()
+        ]
+        lines = pl.Series("line", [line for line, _ in chunk], pl.UInt32)
+        chunks.append(pl.DataFrame([lines, *columns]))
+        if not chunk:
+            return pl.concat(chunks), len(blanks)
+
+
+def _checked(rows: Iterable[Row], layout: Layout, blanks: list[int]) -> Iterator[Row]:
+    width = _width(layout)
+    last: Row = (0, [""])
+    for row in rows:
+        line, fields = row
+        if line < layout.first_line:
+            continue
+        if not "".join(fields).strip():
+            blanks.append(line)
+            continue
+        if is_comment(fields):
+            raise InputError(f"line {line} looks like a comment: {shown(fields)}. Remove it.")
+        if len(fields) < width or (len(fields) > width and "".join(fields[width:]).strip()):
+            hint = "Is the file truncated?" if len(fields) < width else "Is a value not quoted?"
+            raise InputError(
+                f"line {line} has {len(fields)} field(s) where the table has {width}: "
+                f"{shown(fields)}. {hint}"
+            )
+        yield (last := row)
+    if _is_total(last[1][0]):
+        raise InputError(f"line {last[0]} looks like a row of totals: {shown(last[1])}. Remove it.")

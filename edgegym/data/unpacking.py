@@ -1,0 +1,95 @@
+"""From a file on disk to its content: decompression, within the limit."""
+
+import bz2
+import gzip
+import io
+import lzma
+import zipfile
+import zlib
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import zstandard
+
+from edgegym.common.errors import InputError
+from edgegym.common.storage import MAX_FILE_BYTES, PathLike, read_bytes
+
+_ZIP, _BLOCK_BYTES = b"PK\x03\x04", 2**24
+# Zstandard can unpack each byte to 32,768, and gives it all at once.
+_ZSTD_STEP_BYTES = 2**11
+_DAMAGE = (OSError, EOFError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
+
+
+def read_unpacked(path: PathLike) -> bytes:
+    """A workbook stays packed, once it is known to unpack within the limit."""
+    content = read_bytes(path)
+    blocks = next((b for magic, b in _BLOCKS.items() if content.startswith(magic)), None)
+    if blocks is None:
+        return content
+    too_large = f"unpacks to more than {MAX_FILE_BYTES // 2**20:,} MiB, the limit"
+    try:
+        if is_workbook(content):
+            members = zipfile.ZipFile(io.BytesIO(content)).infolist()
+            if sum(member.file_size for member in members) > MAX_FILE_BYTES:
+                raise InputError(too_large)
+            return content
+        unpacked = io.BytesIO()
+        for block in blocks(content):
+            if unpacked.tell() + len(block) > MAX_FILE_BYTES:
+                raise InputError(too_large)
+            unpacked.write(block)
+    except InputError as error:
+        raise InputError(f"{path}: {error}.") from None
+    except (*_DAMAGE, zstandard.ZstdError) as error:
+        raise InputError(
+            f"{path}: the compressed file is truncated or damaged ({error})."
+        ) from None
+    if not unpacked.tell():
+        raise InputError(f"{path}: the file is empty once unpacked.")
+    return unpacked.getvalue()
+
+
+def is_workbook(content: bytes) -> bool:
+    if not (content.startswith(_ZIP) and zipfile.is_zipfile(io.BytesIO(content))):
+        return False
+    return "xl/workbook.xml" in zipfile.ZipFile(io.BytesIO(content)).namelist()
+
+
+def _read_with(opener: Callable[[io.BytesIO], Any]) -> Callable[[bytes], Iterator[bytes]]:
+    def blocks(content: bytes) -> Iterator[bytes]:
+        with opener(io.BytesIO(content)) as file:
+            yield from iter(lambda: file.read(_BLOCK_BYTES), b"")
+
+    return blocks
+
+
+def _open_zip(file: io.BytesIO) -> Any:
+    archive = zipfile.ZipFile(file)
+    names = [name for name in archive.namelist() if not name.startswith("__MACOSX")]
+    members = [name for name in names if not name.endswith("/")]
+    if len(members) != 1:
+        raise InputError(f"the archive holds {len(members)} files, not one. Unpack the table")
+    return archive.open(members[0])
+
+
+def _zstd_blocks(content: bytes) -> Iterator[bytes]:
+    """Frame by frame, as the library's stream reader takes a truncated file for a whole one."""
+    frame = zstandard.ZstdDecompressor().decompressobj()
+    for start in range(0, len(content), _ZSTD_STEP_BYTES):
+        packed = content[start : start + _ZSTD_STEP_BYTES]
+        while packed:
+            if frame.eof:
+                frame = zstandard.ZstdDecompressor().decompressobj()
+            yield frame.decompress(packed)
+            packed = frame.unused_data
+    if not frame.eof:
+        raise EOFError("it ends within a frame")
+
+
+_BLOCKS = {
+    b"\x1f\x8b": _read_with(gzip.open),
+    b"\xfd7zXZ": _read_with(lzma.open),
+    **{b"BZh%d1AY&SY" % level: _read_with(bz2.open) for level in range(1, 10)},
+    _ZIP: _read_with(_open_zip),
+    b"\x28\xb5\x2f\xfd": _zstd_blocks,
+}
