@@ -20,6 +20,8 @@ if TYPE_CHECKING:
     from edgegym.benchmark.hierarchy import run_hierarchy
     from edgegym.benchmark.reproduction import reproduce
     from edgegym.benchmark.runner import run_benchmark
+    from edgegym.data.inspection import inspect
+    from edgegym.oracles.caching.replay import replay
     from edgegym.oracles.cluster import best_cluster_size
     from edgegym.oracles.leasing.buckets import associate
     from edgegym.oracles.multicast.symmetric import symmetric_optimum
@@ -38,8 +40,10 @@ __all__ = [
     "contents",
     "evaluate",
     "generate",
+    "inspect",
     "load_agent",
     "load_instance",
+    "replay",
     "reproduce",
     "run_benchmark",
     "run_demo",
@@ -62,6 +66,8 @@ _MODULES = {
     "run_hierarchy": "benchmark.hierarchy",
     "reproduce": "benchmark.reproduction",
     "run_benchmark": "benchmark.runner",
+    "inspect": "data.inspection",
+    "replay": "oracles.caching.replay",
     "associate": "oracles.leasing.buckets",
     "best_cluster_size": "oracles.cluster",
     "simulate_rates": "problems.cluster.simulation",

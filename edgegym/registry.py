@@ -3,7 +3,11 @@
 Each name is found by convention. `edgegym.problems.NAME` has `SCENARIO`, and `edgegym.envs.NAME`
 has the classes `<Id>Env` and `<Id>VectorEnv` of its Gymnasium id. A problem also has `SOLVERS` in
 `edgegym.oracles.NAME`, and a game has `GAME` in `edgegym.envs.NAME`.
+The names `online-NAME` share the modules `online`, whose `scenario` and `solvers` take NAME.
 """
+
+from importlib import import_module
+from typing import Any
 
 import gymnasium as gym
 
@@ -18,6 +22,12 @@ PROBLEM_IDS = {
     "device": "edgegym/DeviceCaching-v0",
     "station": "edgegym/StationCaching-v0",
     "routing": "edgegym/RequestRouting-v0",
+    "online-leasing": "edgegym/OnlineLeasing-v0",
+    "online-multicast": "edgegym/OnlineMecRouting-v0",
+    "online-cluster": "edgegym/OnlineClusterPlacement-v0",
+    "online-device": "edgegym/OnlineDeviceCaching-v0",
+    "online-station": "edgegym/OnlineStationCaching-v0",
+    "caching": "edgegym/OnlineCaching-v0",
 }
 # An id without a namespace is a PettingZoo module in `edgegym.envs`.
 GAME_IDS = {
@@ -32,7 +42,9 @@ GYMNASIUM_IDS = {name: env_id for name, env_id in ENV_IDS.items() if "/" in env_
 
 def register_environments() -> None:
     for name, env_id in GYMNASIUM_IDS.items():
-        classes = f"edgegym.envs.{name}:{gym.envs.registration.parse_env_id(env_id)[1]}"
+        classes = (
+            f"edgegym.envs.{name.partition('-')[0]}:{gym.envs.registration.parse_env_id(env_id)[1]}"
+        )
         gym.register(
             env_id,
             entry_point=f"{classes}Env",
@@ -41,6 +53,12 @@ def register_environments() -> None:
             order_enforce=False,
             disable_env_checker=True,
         )
+
+
+def part_of(name: str, layer: str, constant: str) -> Any:
+    module, _, static = name.partition("-")
+    found = import_module(f"edgegym.{layer}.{module}")
+    return getattr(found, constant.lower())(static) if static else getattr(found, constant)
 
 
 def scenario_of_env(env_id: str) -> str:

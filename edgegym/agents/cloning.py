@@ -8,14 +8,18 @@ import numpy as np
 import torch
 from torch.nn import functional
 
-from edgegym.agents.config import TrainingConfig
+from edgegym.agents.agent import Agent
+from edgegym.agents.config import CloneSettings, TrainingConfig
 from edgegym.agents.network import SetNetwork
 from edgegym.agents.oracle_policy import OraclePolicy
 from edgegym.common.progress import progress_bar
+from edgegym.envs.dynamics import WAIT, dynamics_of
+from edgegym.problems.api import seeded
 from edgegym.problems.base import Generator
 from edgegym.problems.seeds import cloning_seeds
 
-_BATCH = 512
+Lesson = dict[str, np.ndarray]  # observations, with the action and any return of each
+_BATCH, _KEPT, _ROUNDS_KEPT = 512, 0.25, 3
 
 
 class Demonstration(NamedTuple):
@@ -45,35 +49,74 @@ def demonstrations(
             update(done, "")
 
 
-def clone(network: SetNetwork, generator: Generator, config: TrainingConfig) -> None:
-    """Fit the actor to the solver's actions, and the critic to the returns that follow them."""
+def clone(agent: Agent, generator: Generator, config: TrainingConfig) -> None:
+    """Fit the actor to the teacher's actions, and the critic to any returns that follow them."""
     settings = config.clone
     assert settings is not None
-    seeds, env = (
-        cloning_seeds(config.seed, settings.instances),
-        gym.make(config.env, generator=generator),
-    )
-    seen, actions, returns = list[Any](), list[Any](), list[float]()
-    for played in demonstrations(env, settings.solver, seeds, settings.time_limit_s):
-        seen += played.observations[:-1]
-        actions += played.actions
-        ahead, backwards = 0.0, []
-        for reward, boundary in zip(played.rewards[::-1], played.boundaries[::-1], strict=True):
-            ahead = reward + ahead * (not (boundary and config.ppo.cut_returns))
-            backwards.append(ahead)
-        returns += backwards[::-1]
-    inputs = {key: torch.from_numpy(np.array([one[key] for one in seen])) for key in seen[0]}
-    wanted, worth = torch.from_numpy(np.array(actions)), torch.tensor(returns)
+    seeds = cloning_seeds(config.seed, settings.instances * max(settings.rounds, 1))
+    if not settings.rounds:
+        env = gym.make(config.env, generator=generator, **config.options)
+        played = demonstrations(env, settings.solver, seeds, settings.time_limit_s)
+        _fit(agent.network, _joined([_lesson(one, config) for one in played]), settings)
+    lessons = []
+    for first in range(0, len(seeds) if settings.rounds else 0, settings.instances):
+        lessons.append(
+            _corrected(agent, generator, config, seeds[first : first + settings.instances])
+        )
+        _fit(agent.network, _joined(lessons[-_ROUNDS_KEPT:]), settings)
+
+
+def _lesson(played: Demonstration, config: TrainingConfig) -> Lesson:
+    returns, ahead = np.zeros(len(played.rewards), np.float32), 0.0
+    for t in reversed(range(len(returns))):
+        cut = played.boundaries[t] and config.ppo.cut_returns
+        returns[t] = ahead = played.rewards[t] + ahead * (not cut)
+    seen = {
+        key: np.array([one[key] for one in played.observations[:-1]])
+        for key in played.observations[0]
+    }
+    return seen | {"action": np.array(played.actions), "return": returns}
+
+
+def _corrected(agent: Agent, generator: Generator, config: TrainingConfig, seeds: range) -> Lesson:
+    """The agent's own states, as a teacher's would show only caches that hindsight has filled."""
+    sweep: Any = dynamics_of(config.env)(len(seeds), generator)
+    for copy, seed in enumerate(seeds):
+        sweep.start(copy, generator.draw(rng := seeded(seed)), rng)
+    observation, running, lessons = sweep.observe(), np.arange(len(seeds)), []
+    while len(running):
+        # Steps in a row are much alike, so few are kept.
+        kept = running[rng.random(len(running)) < _KEPT]
+        advice = np.array([sweep.advice(copy, rng) for copy in kept], np.int64)
+        lessons.append(
+            {key: values[kept] for key, values in observation.items()} | {"action": advice}
+        )
+        actions = np.full(len(seeds), WAIT)
+        actions[running] = agent.predict({key: v[running] for key, v in observation.items()})[0]
+        observation, _, finished, _ = sweep.step(actions)
+        running = running[~finished[running]]
+    return _joined(lessons)
+
+
+def _joined(lessons: Sequence[Lesson]) -> Lesson:
+    return {key: np.concatenate([lesson[key] for lesson in lessons]) for key in lessons[0]}
+
+
+def _fit(network: SetNetwork, lesson: Lesson, settings: CloneSettings) -> None:
+    data = {key: torch.from_numpy(values) for key, values in lesson.items()}
     optimiser = torch.optim.Adam(network.parameters(), fused=True)
     schedule = torch.optim.lr_scheduler.OneCycleLR(
         optimiser, settings.learning_rate, settings.updates
     )
     with progress_bar("Cloning", settings.updates) as update:
         for done in range(settings.updates):
-            rows = torch.randint(len(wanted), (_BATCH,))
-            batch = {key: values[rows] for key, values in inputs.items()}
-            loss = functional.cross_entropy(network.logits(batch), wanted[rows])
-            loss = loss + functional.smooth_l1_loss(network.values(batch)[:, 0], worth[rows])
+            rows = torch.randint(len(data["action"]), (_BATCH,))
+            batch = {key: values[rows] for key, values in data.items()}
+            loss = functional.cross_entropy(network.logits(batch), batch["action"])
+            if "return" in batch:
+                loss = loss + functional.smooth_l1_loss(
+                    network.values(batch)[:, 0], batch["return"]
+                )
             optimiser.zero_grad()
             loss.backward()
             optimiser.step()

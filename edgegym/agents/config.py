@@ -27,6 +27,7 @@ Positive = Annotated[Real, Field(gt=0)]
 class PolicySettings(Settings):
     width: Annotated[Whole, Field(ge=2, le=4096)] = 48
     noise: Positive = 0.5  # the first standard deviation of continuous actions
+    start_from: str | None = None  # a run folder, or the id of an environment for its shipped agent
 
 
 class PPOSettings(Settings):
@@ -71,6 +72,15 @@ class CloneSettings(Settings):
     time_limit_s: Positive = 10.0
     updates: Annotated[Whole, Field(ge=10)] = 3000
     learning_rate: Positive = 5e-3
+    # If above 0, the agent itself plays so many times, and hindsight corrects it (OnlineCaching).
+    rounds: Annotated[Whole, Field(ge=0, le=1000)] = 0
+
+
+class SearchSettings(Settings):
+    generations: Count = 8
+    candidates: Annotated[Whole, Field(ge=4, le=1024)] = 16
+    instances: Annotated[Whole, Field(ge=1, le=256)] = 6
+    spread: Positive = 0.1
 
 
 class ValidationSettings(Settings):
@@ -88,6 +98,7 @@ class TrainingConfig(Settings):
     instances: list[Family] = Field(default_factory=list, max_length=64)
     policy: PolicySettings = PolicySettings()
     clone: CloneSettings | None = None
+    search: SearchSettings | None = None
     ppo: PPOSettings = PPOSettings()
     validation: ValidationSettings = ValidationSettings()
 
@@ -96,9 +107,17 @@ class TrainingConfig(Settings):
         problem = scenario_of_env(self.env)
         if self.ppo.wait and problem not in GAME_IDS:
             raise ValueError(f"ppo.wait is for the roles of a game, and {self.env} has none")
-        if not self.steps and self.clone is None:
-            raise ValueError("steps must be at least 1, unless there is a solver to clone")
-        for key, used in (("clone", self.clone), ("ppo.group", self.ppo.group > 1)):
+        if not (self.steps or self.clone or self.search):
+            raise ValueError("steps must be at least 1, unless there is a clone or a search")
+        if self.search and not problem.startswith("online-"):
+            raise ValueError(f"search is for the online forms, and {self.env} is none")
+        if self.clone and self.clone.rounds and problem != "caching":
+            raise ValueError("clone.rounds is for edgegym/OnlineCaching-v0")
+        for key, used in (
+            ("clone", self.clone),
+            ("ppo.group", self.ppo.group > 1),
+            ("policy.start_from", self.policy.start_from),
+        ):
             if used and (problem in GAME_IDS or not issubclass(dynamics_of(self.env), Sweep)):
                 raise ValueError(f"{key} is for the set policy, which does not play {self.env}")
         for family in self.instances:

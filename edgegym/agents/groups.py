@@ -13,7 +13,6 @@ from stable_baselines3.common.logger import Logger
 from torch import Tensor
 
 from edgegym.agents.agent import Agent
-from edgegym.agents.cloning import clone
 from edgegym.agents.config import TrainingConfig
 from edgegym.agents.network import SetNetwork
 from edgegym.envs.dynamics import WAIT, dynamics_of
@@ -34,8 +33,6 @@ class GroupLearner:
 
     def learn(self, logger: Logger, before_rollout: Callable[[], None]) -> None:
         ppo, network = self._config.ppo, self.agent.network
-        if self._config.clone is not None:
-            clone(network, self._generator, self._config)
         optimiser = torch.optim.Adam(network.parameters(), eps=1e-5, fused=True)
         while self.steps < self._config.steps:
             before_rollout()

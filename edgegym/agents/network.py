@@ -46,6 +46,10 @@ class SetNetwork(nn.Module):
             nn.init.normal_(head.weight, std=0.01)
             nn.init.zeros_(head.bias)
 
+    def first_weights(self) -> Tensor:
+        """Of the actor, as (width, candidate features and then context)."""
+        return self.get_parameter("actor.embed.0.weight")
+
     def logits(self, observation: Mapping[str, Tensor]) -> Tensor:
         """As (batch, actions). Masked actions get no chance."""
         rows, owner, slot = _unmasked(observation)

@@ -12,7 +12,6 @@ from stable_baselines3.common.logger import Logger
 
 from edgegym.agents.adapter import BatchedVecEnv
 from edgegym.agents.agent import Agent
-from edgegym.agents.cloning import clone
 from edgegym.agents.config import TrainingConfig
 from edgegym.agents.game_agent import GameAgent, RoleShape, policy_settings
 from edgegym.agents.policy import SetPolicy
@@ -23,7 +22,7 @@ from edgegym.problems.seeds import first_training_seed
 
 class SingleLearner:
     def __init__(self, generator: Generator, config: TrainingConfig) -> None:
-        ppo, self._config, self._generator = config.ppo, config, generator
+        ppo, self._config = config.ppo, config
         env: Any = gym.make_vec(
             config.env, ppo.copies, generator=generator, autoreset_mode="SameStep", **config.options
         )
@@ -51,8 +50,6 @@ class SingleLearner:
 
     def learn(self, logger: Logger, before_rollout: Callable[[], None]) -> None:
         self._model.set_logger(logger)
-        if self._config.clone is not None:
-            clone(self._model.policy.network, self._generator, self._config)
         self._model.learn(self._config.steps, callback=_BeforeRollout(before_rollout))
 
 

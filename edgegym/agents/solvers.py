@@ -12,6 +12,7 @@ from edgegym.common.errors import InputError, unknown
 from edgegym.common.storage import PathLike
 from edgegym.envs.games import get_game
 from edgegym.oracles.base import Answer, Context, Result, Solver, oracles_of, run_solver
+from edgegym.oracles.online import RULES, fed
 from edgegym.problems.base import get_problem
 from edgegym.problems.files import load_instance
 from edgegym.registry import ENV_IDS, GAME_IDS
@@ -50,6 +51,9 @@ def find_solver(problem: str, name: PathLike) -> Solver:
         return _pretrained(problem)
     if isinstance(name, str | os.PathLike) and os.path.exists(name):  # noqa: PTH110, never raises
         return _agent_solver(problem, Path(name).absolute(), f"The agent in {name}")
+    static, (rule, _, inner) = problem.removeprefix("online-"), str(name).partition(":")
+    if static != problem and rule in RULES and inner:
+        return fed(rule, static, find_solver(static, inner), inner)
     raise unknown("solver or run folder", name, solver_descriptions(problem))
 
 

@@ -16,6 +16,7 @@ from edgegym.agents.groups import GroupLearner
 from edgegym.agents.independent import IndependentPPO
 from edgegym.agents.single import SingleLearner
 from edgegym.agents.validation import GameValidation, Measurement, SweepValidation, Validation
+from edgegym.agents.warm_start import load_first_weights, prepare
 from edgegym.common.progress import progress_bar
 from edgegym.common.storage import PathLike, check_folder_is_free, create_folder
 from edgegym.envs.games import get_game
@@ -66,12 +67,14 @@ def train(
     else:
         learner = (GroupLearner if resolved.ppo.group > 1 else SingleLearner)(mixture, resolved)
 
+    load_first_weights(learner.agent, resolved)
     folder = create_folder(out)
     runs.save_config(folder, resolved)
     logger = Logger(None, [TensorBoardOutputFormat(str(folder / runs.LOGS))])
     with one_thread(), progress_bar("Training", resolved.steps) as update:
         monitor = _Monitor(learner, resolved, validations, folder, logger)
         try:
+            prepare(learner.agent, mixture, resolved)
             learner.learn(logger, lambda: update(learner.steps, monitor.watch()))
             monitor.finish()
         except KeyboardInterrupt:

@@ -13,6 +13,7 @@ from edgegym.common.progress import progress_bar
 from edgegym.envs.games import get_game
 from edgegym.oracles.base import oracles_of, run_solver
 from edgegym.oracles.gaps import best_possible, relative_gaps
+from edgegym.oracles.online import RULES
 from edgegym.problems.api import seeded
 from edgegym.problems.base import Generator
 from edgegym.registry import ENV_IDS
@@ -39,7 +40,7 @@ class ProblemContest:
         # Last, so that the kernel is compiled before they are timed.
         for name, agent in entrants.items():
             self._solvers[name] = as_solver(name, agent, problem, generator)
-        self.learned = [PRETRAINED, *entrants]
+        self.learned = [PRETRAINED, *(n for n in entrants if n.partition(":")[0] not in RULES)]
 
     def score(self, seed: int) -> list[Row]:
         instance = self._generator.draw(seeded(seed))

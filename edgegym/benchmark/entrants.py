@@ -15,6 +15,7 @@ from edgegym.agents.playing import play
 from edgegym.agents.solvers import find_solver, load_agent_of
 from edgegym.common.errors import InputError, reading, shown
 from edgegym.oracles.base import Answer, Context, Solver
+from edgegym.oracles.online import RULES
 from edgegym.problems.base import Generator
 from edgegym.registry import ENV_IDS
 
@@ -62,7 +63,9 @@ def as_joint_policy(agent: Any, game: str) -> Any:
 
 
 def as_solver(name: str, agent: Any, problem: str, generator: Generator) -> Solver:
-    if _is_import_path(agent):
+    if _is_import_path(agent) and not (
+        problem.startswith("online-") and agent.split(":")[0] in RULES
+    ):
         agent = _import(agent)
     elif isinstance(agent, str | os.PathLike):
         return find_solver(problem, agent)

@@ -38,8 +38,9 @@ def table(report: Report) -> list[list[str]]:
             ends = score.exploitability_interval
             interval = f"{ends[0]:,.4g} to {ends[1]:,.4g}" if ends else "none"
             rows[-1] += [f"{score.exploitability:,.4g}", interval]
-    if len(rows[-1]) > len(rows[0]):
-        rows[0] += ["exploitability", "95% interval"]
+        if score.regret is not None:
+            rows[-1].append(f"{score.regret + 0:,.4g}")
+    rows[0] += {0: [], 1: ["regret"], 2: ["exploitability", "95% interval"]}[len(rows[-1]) - 5]
     return rows
 
 

@@ -11,6 +11,7 @@ import numpy as np
 from scipy import stats
 
 from edgegym.common.arrays import FloatArray
+from edgegym.problems.base import scenario_of_preset
 
 FORMAT = 1
 _RESAMPLES = 10_000
@@ -45,6 +46,7 @@ class Score:
     seconds: float
     exploitability: float | None
     exploitability_interval: Interval | None
+    regret: float | None  # online: a period's shortfall from the fixed placement in hindsight
 
 
 @dataclass(frozen=True, repr=False)
@@ -101,7 +103,14 @@ class Report:
             seconds=float(self.of(policy, "seconds").mean()),
             exploitability=float(gains.mean()) if is_game else None,
             exploitability_interval=bootstrap_interval(np.mean, gains) if is_game else None,
+            regret=self._regret(policy),
         )
+
+    def _regret(self, policy: str) -> float | None:
+        if not len(fixed := self.of("fixed-in-hindsight", "objective")):
+            return None
+        sign = 1 if scenario_of_preset(self.settings["preset"]).maximise else -1
+        return sign * float((fixed - self.of(policy, "objective")).mean())
 
     def __repr__(self) -> str:
         gaps = ", ".join(f"{name} {score.gap:.2%}" for name, score in self.scores.items())

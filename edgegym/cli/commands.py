@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Argument, Exit, Option, Typer
 
 import edgegym
-from edgegym.cli import options
+from edgegym.cli import options, traces
 from edgegym.cli.printing import (
     print_fields,
     print_hierarchy,
@@ -219,3 +219,7 @@ def reproduce(
 ) -> None:
     """Draw a paper's figures again, and set its claims beside what we find."""
     print_reproduction(edgegym.reproduce(paper, out, quick=quick), as_json)
+
+
+app.command()(traces.inspect)
+app.command()(traces.replay)

@@ -1,5 +1,6 @@
 """Request logs: who asked for which item, and when."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -52,6 +53,14 @@ class Trace:
     sizes: IntArray | None  # (items,)
     item_names: pl.Series
     notes: list[str]
+
+    def require_sizes(self) -> IntArray:
+        if self.sizes is None:
+            raise InputError(
+                f"{self.notes[0]}. A capacity in bytes needs a column of sizes: name it, as in "
+                "--set request_columns.size=HEADING"
+            )
+        return self.sizes
 
     def cuts(self, span: tuple[float, float]) -> tuple[int, int]:
         return _cuts(self.times_s, len(self.items), span)
@@ -131,7 +140,7 @@ def read_requests(
 
 
 def _read(path: PathLike, columns: Columns, unused: tuple[str, ...]) -> Table:
-    chosen = {**dict.fromkeys(unused, 0), **columns}
+    chosen = {**dict.fromkeys(unused, 0), **columns} if isinstance(columns, Mapping) else columns
     return checked(read_table(path, SCHEMA, chosen, "request_columns"), "count" in columns)
 
 

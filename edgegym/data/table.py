@@ -1,6 +1,7 @@
 """The one way in for users' tables: the wanted columns, as text, with the line of each row."""
 
 import itertools
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -109,6 +110,10 @@ class Source:
 
 
 def open_source(path: PathLike, chosen: Columns, option: str) -> Source:
+    if not isinstance(chosen, Mapping) or not all(
+        isinstance(c, str | int) for c in chosen.values()
+    ):
+        raise InputError(f"{option} is {shown(chosen)}, but must give roles a heading or a number.")
     content = read_unpacked(path)
     with reading(path):
         workbook = is_workbook(content)

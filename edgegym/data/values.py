@@ -74,6 +74,8 @@ def _numbers(table: Table, role: str, may_reach_thousands: bool) -> pl.Series:
 def parse_times(table: Table, time_format: str | None, role: str = "time") -> FloatArray:
     """A column of numbers or dates, in seconds. Dates without a zone are in UTC."""
     text = table.frame[role]
+    if not isinstance(time_format, str | None):
+        raise InputError(f"time_format {shown(time_format)} is not a strftime layout.")
     if time_format in _UNITS:
         return parse_numbers(table, role) / _UNITS[time_format]
     if time_format is not None:

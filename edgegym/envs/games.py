@@ -5,10 +5,10 @@ A seat is named `ROLE_NUMBER`. A *joint policy* maps seats or roles to policies.
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from importlib import import_module
 from typing import TYPE_CHECKING, Any, Protocol
 
 from edgegym.common.errors import InputError, shown
+from edgegym.registry import part_of
 
 if TYPE_CHECKING:
     from pettingzoo import AECEnv
@@ -54,7 +54,7 @@ class Game:
 
 
 def get_game(name: str) -> Game:
-    return import_module(f"edgegym.envs.{name}").GAME
+    return part_of(name, "envs", "GAME")
 
 
 def act(policy: Any, observation: Any) -> Any:

@@ -9,7 +9,7 @@ import numpy as np
 from edgegym.common.errors import InputError
 from edgegym.envs.arguments import OneInstance
 from edgegym.envs.dynamics import Dynamics
-from edgegym.problems.base import Generator, get_problem
+from edgegym.problems.base import Evaluation, Generator, get_problem
 from edgegym.problems.files import instance_of
 
 
@@ -51,6 +51,9 @@ class Solving(Dynamics):
     def final_info(self, copy: int) -> dict[str, Any]:
         solution = self.solution(copy)
         evaluation = get_problem(self.scenario).evaluate(self.instances[copy], solution)
+        return self._info_of(copy, solution, evaluation)
+
+    def _info_of(self, copy: int, solution: Any, evaluation: Evaluation) -> dict[str, Any]:
         return {
             "objective": evaluation.objective,
             "solution": solution.to_dict(),

@@ -5,7 +5,6 @@ import time
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass
 from functools import lru_cache
-from importlib import import_module
 from numbers import Real
 from typing import Any
 
@@ -14,6 +13,7 @@ import numpy as np
 from edgegym.common.errors import InputError, shown
 from edgegym.problems.api import seeded
 from edgegym.problems.base import get_problem
+from edgegym.registry import part_of
 
 # A result is optimal if its bound is within this share of its objective.
 OPTIMALITY_TOLERANCE = 1e-6
@@ -40,6 +40,7 @@ class Solver:
     run: Callable[[Any, Context], Answer]
     warm_up: bool = True  # whether to run it on a tiny instance first, to compile it
     scored: bool = True  # whether benchmarks run it unasked
+    prepare: Callable[[Any], None] | None = None  # in place of that warm-up, given the instance
 
 
 @dataclass(frozen=True)
@@ -59,7 +60,7 @@ class Result:
 
 
 def oracles_of(problem: str) -> Mapping[str, Solver]:
-    return import_module(f"edgegym.oracles.{problem}").SOLVERS
+    return part_of(problem, "oracles", "SOLVERS")
 
 
 def check_time_limit(time_limit_s: float | None) -> float:
@@ -82,8 +83,7 @@ def run_solver(
     time_limit_s = check_time_limit(time_limit_s)
     # A stream of its own, as the same seed may have drawn the instance.
     rng = seeded(seed).spawn(1)[0]
-    if solver.warm_up:
-        _warm_up(solver, instance.problem, get_problem(instance.problem).variant(instance))
+    warm_up(solver, instance)
     started = time.perf_counter()
     answer = solver.run(instance, Context(started + time_limit_s, rng))
     return _checked_result(instance, answer, time.perf_counter() - started)
@@ -104,6 +104,13 @@ def _checked_result(instance: Any, answer: Answer, seconds: float) -> Result:
         bound, optimal = float(bound) if room > 0 else objective, bool(room <= tolerance)
     history = [{"objective": value, "bound": limit} for value, limit in answer.iterations]
     return Result(objective, bound, optimal, answer.solution, seconds, evaluation.metrics, history)
+
+
+def warm_up(solver: Solver, instance: Any) -> None:
+    if solver.prepare is not None:
+        solver.prepare(instance)
+    elif solver.warm_up:
+        _warm_up(solver, instance.problem, get_problem(instance.problem).variant(instance))
 
 
 @lru_cache(maxsize=64)

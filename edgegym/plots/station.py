@@ -6,8 +6,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from edgegym.common.arrays import FloatArray
-from edgegym.plots.figures import BLUE, ORANGE
-from edgegym.problems import routing
+from edgegym.plots.figures import ORANGE
 from edgegym.problems.station.instance import Instance, Solution
 from edgegym.problems.station.objective import evaluate, link_load_bps
 
@@ -18,7 +17,7 @@ def draw(instance: Instance, solution: Solution, current_file: int | None) -> Fi
     metrics, order = evaluate(instance, solution).metrics, instance.by_rate[:_MOST_FILES]
     saved, offload = metrics["reduced_cost"], metrics["traffic_offload"]
     title = f"Cost reduced by {saved:.1%}, backhaul traffic by {offload:.1%}"
-    figure, files = _beside_links(title, instance, link_load_bps(instance, solution.fetched))
+    figure, files = beside_links(title, instance, link_load_bps(instance, solution.fetched))
     shares = solution.cached[:, order] / instance.packets[order]
     image = files.imshow(
         shares, cmap="Blues", vmin=0, vmax=1, aspect="auto", interpolation="nearest"
@@ -31,23 +30,7 @@ def draw(instance: Instance, solution: Solution, current_file: int | None) -> Fi
     return figure
 
 
-def draw_requests(instance: routing.Instance, solution: routing.Solution, done: int) -> Figure:
-    network, carried = instance.network, np.zeros(instance.network.link_cost.shape)
-    np.add.at(carried.T, instance.request_station, solution.fetched)
-    load_bps = carried * network.packet_bits / instance.window_s
-    figure, axes = _beside_links(f"{done:,} of {instance.requests:,} requests", network, load_bps)
-    packets, lacking = network.packets[instance.request_file], instance.lacking
-    fetched = solution.fetched.sum(axis=1)
-    parts = np.pad([packets - lacking, fetched, lacking - fetched], ((0, 0), (1, 0)))[:, : done + 1]
-    names, colours = ("own cache", "other stations", "backhaul"), (BLUE, "#92c5de", ORANGE)
-    axes.stackplot(np.arange(done + 1), parts.cumsum(axis=1), labels=names, colors=colours)
-    axes.set(title="Where packets came from", xlabel="requests", ylabel="packets so far")
-    axes.set(xlim=(0, instance.requests), ylim=(0, packets.sum()))
-    axes.legend(loc="upper left", frameon=False)
-    return figure
-
-
-def _beside_links(title: str, instance: Instance, load_bps: FloatArray) -> tuple[Figure, Axes]:
+def beside_links(title: str, instance: Instance, load_bps: FloatArray) -> tuple[Figure, Axes]:
     figure = Figure(figsize=(11.2, 4.6), dpi=100)
     figure.suptitle(title, fontsize=13)
     layout = {"left": 0.07, "right": 0.95, "bottom": 0.12, "top": 0.84, "wspace": 0.12}

@@ -9,7 +9,7 @@ import numpy as np
 
 from edgegym.common.errors import InputError, unknown
 from edgegym.common.settings import Settings
-from edgegym.registry import ENV_IDS
+from edgegym.registry import ENV_IDS, part_of
 
 
 class Stored(Protocol):
@@ -105,7 +105,7 @@ def lazily(module: str, name: str) -> Callable[..., Any]:
 def get_scenario(name: object) -> Scenario:
     if not isinstance(name, str) or name not in ENV_IDS:
         raise unknown("problem", name, ENV_IDS)
-    return import_module(f"edgegym.problems.{name}").SCENARIO
+    return part_of(name, "problems", "SCENARIO")
 
 
 def get_problem(name: object) -> Problem:

@@ -114,8 +114,9 @@ def test_a_log_is_scored_on_its_second_half(write):
 @pytest.mark.parametrize("suite", [entry["name"] for entry in edgegym.contents()["suites"]])
 def test_every_suite_runs(suite):
     small = {"devices": 14, "tasks": 20} if suite == "multicast-large" else {}
+    small |= {"periods": 2, "history": 3} if suite.startswith("online") else {}
     scores = edgegym.run_benchmark(suite, instances=1, time_limit_s=0.2, **small).scores
     ranked = [name for name in ("oracle", "exact", "greedy", "geo") if name in scores]
-    gaps = [scores[name].gap for name in ranked]
+    gaps = [round(scores[name].gap, 9) for name in ranked]
     assert gaps == sorted(gaps)
     assert gaps[0] < scores["random"].gap

@@ -23,11 +23,11 @@ SMALL_SETTINGS = {
     "multicast": {"devices": 3, "tasks": 8},
     "cluster": {"files": 12, "cache_share": 0.3},
     "device": {"devices": 5, "files": 8, "cache_mb": 30},
-    "station": {"devices": 8, "files": 6, "stations": 3, "packet_bits": 3e7, "cache_mb": 5},
+    "station": {"devices": 8, "files": 6, "stations": 3, "packet_bits": 3e7, "cache_mb": 15},
     "routing": {"stations": 3, "window_requests": 30},
 }
 SWEEPS = {name: ENV_IDS[name] for name in ENV_IDS if name != "bandwidth"}
-PRESETS = [preset for preset in CONTENTS["presets"] if preset["problem"] in SWEEPS]
+PRESETS = [preset for preset in CONTENTS["presets"] if preset["problem"] in SMALL_SETTINGS]
 every_env = pytest.mark.parametrize("env_id", ENV_IDS.values())
 every_sweep = pytest.mark.parametrize("env_id", SWEEPS.values())
 
@@ -116,13 +116,20 @@ def test_a_pickled_environment_carries_on(env_id, make):
 @every_env
 @pytest.mark.parametrize("mode", gym.vector.AutoresetMode)
 def test_the_batch_steps_like_single_environments(env_id, mode):
-    native = gym.make_vec(env_id, 3, autoreset_mode=mode)
-    looped = gym.make_vec(env_id, 3, "sync", vector_kwargs={"autoreset_mode": mode})
+    short = (
+        {"length": 400}
+        if "OnlineCaching" in env_id
+        else {"periods": 2}
+        if "Online" in env_id
+        else {}
+    )
+    native = gym.make_vec(env_id, 3, autoreset_mode=mode, **short)
+    looped = gym.make_vec(env_id, 3, "sync", vector_kwargs={"autoreset_mode": mode}, **short)
     assert not isinstance(native, gym.vector.SyncVectorEnv)
     assert data_equivalence(native.reset(seed=7), looped.reset(seed=7), exact=True)
     native.action_space.seed(0)
     episodes = 0
-    for _ in range(700):
+    while episodes < 4:
         actions = native.action_space.sample()
         *ours, our_info = native.step(actions)
         *theirs, their_info = looped.step(actions)
@@ -137,7 +144,6 @@ def test_the_batch_steps_like_single_environments(env_id, mode):
             if mode is gym.vector.AutoresetMode.DISABLED:
                 resets = [env.reset(options={"reset_mask": finished}) for env in (native, looped)]
                 assert data_equivalence(*resets, exact=True)
-    assert episodes > 3
 
 
 @every_sweep

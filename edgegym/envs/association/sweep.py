@@ -6,12 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from edgegym.common.arrays import IntArray
 from edgegym.common.errors import InputError, unknown
 from edgegym.envs.arguments import refuse_together
 from edgegym.envs.association import kernel
-from edgegym.envs.dynamics import Image, Step
-from edgegym.envs.sweep import Sweep, grown
+from edgegym.envs.compiled import CompiledSweep
+from edgegym.envs.sweep import grown
 from edgegym.oracles.base import oracles_of, run_solver
 from edgegym.problems.association.generator import GivenCaches
 from edgegym.problems.association.instance import NOWHERE, Instance, Solution
@@ -21,10 +20,11 @@ from edgegym.problems.leasing.balance import pool_requests
 from edgegym.problems.leasing.objective import check_shape
 
 
-class AssociationSweep(Sweep):
+class AssociationSweep(CompiledSweep):
     scenario = "association"
     candidate_features = kernel.CANDIDATE_FEATURES
     context_features = kernel.CONTEXT_FEATURES
+    kernel_step = kernel.step
 
     def __init__(self, copies: int, generator: Generator) -> None:
         super().__init__(copies, generator)
@@ -64,6 +64,7 @@ class AssociationSweep(Sweep):
         return instance.leasing.stations
 
     def _start(self, copy: int, instance: Instance) -> None:
+        self.orders[copy] = np.arange(instance.users)
         network, old = instance.leasing, self._state
         regions, links = network.regions, len(network.regions.stations)
         state = self._state = old._replace(
@@ -91,23 +92,10 @@ class AssociationSweep(Sweep):
         for column, share in enumerate((servers == 1, 1 / servers, 1), start=1):
             state.expected[copy, :, column] = np.bincount(pools.stations, load * share, self.slots)
 
-    def _step(self, actions: IntArray, step: Step) -> None:
-        kernel.step(tuple(self._state), actions, tuple(step.observation.values()), *step[1:])
-
     def solution(self, copy: int) -> Solution:
         return Solution(self._state.users[copy, : self.instances[copy].users]["station"])
 
     def action_towards(self, copy: int, solution: Solution) -> int:
-        user = self._current_user(copy)
+        user = self.current(copy)
         station = NOWHERE if user is None else solution.station[user]
         return self.slots if station == NOWHERE else int(station)
-
-    def draw(self, copy: int) -> Image:
-        from edgegym.plots.association import draw  # matplotlib is slow to import
-        from edgegym.plots.figures import to_pixels
-
-        return to_pixels(draw(self.instances[copy], self.solution(copy), self._current_user(copy)))
-
-    def _current_user(self, copy: int) -> int | None:
-        cursor = int(self._state.episodes[copy]["cursor"])
-        return cursor if cursor < self.instances[copy].users else None

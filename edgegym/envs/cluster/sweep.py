@@ -6,10 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from edgegym.common.arrays import IntArray
 from edgegym.envs.cluster import kernel
-from edgegym.envs.dynamics import Image, Step
-from edgegym.envs.sweep import Sweep, grown
+from edgegym.envs.compiled import CompiledSweep
+from edgegym.envs.sweep import grown
 from edgegym.problems.base import Generator
 from edgegym.problems.cluster.generator import choices_for
 from edgegym.problems.cluster.instance import Instance, Solution
@@ -19,10 +18,11 @@ from edgegym.problems.files import instance_of
 _REWARD_UNIT = 0.1
 
 
-class ClusterSweep(Sweep):
+class ClusterSweep(CompiledSweep):
     scenario = "cluster"
     candidate_features = kernel.CANDIDATE_FEATURES
     context_features = kernel.CONTEXT_FEATURES
+    kernel_step = kernel.step
 
     def __init__(self, copies: int, generator: Generator) -> None:
         super().__init__(copies, generator)
@@ -45,6 +45,7 @@ class ClusterSweep(Sweep):
         return choices_for(instance.sizes[-1])
 
     def _start(self, copy: int, instance: Instance) -> None:
+        self.orders[copy] = instance.by_density
         files, order, old = instance.files, instance.by_density, self._state
         state = self._state = old._replace(
             library=grown(old.library, 4, files + 1), cached=grown(old.cached, files)
@@ -62,9 +63,6 @@ class ClusterSweep(Sweep):
         delay = (air_s / scale, backhaul_s / scale, slowness[0])
         state.episodes[copy] = (files, 0, room, room, stride, *sizes, *delay)
 
-    def _step(self, actions: IntArray, step: Step) -> None:
-        kernel.step(tuple(self._state), actions, tuple(step.observation.values()), *step[1:])
-
     def solution(self, copy: int) -> Solution:
         instance = self.instances[copy]
         cached = np.empty(instance.files, np.int64)
@@ -76,7 +74,7 @@ class ClusterSweep(Sweep):
         instance, episode = self.instances[copy], self._state.episodes[copy]
         if episode["sizes"]:
             return 2 * (solution.cluster_size or instance.cluster_size) - 2
-        if (file := self.current_file(copy)) is None:
+        if (file := self.current(copy)) is None:
             return self.slots
         have, wanted = self._state.cached[copy, episode["cursor"]], solution.cached[file]
         if have >= wanted:
@@ -88,15 +86,3 @@ class ClusterSweep(Sweep):
             ):
                 return action
         return self.slots - (2 if wanted - have >= episode["stride"] else 1)
-
-    def current_file(self, copy: int) -> int | None:
-        cursor, order = self._state.episodes[copy]["cursor"], self.instances[copy].by_density
-        return int(order[cursor]) if cursor < len(order) else None
-
-    def draw(self, copy: int) -> Image:
-        from edgegym.plots.cluster import draw  # matplotlib is slow to import
-        from edgegym.plots.figures import to_pixels
-
-        choosing = bool(self._state.episodes[copy]["sizes"])
-        file = None if choosing else self.current_file(copy)
-        return to_pixels(draw(self.instances[copy], self.solution(copy), file))

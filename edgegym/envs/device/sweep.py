@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from edgegym.common.arrays import BoolArray, FloatArray, IntArray
+from edgegym.common.arrays import BoolArray, FloatArray
 from edgegym.common.errors import InputError
+from edgegym.envs.compiled import CompiledSweep
 from edgegym.envs.device import kernel
-from edgegym.envs.dynamics import Image, Step
-from edgegym.envs.sweep import Sweep, with_room
+from edgegym.envs.sweep import with_room
 from edgegym.problems.base import Generator
 from edgegym.problems.device.instance import Instance, Solution
 
@@ -15,10 +15,11 @@ MAX_PAIRS = 5_000_000  # copies x devices x files
 _REWARD_UNIT = 0.1
 
 
-class DeviceSweep(Sweep):
+class DeviceSweep(CompiledSweep):
     scenario = "device"
     candidate_features = kernel.CANDIDATE_FEATURES
     context_features = kernel.CONTEXT_FEATURES
+    kernel_step = kernel.step
 
     def __init__(self, copies: int, generator: Generator) -> None:
         super().__init__(copies, generator)
@@ -38,6 +39,7 @@ class DeviceSweep(Sweep):
         return instance.devices
 
     def _start(self, copy: int, instance: Instance) -> None:
+        self.orders[copy] = instance.by_rate
         devices, files, links = instance.devices, instance.files, len(instance.sharing)
         if (pairs := len(self.instances) * self.slots * files) > MAX_PAIRS:
             raise InputError(
@@ -57,16 +59,13 @@ class DeviceSweep(Sweep):
         state.devices[copy, : kernel.COST, :devices] = instance.room
         kernel.look_ahead(tuple(state), copy)
 
-    def _step(self, actions: IntArray, step: Step) -> None:
-        kernel.step(tuple(self._state), actions, tuple(step.observation.values()), *step[1:])
-
     def solution(self, copy: int) -> Solution:
         instance = self.instances[copy]
         held = self._state.held[copy, : instance.files, : instance.devices]
         return Solution(held[np.argsort(instance.by_rate)].T)
 
     def action_towards(self, copy: int, solution: Solution) -> int:
-        if (file := self.current_file(copy)) is None:
+        if (file := self.current(copy)) is None:
             return self.slots
         known = self._wanted[copy]
         if known is None or known[0] is not solution:
@@ -86,13 +85,3 @@ class DeviceSweep(Sweep):
         """Each device's own for the current file, in units of reward."""
         episode = self._state.episodes[copy]
         return self._state.traffic[copy, episode["cursor"], 0, : episode["devices"]]
-
-    def current_file(self, copy: int) -> int | None:
-        cursor, order = self._state.episodes[copy]["cursor"], self.instances[copy].by_rate
-        return int(order[cursor]) if cursor < len(order) else None
-
-    def draw(self, copy: int) -> Image:
-        from edgegym.plots.device import draw  # matplotlib is slow to import
-        from edgegym.plots.figures import to_pixels
-
-        return to_pixels(draw(self.instances[copy], self.solution(copy), self.current_file(copy)))

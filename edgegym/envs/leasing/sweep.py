@@ -3,24 +3,25 @@
 import numpy as np
 
 from edgegym.common.arrays import IntArray
-from edgegym.envs.dynamics import Image, Step
+from edgegym.envs.compiled import CompiledSweep
+from edgegym.envs.dynamics import Step
 from edgegym.envs.leasing import kernel
-from edgegym.envs.sweep import Sweep, grown
+from edgegym.envs.sweep import grown
 from edgegym.problems.base import Generator
 from edgegym.problems.leasing.coverage import Coverage, as_coverage
 from edgegym.problems.leasing.instance import Instance, Solution
 from edgegym.problems.leasing.objective import caps_can_bind, evaluate, rent_is_additive
 
 
-class LeasingSweep(Sweep):
+class LeasingSweep(CompiledSweep):
     scenario = "leasing"
     candidate_features = kernel.CANDIDATE_FEATURES
     context_features = kernel.CONTEXT_FEATURES
+    kernel_step = kernel.step
 
     def __init__(self, copies: int, generator: Generator) -> None:
         super().__init__(copies, generator)
         slots = self.slots
-        self._orders = [np.zeros(0, dtype=np.int64)] * copies  # the file at each position
         self._state = kernel.State(
             episodes=np.zeros(copies, kernel.EPISODE),
             stations=np.zeros((copies, slots), kernel.STATION),
@@ -50,7 +51,7 @@ class LeasingSweep(Sweep):
         state = self._state
 
         file_value = coverage.value.sum(axis=1)
-        order = self._orders[copy] = np.argsort(-file_value / instance.file_size, kind="stable")
+        order = self.orders[copy] = np.argsort(-file_value / instance.file_size, kind="stable")
         scale = file_value.mean() or 1.0
         self.reward_scale[copy] = scale
         if instance.is_log:  # prizes are loads, and the unit of reward is a hit's value
@@ -123,8 +124,7 @@ class LeasingSweep(Sweep):
         )
 
     def _step(self, actions: IntArray, step: Step) -> None:
-        # Numba takes plain tuples faster than named ones.
-        kernel.step(tuple(self._state), actions, tuple(step.observation.values()), *step[1:])
+        super()._step(actions, step)
         if self._estimated:
             for copy in self._estimated.intersection(np.flatnonzero(step.finished).tolist()):
                 self._estimated.remove(copy)
@@ -136,24 +136,14 @@ class LeasingSweep(Sweep):
         instance = self.instances[copy]
         held = self._state.placement[copy, : instance.files, : instance.stations]
         placement = np.empty(held.T.shape, dtype=np.bool_)
-        placement[:, self._orders[copy]] = held.T
+        placement[:, self.orders[copy]] = held.T
         return Solution(placement)
 
     def action_towards(self, copy: int, solution: Solution) -> int:
-        file = self._current_file(copy)
+        file = self.current(copy)
         if file is None:
             return self.slots
         wanted = solution.placement[:, file]
         cursor = self._state.episodes[copy]["cursor"]
         missing = wanted & ~self._state.placement[copy, cursor, : len(wanted)]
         return int(missing.argmax()) if missing.any() else self.slots
-
-    def draw(self, copy: int) -> Image:
-        from edgegym.plots.figures import to_pixels  # matplotlib is slow to import
-        from edgegym.plots.leasing import draw
-
-        return to_pixels(draw(self.instances[copy], self.solution(copy), self._current_file(copy)))
-
-    def _current_file(self, copy: int) -> int | None:
-        cursor, order = self._state.episodes[copy]["cursor"], self._orders[copy]
-        return int(order[cursor]) if cursor < len(order) else None

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from edgegym.common.arrays import FloatArray, IntArray
-from edgegym.envs.dynamics import Image, Step
+from edgegym.common.arrays import FloatArray
+from edgegym.envs.compiled import CompiledSweep
 from edgegym.envs.multicast import kernel
-from edgegym.envs.sweep import Sweep, with_room
+from edgegym.envs.sweep import with_room
 from edgegym.problems.base import Generator
 from edgegym.problems.multicast.bandwidth import link_of, streams_hz
 from edgegym.problems.multicast.generator import CHOICES
@@ -16,11 +16,12 @@ from edgegym.problems.multicast.objective import check_samples, draw_requests
 _REWARD_UNIT = 0.1
 
 
-class RoutingSweep(Sweep):
+class RoutingSweep(CompiledSweep):
     scenario = "multicast"
     options = ("sampled_requests",)
     candidate_features = kernel.CANDIDATE_FEATURES
     context_features = kernel.CONTEXT_FEATURES
+    kernel_step = kernel.step
 
     def __init__(
         self, copies: int, generator: Generator, sampled_requests: int | None = None
@@ -30,7 +31,6 @@ class RoutingSweep(Sweep):
         if sampled_requests is not None:
             check_samples(sampled_requests, devices * copies)
         self._samples = sampled_requests or 0
-        self._orders = [np.zeros(0, dtype=np.int64)] * copies  # the task at each position
         self._state = kernel.State(
             episodes=np.zeros(copies, kernel.EPISODE),
             popularity=np.zeros((copies, 1, devices)),
@@ -56,7 +56,7 @@ class RoutingSweep(Sweep):
     def start(self, copy: int, instance: Instance, rng: np.random.Generator) -> None:
         super().start(copy, instance, rng)
         if self._samples:
-            position = np.argsort(self._orders[copy])
+            position = np.argsort(self.orders[copy])
             asked = position[draw_requests(instance, self._samples, rng)]
             self._state.requests[copy, :, : instance.devices] = asked
 
@@ -66,7 +66,7 @@ class RoutingSweep(Sweep):
         state = self._state = with_room(self._state, tasks, *by_task)
 
         mec_hz = streams_hz(link, np.full((tasks, devices), SENT_OUTPUT)).sum(axis=1)
-        order = self._orders[copy] = instance.by_importance
+        order = self.orders[copy] = instance.by_importance
         scale = self.reward_scale[copy] = _REWARD_UNIT * mec_hz.sum()
         popularity, input_bps, output_bps, hz_per_bps, *orders = link
         state.episodes[copy] = (devices, tasks, 0, -1, self._samples)
@@ -93,16 +93,13 @@ class RoutingSweep(Sweep):
         own = (state.surplus[copy, :devices], state.prices[copy, :devices])
         kernel.all_surplus(*own, np.ascontiguousarray(gain), np.ascontiguousarray(needs))
 
-    def _step(self, actions: IntArray, step: Step) -> None:
-        kernel.step(tuple(self._state), actions, tuple(step.observation.values()), *step[1:])
-
     def solution(self, copy: int) -> Solution:
         instance = self.instances[copy]
         routes = self._state.routes[copy, : instance.tasks, : instance.devices]
-        return Solution(routes[np.argsort(self._orders[copy])].T)
+        return Solution(routes[np.argsort(self.orders[copy])].T)
 
     def action_towards(self, copy: int, solution: Solution) -> int:
-        task = self.current_task(copy)
+        task = self.current(copy)
         if task is None:
             return self.slots
         wanted, cursor = solution.route[:, task], self._state.episodes[copy]["cursor"]
@@ -115,16 +112,6 @@ class RoutingSweep(Sweep):
         """As shares, (devices, 2)."""
         instance = self.instances[copy]
         return self._state.left[copy, : instance.devices] / np.maximum(instance.budgets, 1e-200)
-
-    def draw(self, copy: int) -> Image:
-        from edgegym.plots.figures import to_pixels  # matplotlib is slow to import
-        from edgegym.plots.multicast import draw
-
-        return to_pixels(draw(self.instances[copy], self.solution(copy), self.current_task(copy)))
-
-    def current_task(self, copy: int) -> int | None:
-        cursor, order = self._state.episodes[copy]["cursor"], self._orders[copy]
-        return int(order[cursor]) if cursor < len(order) else None
 
 
 def _fair_gains(instance: Instance) -> FloatArray:

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from edgegym.common.arrays import FloatArray, IntArray
-from edgegym.envs.dynamics import Image, Step
+from edgegym.common.arrays import FloatArray
+from edgegym.envs.compiled import CompiledSweep
 from edgegym.envs.routing import kernel
-from edgegym.envs.sweep import Sweep, with_room
+from edgegym.envs.sweep import with_room
 from edgegym.problems.base import Generator
 from edgegym.problems.routing.generator import AMOUNTS
 from edgegym.problems.routing.instance import Instance, Solution
@@ -14,10 +14,11 @@ from edgegym.problems.routing.instance import Instance, Solution
 _REWARD_UNIT = 0.02
 
 
-class RequestSweep(Sweep):
+class RequestSweep(CompiledSweep):
     scenario = "routing"
     candidate_features = kernel.CANDIDATE_FEATURES
     context_features = kernel.CONTEXT_FEATURES
+    kernel_step = kernel.step
 
     def __init__(self, copies: int, generator: Generator) -> None:
         super().__init__(copies, generator)
@@ -35,6 +36,7 @@ class RequestSweep(Sweep):
         return AMOUNTS * instance.network.stations
 
     def _start(self, copy: int, instance: Instance) -> None:
+        self.orders[copy] = np.arange(instance.requests)
         network, requests, count = instance.network, instance.requests, instance.network.stations
         state = self._state = with_room(self._state, requests, "requests", "offer")
         state.episodes[copy] = (count, requests, 0, instance.lacking[0])
@@ -50,9 +52,6 @@ class RequestSweep(Sweep):
         reward = saving * network.packet_bits / instance.window_s / scale
         share = saving / (network.backhaul_cost or 1.0)
         state.links[copy, :, :count, :count] = reward, share, *_expected_use(instance)
-
-    def _step(self, actions: IntArray, step: Step) -> None:
-        kernel.step(tuple(self._state), actions, tuple(step.observation.values()), *step[1:])
 
     def solution(self, copy: int) -> Solution:
         offered = self.instances[copy].on_offer
@@ -70,13 +69,6 @@ class RequestSweep(Sweep):
                 AMOUNTS * k + (min(state.episodes[copy]["need"], offer[k], room) > lacking[k])
             )
         return self.slots
-
-    def draw(self, copy: int) -> Image:
-        from edgegym.plots.figures import to_pixels  # matplotlib is slow to import
-        from edgegym.plots.station import draw_requests
-
-        cursor = int(self._state.episodes[copy]["cursor"])
-        return to_pixels(draw_requests(self.instances[copy], self.solution(copy), cursor))
 
 
 def _expected_use(instance: Instance) -> FloatArray:

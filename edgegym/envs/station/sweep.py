@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from edgegym.common.arrays import IntArray
-from edgegym.envs.dynamics import Image, Step
+from edgegym.envs.compiled import CompiledSweep
 from edgegym.envs.station import kernel
-from edgegym.envs.sweep import Sweep, with_room
+from edgegym.envs.sweep import with_room
 from edgegym.problems.base import Generator
 from edgegym.problems.station.generator import AMOUNTS, choices_for
 from edgegym.problems.station.instance import Instance, Solution
@@ -14,10 +13,11 @@ from edgegym.problems.station.instance import Instance, Solution
 _REWARD_UNIT = 0.1
 
 
-class StationSweep(Sweep):
+class StationSweep(CompiledSweep):
     scenario = "station"
     candidate_features = kernel.CANDIDATE_FEATURES
     context_features = kernel.CONTEXT_FEATURES
+    kernel_step = kernel.step
 
     def __init__(self, copies: int, generator: Generator) -> None:
         super().__init__(copies, generator)
@@ -39,6 +39,7 @@ class StationSweep(Sweep):
         return choices_for(instance.stations)
 
     def _start(self, copy: int, instance: Instance) -> None:
+        self.orders[copy] = instance.by_rate
         count, files, order = instance.stations, instance.files, instance.by_rate
         state = self._state = with_room(
             self._state, files + 1, "packets", "rate", "cached", "fetched"
@@ -66,9 +67,6 @@ class StationSweep(Sweep):
         amounts = (cost, instance.packet_bits / scale, 0.0, room.sum(), 0.0)
         state.episodes[copy] = (count, files, 0, -1, kernel.STORING, *amounts)
 
-    def _step(self, actions: IntArray, step: Step) -> None:
-        kernel.step(tuple(self._state), actions, tuple(step.observation.values()), *step[1:])
-
     def solution(self, copy: int) -> Solution:
         instance, state = self.instances[copy], self._state
         count, places = instance.stations, np.argsort(instance.by_rate)
@@ -76,7 +74,7 @@ class StationSweep(Sweep):
         return Solution(state.cached[copy, places, :count].T, fetched)
 
     def action_towards(self, copy: int, solution: Solution) -> int:
-        if (f := self.current_file(copy)) is None:
+        if (f := self.current(copy)) is None:
             return self.slots
         file, n = kernel.file_of(tuple(self._state), copy), self._state.episodes[copy]["receiver"]
         count = len(solution.cached)
@@ -89,13 +87,3 @@ class StationSweep(Sweep):
             if wanted > 0 and 0 < kernel.amount_of(action, n, file) <= wanted:
                 return action
         return self.slots - int(n == kernel.STORING and unfetched.any())
-
-    def current_file(self, copy: int) -> int | None:
-        cursor, order = self._state.episodes[copy]["cursor"], self.instances[copy].by_rate
-        return int(order[cursor]) if cursor < len(order) else None
-
-    def draw(self, copy: int) -> Image:
-        from edgegym.plots.figures import to_pixels  # matplotlib is slow to import
-        from edgegym.plots.station import draw
-
-        return to_pixels(draw(self.instances[copy], self.solution(copy), self.current_file(copy)))

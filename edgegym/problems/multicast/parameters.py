@@ -44,7 +44,7 @@ class Parameters(LogParameters):
 
 DISPLACES = {"requests": ("zipf",), "energy_j": ("energy_share",), "energy_share": ("energy_j",)}
 
-_TIGHT = {
+TIGHT = {
     "tasks": 30,
     "output_ratio": [0.7, 3.5],
     "taste_spread": 100.0,
@@ -68,11 +68,11 @@ PRESETS = {
     ),
     "multicast-tight": Preset(
         "Hard: energy binds, tastes and processors differ, and outputs are smaller or larger",
-        _TIGHT,
+        TIGHT,
     ),
     "multicast-crowded": Preset(
         "Hard: 6 devices with similar tastes, some too slow for some tasks",
-        _TIGHT
+        TIGHT
         | {
             "devices": 6,
             "taste_spread": 0.3,
@@ -83,7 +83,7 @@ PRESETS = {
     ),
     "multicast-large": Preset(
         "Hard: 50 devices and 1,000 tasks",
-        _TIGHT
+        TIGHT
         | {
             "devices": 50,
             "tasks": 1000,

@@ -1,0 +1,66 @@
+"""An online agent from the static one: search how far the added features should move its gains.
+
+A period's reward comes once, after hundreds of steps, and is as noisy as its requests. PPO learns
+slowly from that. Here few weights are free, and whole episodes on the same instances compare them.
+"""
+
+from typing import Any
+
+import numpy as np
+import torch
+
+from edgegym.agents.agent import Agent
+from edgegym.agents.config import TrainingConfig
+from edgegym.common.arrays import FloatArray
+from edgegym.common.progress import progress_bar
+from edgegym.envs.dynamics import WAIT, dynamics_of
+from edgegym.envs.online.sweep import ADDED_FEATURES
+from edgegym.problems.api import seeded
+from edgegym.problems.base import Generator
+from edgegym.problems.seeds import cloning_seeds
+
+_ELITE, _SMOOTHING = 0.25, 0.3
+
+
+def search(agent: Agent, generator: Generator, config: TrainingConfig) -> None:
+    """The cross-entropy method. The result goes into the first layer of the agent's actor."""
+    settings = config.search
+    assert settings is not None
+    count, rng = settings.candidates, seeded(cloning_seeds(config.seed, 1)[0])
+    sweep: Any = dynamics_of(config.env)(count * settings.instances, generator)
+    gains = [sweep.candidate_features.index(name) for name in sweep.gain_features]
+    mean, spread = np.zeros(len(ADDED_FEATURES)), np.array([3, 3, 1, 1, 1, 1, 1]) * settings.spread
+    with progress_bar("Searching", settings.generations) as update:
+        for generation in range(settings.generations):
+            half = spread * rng.standard_normal((count // 2, len(mean)))
+            shifts = mean + np.vstack([half, -half, np.zeros((count % 2, len(mean)))])
+            for first in range(0, len(sweep.instances), count):
+                instance = generator.draw(rng)
+                for copy in range(first, first + count):
+                    sweep.start(copy, instance, rng)
+            returns = _returns(agent, sweep, gains, np.tile(shifts, (settings.instances, 1)))
+            ranking = np.argsort(-returns.reshape(-1, count).mean(axis=0), kind="stable")
+            elite = shifts[ranking[: max(round(_ELITE * count), 2)]]
+            spread = _SMOOTHING * spread + (1 - _SMOOTHING) * np.sqrt(
+                ((elite - mean) ** 2).mean(axis=0)
+            )
+            mean = elite.mean(axis=0)
+            update(generation + 1, "")
+    weight, last = agent.network.first_weights(), len(sweep.candidate_features)
+    with torch.no_grad():
+        added = torch.outer(weight[:, gains].sum(dim=1), torch.from_numpy(mean).float())
+        weight[:, last - len(mean) : last] += added
+
+
+def _returns(agent: Agent, sweep: Any, gains: list[int], shifts: FloatArray) -> FloatArray:
+    observation, running, returns = sweep.observe(), np.arange(len(shifts)), np.zeros(len(shifts))
+    while len(running):
+        seen = {key: values[running] for key, values in observation.items()}
+        shift = seen["candidates"][..., -shifts.shape[1] :] @ shifts[running, :, None]
+        seen["candidates"][..., gains] += shift
+        actions = np.full(len(shifts), WAIT)
+        actions[running] = agent.predict(seen)[0]
+        observation, rewards, finished, _ = sweep.step(actions)
+        returns += rewards
+        running = running[~finished[running]]
+    return returns

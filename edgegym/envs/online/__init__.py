@@ -1,0 +1,99 @@
+"""edgegym/OnlineLeasing-v0, and the online forms of the other four problems."""
+
+from edgegym.envs.batched import SweepVectorEnv
+from edgegym.envs.online import forms
+from edgegym.envs.single import SweepEnv
+
+
+class OnlineEnv(SweepEnv):
+    """Place again in each period, knowing only past requests, and pay for what you fetch.
+
+    A period is one episode of the static environment, on a *shortlist* of items and a forecast of
+    their demand. The forecast is a moving average, at the half-life and the pooling among groups
+    that have predicted best so far. The period is then scored on the requests that do come, also
+    those for items off the shortlist.
+
+    ## Actions
+
+    Those of the static environment. Whatever is not stored again in a period is dropped.
+
+    ## Observations
+
+    Those of the static environment under the forecast, with seven more columns of `candidates`.
+    Each is times the share of the file that the candidate stores. A file's *price* is the cost of
+    fetching it over a cache's part of its forecast requests, as `x / (1 + x)`.
+
+    | name | meaning |
+    |---|---|
+    | `refill_due` | the price, on the part that this cache did not hold in the last period |
+    | `refill_spared` | the price, on the part that it did |
+    | `trend` | the last period's requests against the forecast |
+    | `long_run` | the all-time mean against the forecast |
+    | `requests` | the forecast, as `x / (x + 3)` |
+    | `novelty` | 1 over the periods since the item was first asked for |
+    | `stores` | 1 |
+
+    ## Rewards
+
+    0 but at the end of a period. Then it is the static objective under the period's demand, with
+    the cost of refilling, over `info["reward_scale"]`; negative where that is a cost. The scale is
+    what an ordinary period's requests are worth. Refilling ties the periods together, so
+    `info["boundary"]` marks their ends only where it is free.
+
+    ## Start
+
+    Empty caches, and `history` periods of requests. Each `reset` draws an instance. `env.instance`
+    holds the requests to come too, so an honest policy does not read it.
+
+    ## End
+
+    `terminated` after `periods` periods. The last `info` has `objective`, the mean of a period,
+    with `solution` and `metrics`.
+
+    ## Arguments
+
+    | argument | meaning |
+    |---|---|
+    | any parameter of the static or the online generator | as in `requests="log.csv"` |
+    | `instance`, `generator`, `render_mode` | as for `edgegym/Leasing-v0` |
+    """
+
+
+class OnlineLeasingEnv(OnlineEnv):
+    dynamics_type = forms.Leasing
+
+
+class OnlineLeasingVectorEnv(SweepVectorEnv):
+    dynamics_type = forms.Leasing
+
+
+class OnlineMecRoutingEnv(OnlineEnv):
+    dynamics_type = forms.MecRouting
+
+
+class OnlineMecRoutingVectorEnv(SweepVectorEnv):
+    dynamics_type = forms.MecRouting
+
+
+class OnlineClusterPlacementEnv(OnlineEnv):
+    dynamics_type = forms.ClusterPlacement
+
+
+class OnlineClusterPlacementVectorEnv(SweepVectorEnv):
+    dynamics_type = forms.ClusterPlacement
+
+
+class OnlineDeviceCachingEnv(OnlineEnv):
+    dynamics_type = forms.DeviceCaching
+
+
+class OnlineDeviceCachingVectorEnv(SweepVectorEnv):
+    dynamics_type = forms.DeviceCaching
+
+
+class OnlineStationCachingEnv(OnlineEnv):
+    dynamics_type = forms.StationCaching
+
+
+class OnlineStationCachingVectorEnv(SweepVectorEnv):
+    dynamics_type = forms.StationCaching

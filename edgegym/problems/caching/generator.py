@@ -1,0 +1,115 @@
+"""Caching instances: steady favourites, new items that fade, and quick repeats; or a user's log."""
+
+from typing import Annotated, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from edgegym.common.arrays import IntArray
+from edgegym.common.errors import InputError
+from edgegym.common.settings import Real, Whole
+from edgegym.problems.caching.instance import MAX_SIZE, Instance
+from edgegym.problems.fields import MAX_ENTRIES
+from edgegym.problems.intervals import (
+    Interval,
+    PositiveInterval,
+    WholeInterval,
+    draw_from,
+    draw_whole,
+)
+from edgegym.problems.popularity import LogParameters, zipf_popularity
+
+DISPLACES = {
+    "requests": ("length", "items", "zipf", "fresh", "lifetime", "repeats", "size_sigma"),
+    "capacity_bytes": ("capacity",),
+}
+CANDIDATES = 32
+_MEDIAN_BYTES = 10_000
+
+
+class Parameters(LogParameters):
+    """docs/online.md explains each."""
+
+    capacity: WholeInterval = (100, 100)
+    capacity_bytes: WholeInterval | None = None
+    candidates: Annotated[Whole, Field(ge=1, le=100_000)] = CANDIDATES
+    length: Annotated[Whole, Field(ge=1, le=MAX_ENTRIES)] = 5000
+    items: Annotated[Whole, Field(ge=1, le=10_000_000)] = 5000
+    zipf: Interval = (0.6, 1.1)
+    fresh: Interval = (0.0, 0.7)
+    lifetime: PositiveInterval = (100.0, 3000.0)
+    repeats: Interval = (0.0, 0.3)
+    size_sigma: Annotated[Real, Field(ge=0, le=5)] = 1.0
+
+    @model_validator(mode="after")
+    def _no_setting_is_ignored(self) -> Self:
+        self.refuse_beside("requests", *DISPLACES["requests"][1:])
+        self.refuse_beside("capacity_bytes", "capacity")
+        if self.given("size_sigma") and self.capacity_bytes is None:
+            raise ValueError("size_sigma has no effect without capacity_bytes")
+        if max(self.fresh[1], self.repeats[1]) > 1:
+            raise ValueError("fresh and repeats are shares, so at most 1")
+        return self
+
+
+class CachingGenerator:
+    def __init__(self, parameters: Parameters) -> None:
+        given = self._parameters = parameters
+        self.max_candidates, self.notes = given.candidates + 1, list[str]()
+        self._logged: tuple[IntArray, IntArray | None] | None = None
+        if given.requests is not None:
+            from edgegym.data.requests import read_trace  # polars is slow to import
+
+            unused = ("user",) if given.capacity_bytes else ("user", "size")
+            trace = read_trace(given.requests, given.request_columns, given.time_format, unused)
+            items = trace.items[slice(*trace.cuts(given.span))]
+            if given.capacity_bytes:
+                trace.require_sizes()
+            if len(items) < (given.length if given.given("length") else 1):
+                raise InputError(f"the span {list(given.span)} of {given.requests} is too short.")
+            self._logged = (items, trace.sizes)
+            self.notes = [
+                *trace.notes,
+                f"span: {given.span[0]:.0%} to {given.span[1]:.0%}, {len(items):,} requests",
+            ]
+
+    def draw(self, rng: np.random.Generator) -> Instance:
+        given = self._parameters
+        capacity = draw_whole(given.capacity_bytes or given.capacity, rng)
+        if self._logged is None:
+            requests = _by_first_request(_drawn(given, rng))
+            sizes = np.ceil(
+                rng.lognormal(np.log(_MEDIAN_BYTES), given.size_sigma, requests.max() + 1)
+            )
+            return Instance(
+                requests, capacity, sizes.clip(1, MAX_SIZE) if given.capacity_bytes else None
+            )
+        items, logged_sizes = self._logged
+        length = given.length if given.given("length") else len(items)
+        first = rng.integers(len(items) - length + 1)
+        return Instance(items[first : first + length], capacity, logged_sizes)
+
+
+def _drawn(given: Parameters, rng: np.random.Generator) -> IntArray:
+    count, now = given.length, np.arange(given.length)
+    steady = rng.choice(
+        given.items, count, p=zipf_popularity(given.items, draw_from(given.zipf, rng))
+    )
+    # New items are born in turn, some far more popular, and are asked for soon after their birth.
+    lifetime = draw_from(given.lifetime, rng)
+    births = (1 + rng.pareto(1.1, count)).clip(max=lifetime).cumsum()
+    ages = rng.exponential(lifetime, count)
+    fresh = given.items + np.searchsorted(births, (now - ages) % births[-1])
+    items = np.where(rng.random(count) < draw_from(given.fresh, rng), fresh, steady)
+    lags = np.ceil(rng.lognormal(3, 1.5, count)).astype(np.int64)
+    source = np.where(
+        (rng.random(count) < draw_from(given.repeats, rng)) & (lags <= now), now - lags, now
+    )
+    while (source != source[source]).any():
+        source = source[source]
+    return items[source]
+
+
+def _by_first_request(items: IntArray) -> IntArray:
+    _, first, inverse = np.unique(items, return_index=True, return_inverse=True)
+    return first.argsort().argsort()[inverse]

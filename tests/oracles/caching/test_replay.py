@@ -1,0 +1,135 @@
+import itertools
+import json
+from collections import OrderedDict
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from gymnasium.utils.env_checker import data_equivalence
+from hypothesis import given
+from hypothesis import strategies as st
+
+import edgegym
+from edgegym import InputError
+from edgegym.cli import run
+from edgegym.oracles.caching import POLICIES
+from tests.helpers import run_episode
+
+CACHING = "edgegym/OnlineCaching-v0"
+
+
+def caching(requests, capacity, size=None):
+    return {
+        "format": 1,
+        "problem": "caching",
+        "requests": requests,
+        "capacity": capacity,
+        "size": size,
+    }
+
+
+@st.composite
+def traces(draw, longest=40):
+    size = draw(st.none() | st.lists(st.integers(1, 5), min_size=6, max_size=6))
+    requests = draw(st.lists(st.integers(0, 5), min_size=1, max_size=longest))
+    return caching(requests, draw(st.integers(0, 8 if size else 4)), size)
+
+
+def simulated(data, policy):
+    """The cache as a dict from its items to their hits, oldest first."""
+    cache, hits, requests = OrderedDict(), [], data["requests"]
+    size = data["size"] or [1] * 6
+    for now, item in enumerate(requests):
+        hits.append(item in cache)
+        if item in cache:
+            cache[item] += 1
+            if policy != "fifo":
+                cache.move_to_end(item)
+        elif size[item] <= data["capacity"]:
+            while sum(size[held] for held in cache) + size[item] > data["capacity"]:
+                later = [*requests[now:], *cache]
+                worth = {"lfu": cache.get, "belady": lambda held, later=later: -later.index(held)}
+                del cache[min(cache, key=worth.get(policy, lambda _: 0))]
+            cache[item] = 0
+    return hits
+
+
+@given(traces(), st.sampled_from(["lru", "fifo", "lfu", "belady"]))
+def test_compiled_policies_match_a_plain_simulation(data, policy):
+    assert edgegym.solve(data, policy).solution.hit.tolist() == simulated(data, policy)
+
+
+@given(traces(longest=9))
+def test_only_equal_sizes_are_called_optimal_unless_the_bound_proves_it(data):
+    count = len(data["requests"])
+    scored = (edgegym.evaluate(data, {"hit": x}) for x in itertools.product((0, 1), repeat=count))
+    best, exact = max(one.objective for one in scored if one.feasible), edgegym.solve(data)
+    assert exact.objective <= best <= exact.bound
+    assert exact.optimal or data["size"]
+    assert all(edgegym.solve(data, name).bound is None for name in POLICIES)
+
+
+def test_belady_is_no_optimum_with_unequal_sizes():
+    data = caching([0, 1, 2, 0, 1, 2], 2, [2, 1, 1])
+    assert edgegym.solve(data, "belady-bypass").metrics["hits"] == 1
+    assert edgegym.evaluate(data, {"hit": [0, 0, 0, 0, 1, 1]}).feasible
+
+
+@pytest.mark.parametrize(
+    ("name", "capacity", "hits"),
+    [
+        ("web07.txt.gz", 100, (25_427, 23_719, 36_972, 37_008)),
+        ("web07.txt.gz", 1000, (38_368, 36_300, 48_398, 48_402)),
+        ("movietweetings-100k.dat.gz", 100, (31_161, 27_546, 52_559, 52_657)),
+        ("movietweetings-100k.dat.gz", 1000, (63_765, 59_091, 79_385, 79_393)),
+        ("nasa-19950801.tsv.gz", 100, (20_067, 18_235, 24_448, 24_471)),
+        ("nasa-19950801.tsv.gz", 1000, (28_196, 27_473, 28_881, 28_881)),
+    ],
+)
+def test_public_traces_give_the_counts_of_other_simulators(real_data, name, capacity, hits):
+    policies = ("lru", "fifo", "belady", "belady-bypass")
+    assert tuple(edgegym.replay(real_data / name, p, capacity)["hits"] for p in policies) == hits
+
+
+def test_replay_by_bytes_takes_each_items_largest_size(write, capsys):
+    log = write("log.csv", "url,bytes\na,6\nb,-\na,0\nb,5\na,2\nc,99\na,6\n")
+    assert run(["replay", str(log), "--capacity-bytes", "11", "--json"]) == 0
+    counts = json.loads(capsys.readouterr().out)
+    assert (counts["requests"], counts["hits"], counts["byte_hit_ratio"]) == (7, 4, 23 / 133)
+    assert edgegym.replay(log, capacity_bytes=10)["hits"] == 1
+    with pytest.raises(InputError, match="needs a column of sizes"):
+        edgegym.replay(write("bare.txt", "a\nb\n"), capacity_bytes=10)
+
+
+@given(traces(), st.sampled_from(["exact", "lru", "lfu", "fifo", "greedy"]))
+def test_with_equal_sizes_a_solver_plays_to_its_own_hits(data, solver):
+    env = gym.make(CACHING, instance=data | {"size": None})
+    policy = edgegym.OraclePolicy(env, solver)
+    _, rewards, info = run_episode(env, lambda seen: policy.predict(seen)[0])
+    assert sum(rewards) == edgegym.solve(env.instance, solver).metrics["hits"]
+    assert sum(rewards) * info["reward_scale"] == pytest.approx(info["objective"])
+
+
+@given(traces(), st.randoms())
+def test_any_play_is_feasible(data, random):
+    env = gym.make(CACHING, instance=data, candidates=2)
+    observations, _, info = run_episode(env, lambda _: random.randrange(4))
+    assert edgegym.evaluate(data, info["solution"]).feasible
+    assert all(observation in env.observation_space for observation in observations)
+
+
+def test_the_agent_beats_lru_and_lfu_on_unseen_traces():
+    scores = edgegym.run_benchmark("caching", instances=4).scores
+    assert scores["pretrained"].gap < min(scores["lru"].gap, scores["lfu"].gap)
+
+
+def test_later_requests_change_no_earlier_observation():
+    requests = np.random.default_rng(0).zipf(1.3, 400) % 50
+    views = []
+    for tail in (requests[300:], np.arange(50, 250)):
+        env = gym.make(CACHING, instance=caching(np.append(requests[:300], tail), 8))
+        views.append([env.reset()[0]])
+        while (seen := env.step(1)[0]) and env.dynamics.cursors[0] < 300:
+            views[-1].append(seen)
+    assert len(views[0]) > 50
+    assert data_equivalence(*views, exact=True)
