@@ -2,7 +2,7 @@
 
 import itertools
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 import polars as pl
 
@@ -11,20 +11,19 @@ from edgegym.data.layout import BLANKS, Layout, Row, is_comment, split_rows
 from edgegym.data.text import Text
 
 _CHUNK_ROWS = 100_000
+Keep = Callable[[pl.DataFrame], pl.DataFrame]
 
 
-def read_rows(text: Text, layout: Layout) -> tuple[pl.DataFrame, int]:
-    """Also returns the number of blank rows below the header."""
-    blocks, lines = [], 0
+def read_rows(text: Text, layout: Layout, keep: Keep) -> tuple[list[pl.DataFrame], int]:
+    """Blocks of rows, each as `keep` returns it, and the number of blank rows below the header."""
+    blocks, blank = [], 0
     for block in text.blocks():
-        lines = block["line"][-1]
-        if (
-            plain := _plain_rows(block.filter(pl.col("line") >= layout.first_line), layout)
-        ) is None:
-            return _any_rows(text, layout)
-        blocks.append(plain)
-    frame = pl.concat(blocks)
-    return frame, max(lines - layout.first_line + 1, 0) - frame.height
+        below = block.filter(pl.col("line") >= layout.first_line)
+        if (plain := _plain_rows(below, layout)) is None:
+            return _any_rows(text, layout, keep)
+        blocks.append(keep(plain))
+        blank += below.height - plain.height
+    return blocks, blank
 
 
 def _plain_rows(block: pl.DataFrame, layout: Layout) -> pl.DataFrame | None:
@@ -37,10 +36,10 @@ def _plain_rows(block: pl.DataFrame, layout: Layout) -> pl.DataFrame | None:
             return None
         block = block.with_columns(text.str.replace_all('"', "", literal=True))
     block = block.filter(~text.str.contains(rf"^(?:\s|{mark})*$"))
-    if block["text"].str.contains(rf"(?i)^\s*(?:#(?: |$|{mark})|(?:grand )?total|sum)").any():
-        suspect = block.filter(text.str.contains(rf"^\s*#(?: |$|{mark})")).height
-        if suspect or _is_total(re.split(mark, block["text"][-1].strip())[0]):
-            return None
+    if block["text"].str.contains(rf"^\s*#(?: |$|{mark})").any() or any(
+        _is_total(re.split(mark, last.strip())[0]) for last in block["text"].tail(1)
+    ):
+        return None
     fields = text.str.extract_all(r"\S+") if delimiter == BLANKS else text.str.split(delimiter)
     block = block.select("line", fields)
     lengths = block["text"].list.len()
@@ -61,7 +60,7 @@ def _is_total(first_field: str) -> bool:
     return first_field.strip(" :").casefold() in ("total", "grand total", "sum")
 
 
-def _any_rows(text: Text, layout: Layout) -> tuple[pl.DataFrame, int]:
+def _any_rows(text: Text, layout: Layout, keep: Keep) -> tuple[list[pl.DataFrame], int]:
     """A chunk at a time, as Python's strings take far more memory than the table."""
     chunks, blanks = [], list[int]()
     rows = _checked(split_rows(text.lines(), layout.delimiter), layout, blanks)
@@ -72,9 +71,9 @@ def _any_rows(text: Text, layout: Layout) -> tuple[pl.DataFrame, int]:
             for role, index in layout.columns.items()
         ]
         lines = pl.Series("line", [line for line, _ in chunk], pl.UInt32)
-        chunks.append(pl.DataFrame([lines, *columns]))
+        chunks.append(keep(pl.DataFrame([lines, *columns])))
         if not chunk:
-            return pl.concat(chunks), len(blanks)
+            return chunks, len(blanks)
 
 
 def _checked(rows: Iterable[Row], layout: Layout, blanks: list[int]) -> Iterator[Row]:

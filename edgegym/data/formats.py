@@ -13,6 +13,7 @@ from edgegym.common.errors import InputError, shown, unknown
 from edgegym.data.text import Text
 
 MAX_ROWS = 100_000_000
+_BLOCK_ROWS = 250_000
 _MAX_BRACKETS = 200  # in a line of JSON, which bounds its nesting
 _ORACLE_GENERAL = np.dtype([("time", "<u4"), ("id", "<u8"), ("size", "<u4"), ("next", "<i8")])
 # The common and the combined log format, after any virtual host.
@@ -73,6 +74,12 @@ def _parquet(content: bytes) -> Named:
 
 
 def _as_text(frame: pl.DataFrame) -> Iterator[pl.DataFrame]:
+    for first in range(0, max(frame.height, 1), _BLOCK_ROWS):
+        block = _plain(frame.slice(first, _BLOCK_ROWS))
+        yield _numbered(block, pl.Series(first + 1 + np.arange(block.height), dtype=pl.UInt32))
+
+
+def _plain(frame: pl.DataFrame) -> pl.DataFrame:
     columns = []
     for column in frame:
         if column.dtype.is_nested() or column.dtype == pl.Duration:
@@ -80,11 +87,10 @@ def _as_text(frame: pl.DataFrame) -> Iterator[pl.DataFrame]:
                 f"the column {shown(column.name)} holds {column.dtype}, not plain values."
             )
         if column.dtype in (pl.Datetime, pl.Date):
-            column = column.dt.epoch("us") / 1e6
+            micro = column.dt.epoch("us")
+            column = micro / 1e6 if (micro % 10**6 != 0).any() else micro // 10**6
         columns.append(column.cast(pl.String, strict=False).fill_null(""))
-    yield _numbered(
-        pl.DataFrame(columns), pl.int_range(1, frame.height + 1, dtype=pl.UInt32, eager=True)
-    )
+    return pl.DataFrame(columns)
 
 
 def _numbered(frame: pl.DataFrame, lines: pl.Series) -> pl.DataFrame:

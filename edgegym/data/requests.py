@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import polars as pl
 
-from edgegym.common.arrays import FloatArray, IntArray
+from edgegym.common.arrays import BoolArray, FloatArray, IntArray
 from edgegym.common.errors import InputError
 from edgegym.common.storage import PathLike
 from edgegym.data.layout import Columns, Schema
@@ -95,7 +95,9 @@ def trace_of(table: Table, time_format: str | None) -> Trace:
         order = np.argsort(times, kind="stable")
         times, notes = times[order], [*notes, "rows: sorted by time, as they were not"]
     items, firsts = _by_first_appearance(_codes(frame["item"])[order])
-    names = frame["item"].gather(firsts if isinstance(order, slice) else order[firsts])
+    names = (
+        frame["item"].gather(firsts if isinstance(order, slice) else order[firsts]).cast(pl.String)
+    )
     users = sizes = None
     if "user" in frame.columns:
         users = _by_first_appearance(_user_codes(frame["user"])[order])[0]
@@ -130,11 +132,11 @@ def read_requests(
     ranking = np.argsort(-counts, kind="stable")
     names = frame["item"].gather(example[ranking[: np.count_nonzero(counts)]]).to_list()
     items = np.argsort(ranking)[codes]
-    named = frame["user"] if "user" in frame.columns else pl.repeat("", frame.height, eager=True)
-    users = _codes(named)[rows]
+    users, anonymous = np.zeros(len(rows), np.int64), np.ones(len(rows), np.bool_)
+    if "user" in frame.columns:
+        users, anonymous = _codes(frame["user"])[rows], _is_anonymous(frame["user"])[rows]
     order_of_rows = np.argsort(items * (users.max() + 1) + users)
-    items, users = items[order_of_rows], users[order_of_rows]
-    anonymous = named.is_in(["", "-"]).to_numpy()[rows][order_of_rows]
+    items, users, anonymous = items[order_of_rows], users[order_of_rows], anonymous[order_of_rows]
     users[anonymous] = users.max() + 1 + np.arange(anonymous.sum())
     return Requests(items, (np.bincount(users) > 0).cumsum()[users] - 1, names, notes)
 
@@ -146,7 +148,7 @@ def _read(path: PathLike, columns: Columns, unused: tuple[str, ...]) -> Table:
 
 def checked(table: Table, counts_asked: bool) -> Table:
     """With a row for each request."""
-    table.require(table.frame["item"] != "", "item", "is empty.")
+    table.require(table.frame.select(pl.col("item") != "").to_series(), "item", "is empty.")
     if "count" not in table.frame.columns:
         return table
     if not counts_asked:  # it may as well be a fact about the item, such as its views to date
@@ -163,11 +165,9 @@ def checked(table: Table, counts_asked: bool) -> Table:
 
 
 def _sizes(table: Table) -> IntArray:
-    size = pl.col("size")
-    known = table.frame.with_columns(
-        pl.when(size.is_in(["", "-"])).then(pl.lit("0")).otherwise(size).alias("size")
-    )
-    sizes = parse_numbers(replace(table, frame=known), "size")
+    if (logged := table.frame["size"]).dtype == pl.String:
+        table = replace(table, frame=table.frame.with_columns(logged.replace(["", "-"], "0")))
+    sizes = parse_numbers(table, "size")
     whole = (sizes >= 0) & (sizes <= 2**48) & (sizes % 1 == 0)
     table.require(pl.Series(whole), "size", "is no whole number of bytes from 0 to 2^48.")
     return sizes.astype(np.int64)
@@ -175,11 +175,21 @@ def _sizes(table: Table) -> IntArray:
 
 def _codes(names: pl.Series) -> IntArray:
     """From 0, in the order of the names as text."""
-    return names.cast(pl.Enum(names.unique().sort())).to_physical().to_numpy().astype(np.int64)
+    distinct, numbers = names.unique(), names.to_physical().to_numpy()
+    codes = np.zeros(numbers.max() + 1, np.int64)
+    codes[distinct.to_physical().to_numpy()] = (
+        distinct.cast(pl.String).rank("ordinal").to_numpy() - 1
+    )
+    return codes[numbers]
+
+
+def _is_anonymous(names: pl.Series) -> BoolArray:
+    name = pl.col(names.name)
+    return names.to_frame().select((name == "") | (name == "-")).to_series().to_numpy()
 
 
 def _user_codes(names: pl.Series) -> IntArray:
-    codes, anonymous = _codes(names), names.is_in(["", "-"]).to_numpy()
+    codes, anonymous = _codes(names), _is_anonymous(names)
     codes[anonymous] = codes.max() + 1 + np.arange(anonymous.sum())
     return codes
 

@@ -9,6 +9,7 @@ import polars as pl
 
 from edgegym.common.errors import InputError, reading, shown, unknown
 from edgegym.common.storage import PathLike
+from edgegym.data.compacting import compact, joined
 from edgegym.data.delimited import read_rows
 from edgegym.data.formats import MAX_ROWS, Named, binary_table, sheet_as_text, text_table
 from edgegym.data.layout import Columns, Layout, Schema, find_layout, layout_of_headings
@@ -23,7 +24,7 @@ class Table:
     path: PathLike
     format: str
     layout: Layout
-    frame: pl.DataFrame  # "line", and a text column for each role found
+    frame: pl.DataFrame  # "line", and each role found: text, or as `compact` leaves it
     skipped: dict[str, int]  # rows, by cause
     remarks: list[str]  # what else was guessed
 
@@ -31,7 +32,7 @@ class Table:
         """Stop at the first row that is not valid, naming its line and value."""
         if not (valid := valid.fill_null(False)).all():
             faulty = self.frame.filter(~valid)
-            line, value = faulty["line"][0], faulty[role][0]
+            line, value = faulty["line"][0], str(faulty[role][0])
             raise InputError(f"{self.path}, line {line}: {role} {shown(value)} {complaint}")
 
     @property
@@ -87,23 +88,28 @@ class Source:
 
     def _named_rows(self, layout: Layout) -> tuple[pl.DataFrame, dict[str, int]]:
         assert self.named is not None
-        indices = sorted(set(layout.columns.values()))
+        indices, ids = sorted(set(layout.columns.values())), pl.Categories.random()
         blocks = self.named.read([self.named.headings[index] for index in indices])
         roles = {
             r: pl.col(str(indices.index(i))).str.strip_chars() for r, i in layout.columns.items()
         }
-        return pl.concat([block.select("line", **roles) for block in blocks]), self.named.skipped
+        return joined([compact(b.select("line", **roles), ids) for b in blocks]), self.named.skipped
 
     def _text_rows(self, layout: Layout) -> tuple[pl.DataFrame, dict[str, int]]:
         assert self.text is not None
-        frame, blank = read_rows(self.text, layout)
-        skipped = {"title": len(self._above(layout)) - (layout.header is not None), "blank": blank}
-        if layout.header is not None:
-            same = (pl.col(role) == layout.header[i] for role, i in layout.columns.items())
-            repeats = frame.select(pl.all_horizontal(same)).to_series()
-            skipped["repeated header"] = int(repeats.sum())
-            frame = frame.filter(~repeats) if repeats.any() else frame
-        return frame, skipped
+        header, ids, repeats = layout.header, pl.Categories.random(), set[int]()
+
+        def keep(block: pl.DataFrame) -> pl.DataFrame:
+            if header is not None:
+                same = pl.all_horizontal(pl.col(r) == header[i] for r, i in layout.columns.items())
+                if lines := block.filter(same)["line"].to_list():
+                    repeats.update(lines)
+                    block = block.filter(~same)
+            return compact(block, ids)
+
+        blocks, blank = read_rows(self.text, layout, keep)
+        titles = len(self._above(layout)) - (header is not None)
+        return joined(blocks), {"title": titles, "blank": blank, "repeated header": len(repeats)}
 
     def _above(self, layout: Layout) -> list[str]:
         return [line for line in self.sample[: layout.first_line - 1] if line.strip(" \t\n,;")]

@@ -73,16 +73,18 @@ def _numbers(table: Table, role: str, may_reach_thousands: bool) -> pl.Series:
 
 def parse_times(table: Table, time_format: str | None, role: str = "time") -> FloatArray:
     """A column of numbers or dates, in seconds. Dates without a zone are in UTC."""
-    text = table.frame[role]
+    text = table.frame[role].head(1000).cast(pl.String)
     if not isinstance(time_format, str | None):
         raise InputError(f"time_format {shown(time_format)} is not a strftime layout.")
+    if table.frame[role].dtype == pl.Datetime:
+        return (table.frame[role].dt.epoch("us") / 1e6).to_numpy()
     if time_format in _UNITS:
         return parse_numbers(table, role) / _UNITS[time_format]
     if time_format is not None:
-        times = _dates(text, time_format)
+        times = _dates(table.frame[role].cast(pl.String), time_format)
         table.require(times.is_not_null(), role, f"does not fit the format {time_format!r}.")
         return times.to_numpy()
-    if text.head(1000).str.contains(_PACKED_DATE).all():
+    if text.str.contains(_PACKED_DATE).all():
         layout = "%Y%m%d%H%M%S"[: len(text[0]) - 2]
         raise InputError(
             f"{table.path}: a time such as {shown(text[0])} could be a date or a number. Add "
@@ -91,6 +93,7 @@ def parse_times(table: Table, time_format: str | None, role: str = "time") -> Fl
     if _NUMBER.fullmatch(text[0]) and not _DOTTED_DATE.fullmatch(text[0]):
         return _in_seconds(table, role)
 
+    text = table.frame[role]
     hint = "Give its layout, as in --set time_format='%d/%m/%Y %H:%M'"
     if text.head(1000).str.contains(r"\dT\d| (UTC|GMT)$").any():
         text = text.str.replace(r"(\d)T(\d)", "$1 $2").str.replace(r" (UTC|GMT)$", "Z")

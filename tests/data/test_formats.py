@@ -149,8 +149,10 @@ def test_the_fast_reader_agrees_with_the_csv_parser(rows, delimiter):
     found = []
     for reader in (delimited.read_rows, delimited._any_rows):
         try:
-            frame, blank = reader(text, Layout(delimiter, 2, 2, None, {"item": 1, "user": 0}))
-            found.append((frame.rows(), blank))
+            frames, blank = reader(
+                text, Layout(delimiter, 2, 2, None, {"item": 1, "user": 0}), lambda rows: rows
+            )
+            found.append((pl.concat(frames).rows(), blank))
         except InputError as error:
             found.append(str(error))
     assert found[0] == found[1]

@@ -166,7 +166,10 @@ def test_the_search_learns_to_keep_what_is_dear_to_fetch(tmp_path):
         "search": {"generations": 3, "candidates": 8, "instances": 2},
         "validation": {"instances": 1},
     }
-    run = edgegym.train(config, tmp_path / "run")
-    instances = [edgegym.generate(family.pop("preset"), s, **family) for s in range(1)]
-    own, static = (edgegym.solve(instances[0], s).metrics for s in (run, "moving-average"))
-    assert own["copies_fetched"] < 0.8 * static["copies_fetched"]
+    searched = edgegym.train(config, tmp_path / "searched")
+    config["search"] |= {"generations": 1, "spread": 1e-9}
+    unsearched = edgegym.train(config, tmp_path / "unsearched")
+    instance = edgegym.generate(family.pop("preset"), **family)
+    after, before = (edgegym.solve(instance, run) for run in (searched, unsearched))
+    assert after.metrics["copies_fetched"] < 0.8 * before.metrics["copies_fetched"]
+    assert after.objective < before.objective

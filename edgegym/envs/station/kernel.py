@@ -27,6 +27,7 @@ CONTEXT_FEATURES = ("return_ahead", "demand_ahead", "room", "copies", "spare_lin
 STORING = -1  # in place of a receiver
 # Of all room, the share that is guessed to go to different packets.
 _DISTINCT = 0.6
+_SAMPLES = 16
 
 EPISODE = np.dtype(
     [
@@ -177,6 +178,7 @@ def _look_ahead(
     stop = min(middle + 1, files)
     mean_rate = (rate[stop, 1] - rate[first, 1]) / max(before[stop] - before[first], 1)
     total, episode.ahead = mean_rate[:count].sum() + 1e-300, 0.0
+    opens = np.empty((count, count))  # the share of each link's later traffic that it has room for
     for k in range(count):
         local, passed_on, open_now = episode.backhaul_cost * mean_rate[k] / total, 0.0, 0.0
         for n in range(count):
@@ -184,14 +186,51 @@ def _look_ahead(
             links[SPARE, k, n] = max(room - later, 0.0)
             worth = max(links[SAVING, k, n], 0.0) * mean_rate[n] / total
             passed_on += worth
-            open_now += worth * (min(room / later, 1.0) if later else 1.0)
+            opens[k, n] = min(room / later, 1.0) if later else 1.0
+            open_now += worth * opens[k, n]
         alone = rate[_horizon(before, first, left[k]), 0, :count].sum()
-        prices[0, k] = rate[middle, 0, :count].sum() * (local + open_now)
         prices[1, k], prices[2, k] = (
             alone * local,
             rate[shared_end, 0, :count].sum() * (local + passed_on),
         )
         episode.ahead += left[k] * total * (local + _DISTINCT * open_now)
+    span = (first, min(shared_end + 2, files))
+    for k in range(count):
+        prices[0, k] = _clearing_price(
+            episode, k, left[k], span, before, rate, (links[SAVING], opens)
+        )
+
+
+@compiled
+def _clearing_price(
+    episode: Any, k: int, room: int, span: Any, before: IntArray, rate: FloatArray, links: Any
+) -> float:
+    """The worth of the last packet that station k has room for, among a sample of later files.
+
+    It gets an even part of each file's first copy, which also serves the others. The rest of the
+    file only spares it a link.
+    """
+    (first, end), (saving, opens), count = span, links, episode.stations
+    stride = max((end - first + _SAMPLES - 1) // _SAMPLES, 1)
+    worth, packets = np.zeros(2 * _SAMPLES), np.zeros(2 * _SAMPLES)
+    spared, senders = 0.0, max(count - 1, 1)
+    for n in range(count):
+        spared += max(saving[n, k], 0.0) * opens[n, k] / senders
+    for j, f in enumerate(range(first, end, stride)):
+        own, amount = rate[f, 0, k], before[min(f + stride, end)] - before[f]
+        worth[2 * j], worth[2 * j + 1] = (
+            episode.backhaul_cost * own,
+            (episode.backhaul_cost - spared) * own,
+        )
+        packets[2 * j], packets[2 * j + 1] = amount / count, amount - amount / count
+        for n in range(count):
+            worth[2 * j] += max(saving[k, n], 0.0) * opens[k, n] * rate[f, 0, n]
+    # The mean over the last packets, as a step from one file to the next would be too abrupt.
+    low, high, filled, total = 0.7 * room - 0.5, 1.1 * room, 0.0, 0.0
+    for j in np.argsort(-worth):
+        total += worth[j] * max(min(filled + packets[j], high) - max(filled, low), 0.0)
+        filled += packets[j]
+    return total / (high - max(low, 0.0)) if room else 0.0
 
 
 @compiled

@@ -8,7 +8,7 @@ from pydantic import create_model
 
 from edgegym.problems.base import Preset, Problem, get_problem
 from edgegym.problems.multicast.parameters import TIGHT
-from edgegym.problems.online.generator import DISPLACES, OnlineGenerator, Parameters
+from edgegym.problems.online.generator import DISPLACED, OnlineGenerator, Parameters
 from edgegym.problems.online.instance import Instance, Solution
 from edgegym.problems.online.objective import evaluate
 from edgegym.problems.station.parameters import SMALL
@@ -33,6 +33,8 @@ _NETWORKS: dict[str, tuple[str, Mapping[str, Any]]] = {
 def scenario(static: str) -> Problem:
     problem, (network, settings) = get_problem(static), _NETWORKS[static]
     parameters = create_model("Parameters", __base__=(Parameters, problem.parameters))
+    # A log is scaled to the network, so the network keeps its own files and price.
+    laws = [key for key in problem.displaces["requests"] if key not in ("files", "price")]
     return Problem(
         name=f"online-{static}",
         description=f"The problem {static} period after period, knowing only past requests",
@@ -46,6 +48,6 @@ def scenario(static: str) -> Problem:
         presets={
             f"online-{static}": Preset(f"{network}, under drift, bursts and new items", settings)
         },
-        displaces={**problem.displaces, **DISPLACES},
+        displaces={**problem.displaces, "requests": (*DISPLACED, *laws)},
         examples=[],
     )

@@ -18,7 +18,7 @@ from edgegym.problems.popularity import LogParameters
 Periods = Annotated[Whole, Field(ge=1, le=MAX_PERIODS)]
 Share = Annotated[Real, Field(ge=0, le=1)]
 
-DISPLACES = {"requests": ("drift", "turnover", "bursts", "periods", "history", "period_requests")}
+DISPLACED = ("drift", "turnover", "bursts", "periods", "history", "period_requests")  # by a log
 _MEMORY = 0.9  # the correlation of a file's log popularity from one period to the next
 _BURST, _FADING = (5.0, 20.0), 0.5
 _MAX_CELLS = 200_000_000  # periods x groups x files
