@@ -11,6 +11,7 @@ from edgegym.common.errors import InputError
 from edgegym.registry import register_environments
 
 if TYPE_CHECKING:
+    from edgegym.agents.export import export_demonstrations
     from edgegym.agents.oracle_policy import OraclePolicy
     from edgegym.agents.runs import load_agent
     from edgegym.agents.solvers import solve
@@ -19,7 +20,9 @@ if TYPE_CHECKING:
     from edgegym.benchmark.demo import run_demo
     from edgegym.benchmark.hierarchy import run_hierarchy
     from edgegym.benchmark.reproduction import reproduce
+    from edgegym.benchmark.results import load_report
     from edgegym.benchmark.runner import run_benchmark
+    from edgegym.benchmark.sweeps import run_sweep
     from edgegym.data.inspection import inspect
     from edgegym.oracles.caching.replay import replay
     from edgegym.oracles.cluster import best_cluster_size
@@ -39,15 +42,18 @@ __all__ = [
     "best_cluster_size",
     "contents",
     "evaluate",
+    "export_demonstrations",
     "generate",
     "inspect",
     "load_agent",
     "load_instance",
+    "load_report",
     "replay",
     "reproduce",
     "run_benchmark",
     "run_demo",
     "run_hierarchy",
+    "run_sweep",
     "sampled_bandwidth_hz",
     "save",
     "simulate_rates",
@@ -58,6 +64,9 @@ __all__ = [
 
 _MODULES = {
     "OraclePolicy": "agents.oracle_policy",
+    "export_demonstrations": "agents.export",
+    "load_report": "benchmark.results",
+    "run_sweep": "benchmark.sweeps",
     "load_agent": "agents.runs",
     "solve": "agents.solvers",
     "train": "agents.training",

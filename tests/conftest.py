@@ -1,3 +1,5 @@
+import os
+
 import pytest
 from hypothesis import settings
 
@@ -8,6 +10,7 @@ settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, max_examples=100
 )
 settings.load_profile("seeded")
+os.environ["EDGEGYM_CACHE"] = ""  # tests neither trust nor fill the user's cache
 
 
 @pytest.fixture(scope="session")

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 from stable_baselines3.common.utils import LinearSchedule
@@ -15,7 +15,7 @@ from edgegym.envs.dynamics import dynamics_of
 from edgegym.envs.games import get_game
 from edgegym.envs.sweep import Sweep
 from edgegym.problems.families import TRAINING_SPAN, Family
-from edgegym.registry import ENV_IDS, GAME_IDS, scenario_of_env
+from edgegym.registry import ENV_IDS, GAME_IDS, GYMNASIUM_IDS, scenario_of_env
 
 FORMAT = 1
 
@@ -66,6 +66,23 @@ class PPOSettings(Settings):
         }
 
 
+class OffPolicySettings(Settings):
+    """Of DQN and SAC. Named as in Stable-Baselines3, but for the first two."""
+
+    copies: Annotated[Whole, Field(ge=1, le=4096)] = 8
+    cut_returns: bool = True
+    learning_rate: Positive = 1e-3
+    buffer_size: Annotated[Whole, Field(ge=1, le=10_000_000)] = 50_000
+    learning_starts: Annotated[Whole, Field(ge=0)] = 1000
+    batch_size: Annotated[Whole, Field(ge=1)] = 128
+    gamma: Share = 1.0
+    train_freq: Count = 1
+    gradient_steps: Count = 1
+
+    def arguments(self) -> dict[str, Any]:
+        return self.model_dump(exclude={"copies", "cut_returns"})
+
+
 class CloneSettings(Settings):
     solver: str = "exact"
     instances: Annotated[Whole, Field(ge=1, le=100_000)] = 200
@@ -77,7 +94,7 @@ class CloneSettings(Settings):
 
 
 class SearchSettings(Settings):
-    generations: Count = 8
+    generations: Count = 12
     candidates: Annotated[Whole, Field(ge=4, le=1024)] = 16
     instances: Annotated[Whole, Field(ge=1, le=256)] = 6
     spread: Positive = 0.1
@@ -92,6 +109,7 @@ class ValidationSettings(Settings):
 class TrainingConfig(Settings):
     format: int = FORMAT
     env: str
+    algorithm: Literal["maskable-ppo", "ppo", "dqn", "sac"] | None = None  # else as the actions ask
     steps: Annotated[Whole, Field(ge=0)] = 300_000
     seed: Seed = 0
     options: dict[str, Any] = Field(default_factory=dict)  # arguments of the environment itself
@@ -100,7 +118,33 @@ class TrainingConfig(Settings):
     clone: CloneSettings | None = None
     search: SearchSettings | None = None
     ppo: PPOSettings = PPOSettings()
+    off_policy: OffPolicySettings = OffPolicySettings()
     validation: ValidationSettings = ValidationSettings()
+
+    @property
+    def is_sweep(self) -> bool:
+        return scenario_of_env(self.env) not in GAME_IDS and issubclass(
+            dynamics_of(self.env), Sweep
+        )
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether the network is Stable-Baselines3's own."""
+        return self.algorithm in ("dqn", "sac") or (self.algorithm == "ppo" and self.is_sweep)
+
+    @model_validator(mode="after")
+    def _algorithm_fits_the_actions(self) -> Self:
+        fitting = ["maskable-ppo", "ppo", "dqn"] if self.is_sweep else ["ppo", "sac"]
+        fitting = fitting if scenario_of_env(self.env) in GYMNASIUM_IDS else ["ppo"]
+        if self.algorithm not in (None, *fitting):
+            raise ValueError(
+                f"{self.algorithm} does not play {self.env}. Use {' or '.join(fitting)}"
+            )
+        object.__setattr__(self, "algorithm", self.algorithm or fitting[0])
+        unused = "ppo" if self.algorithm in ("dqn", "sac") else "off_policy"
+        if getattr(self, unused) != type(self).model_fields[unused].default:
+            raise ValueError(f"{unused} has no effect with the algorithm {self.algorithm}")
+        return self
 
     @model_validator(mode="after")
     def _families_fit_the_environment(self) -> Self:
@@ -115,11 +159,12 @@ class TrainingConfig(Settings):
             raise ValueError("clone.rounds is for edgegym/OnlineCaching-v0")
         for key, used in (
             ("clone", self.clone),
+            ("search", self.search),
             ("ppo.group", self.ppo.group > 1),
             ("policy.start_from", self.policy.start_from),
         ):
-            if used and (problem in GAME_IDS or not issubclass(dynamics_of(self.env), Sweep)):
-                raise ValueError(f"{key} is for the set policy, which does not play {self.env}")
+            if used and self.algorithm != "maskable-ppo":
+                raise ValueError(f"{key} is for the set policy, which maskable-ppo trains")
         for family in self.instances:
             if family.scenario.name != problem:
                 raise ValueError(f"{family.preset!r} is not a preset of {self.env}")
@@ -133,7 +178,11 @@ def read_config(path: PathLike) -> TrainingConfig:
         check_format(data.get("format", FORMAT), FORMAT)
         config = TrainingConfig.checked(data)
         families = [family.relative_to(Path(path).parent) for family in config.instances]
-    return config.model_copy(update={"instances": families})
+    policy = config.policy
+    if policy.start_from not in (None, *ENV_IDS.values()):
+        folder = (Path(path).parent / str(policy.start_from)).resolve()
+        policy = policy.model_copy(update={"start_from": str(folder)})
+    return config.model_copy(update={"instances": families, "policy": policy})
 
 
 def resolve_config(
@@ -153,7 +202,7 @@ def resolve_config(
     else:
         config = TrainingConfig.checked({"env": os.fspath(source)})
     name = scenario_of_env(config.env)
-    if name in GAME_IDS and config.ppo.wait is None:
+    if name in GAME_IDS and config.ppo.wait is None and not config.is_plain:
         ppo = config.ppo.model_copy(update={"wait": dict(get_game(name).wait)})
         config = config.model_copy(update={"ppo": ppo})
     families = config.instances or [Family(preset=name)]

@@ -18,16 +18,16 @@ from edgegym.agents.network import SetNetwork
 from edgegym.envs.dynamics import WAIT, dynamics_of
 from edgegym.problems.api import seeded
 from edgegym.problems.base import Generator
-from edgegym.problems.seeds import first_training_seed
 
 
 class GroupLearner:
-    def __init__(self, generator: Generator, config: TrainingConfig) -> None:
+    def __init__(self, generator: Generator, config: TrainingConfig, first_seed: int) -> None:
         torch.manual_seed(config.seed)
         self._generator, self._config = generator, config
-        self._sweep: Any = dynamics_of(config.env)(config.ppo.copies, generator, **config.options)
-        self._rng = seeded(first_training_seed(config.seed))
-        features = len(self._sweep.candidate_features), len(self._sweep.context_features)
+        sweep_type: Any = dynamics_of(config.env)
+        self.dynamics = sweep_type(config.ppo.copies, generator, **config.options)
+        self._rng = seeded(first_seed)
+        features = len(self.dynamics.candidate_features), len(self.dynamics.context_features)
         self.agent = Agent(SetNetwork(*features, config.policy.width), config.env)
         self.steps = 0
 
@@ -57,7 +57,7 @@ class GroupLearner:
 
     def _play(self) -> tuple[dict[str, Tensor], np.ndarray]:
         """An episode in each copy: the steps, and the returns as (groups, episodes)."""
-        sweep, ppo = self._sweep, self._config.ppo
+        sweep, ppo = self.dynamics, self._config.ppo
         for first in range(0, ppo.copies, ppo.group):
             instance = self._generator.draw(self._rng)
             for copy in range(first, first + ppo.group):

@@ -19,7 +19,6 @@ from edgegym.agents.config import TrainingConfig
 from edgegym.agents.game_agent import GameAgent, RoleShape, Standardiser, policy_settings, split
 from edgegym.common.errors import unknown
 from edgegym.envs.games import role_of
-from edgegym.problems.seeds import first_training_seed
 
 
 @dataclass
@@ -32,12 +31,12 @@ class _Trajectory:
 
 
 class IndependentPPO:
-    def __init__(self, make_env: Callable[[], AECEnv], config: TrainingConfig) -> None:
+    def __init__(
+        self, make_env: Callable[[], AECEnv], config: TrainingConfig, first_seed: int
+    ) -> None:
         self._config = config
         self._envs = [make_env() for _ in range(config.ppo.copies)]
-        self._seeds: Sequence[int | None] = range(
-            first := first_training_seed(config.seed), first + len(self._envs)
-        )
+        self._seeds: Sequence[int | None] = range(first_seed, first_seed + len(self._envs))
         env = self._envs[0]
         shapes = {
             role_of(seat): RoleShape.of(env.observation_space(seat), env.action_space(seat))

@@ -10,8 +10,9 @@ from pydantic import Field
 
 from edgegym.agents.agent import Agent
 from edgegym.agents.config import TrainingConfig, read_config
-from edgegym.agents.game_agent import GameAgent, RoleShape, blank_policy
+from edgegym.agents.game_agent import GameAgent, RoleShape, Size, blank_policy
 from edgegym.agents.network import SetNetwork
+from edgegym.agents.plain import PlainAgent, blank_agent
 from edgegym.common.errors import InputError, reading
 from edgegym.common.settings import Settings
 from edgegym.common.storage import (
@@ -24,12 +25,17 @@ from edgegym.common.storage import (
     write_json,
 )
 from edgegym.common.versions import versions
+from edgegym.envs.arguments import OneInstance
 from edgegym.envs.dynamics import dynamics_of
-from edgegym.envs.sweep import Sweep
+from edgegym.problems.families import Family
 from edgegym.registry import ENV_IDS, GAME_IDS, scenario_of_env
 
 FORMAT = 1
 CONFIG, RECORD, WEIGHTS, LOGS = "config.toml", "run.json", "weights.safetensors", "tensorboard"
+
+
+class _Slots(Settings):
+    slots: Size
 
 
 class _Roles(Settings):
@@ -44,7 +50,9 @@ def save_config(folder: Path, config: TrainingConfig) -> None:
     )
 
 
-def save_agent(folder: Path, agent: Agent | GameAgent, record: dict[str, Any]) -> None:
+def save_agent(folder: Path, agent: Any, record: dict[str, Any]) -> None:
+    if isinstance(agent, PlainAgent):
+        record = {"slots": agent.slots, **record}
     if isinstance(agent, GameAgent):
         record = {"roles": {role: dict(shape) for role, shape in agent.shapes.items()}, **record}
     # Copies, as safetensors refuses a tensor that two names share.
@@ -53,12 +61,21 @@ def save_agent(folder: Path, agent: Agent | GameAgent, record: dict[str, Any]) -
     write_json(folder / RECORD, {"format": FORMAT, "versions": versions(), **record})
 
 
+def pretrained_folder(name: str) -> Path:
+    return Path(__file__).parent / "pretrained" / name
+
+
 def load_agent(source: PathLike) -> Any:
     """The agent in a run folder or, given an environment's id, its pretrained agent."""
     folder = Path(source)
     is_id = str(source).startswith(("edgegym/", "edgegym.envs.")) or source in ENV_IDS.values()
     if is_id and not folder.exists():
-        folder = Path(__file__).parent / "pretrained" / scenario_of_env(str(source))
+        folder = pretrained_folder(scenario_of_env(str(source)))
+    if folder.suffix == ".zip" and folder.is_file():
+        raise InputError(
+            f"{source}: opening a Stable-Baselines3 archive runs code, so edgegym does not. "
+            "Load it in a module of your own, and enter it as module:name."
+        )
     if not (folder / WEIGHTS).is_file():
         raise InputError(f"{source}: not a run folder, as it has no {WEIGHTS}.")
     record = read_json(folder / RECORD)
@@ -81,15 +98,25 @@ def load_agent(source: PathLike) -> Any:
     return agent
 
 
-def _blank_agent(config: TrainingConfig, record: dict[str, Any]) -> Agent | GameAgent:
+def _blank_agent(config: TrainingConfig, record: dict[str, Any]) -> Any:
     width = config.policy.width
-    if scenario_of_env(config.env) in GAME_IDS or not issubclass(
-        sweep := dynamics_of(config.env), Sweep
-    ):
+    if config.is_plain:
+        slots = _Slots.checked({"slots": record.get("slots")}).slots
+        if slots * width > MAX_FILE_BYTES / 256 or slots > 10_000:
+            raise InputError("its slots describe a network larger than any file that is read.")
+        is_game = scenario_of_env(config.env) in GAME_IDS
+        sized = (
+            Family(preset=scenario_of_env(config.env)).generator()
+            if is_game
+            else OneInstance(None, slots, {})
+        )
+        return blank_agent(config, dynamics_of(config.env)(1, sized).spaces(), slots)
+    if not config.is_sweep:
         shapes = _Roles.checked({"roles": record.get("roles")}).roles
         if width * sum(s.observations + s.actions for s in shapes.values()) > MAX_FILE_BYTES / 8:
             raise InputError("its roles describe a network larger than any file that is read.")
         policies = {role: blank_policy(shape, config.policy) for role, shape in shapes.items()}
         return GameAgent(policies, shapes, config.env)
+    sweep: Any = dynamics_of(config.env)
     network = SetNetwork(len(sweep.candidate_features), len(sweep.context_features), width)
     return Agent(network, config.env)

@@ -28,8 +28,13 @@ def search(agent: Agent, generator: Generator, config: TrainingConfig) -> None:
     assert settings is not None
     count, rng = settings.candidates, seeded(cloning_seeds(config.seed, 1)[0])
     sweep: Any = dynamics_of(config.env)(count * settings.instances, generator)
-    gains = [sweep.candidate_features.index(name) for name in sweep.gain_features]
-    mean, spread = np.zeros(len(ADDED_FEATURES)), np.array([3, 3, 1, 1, 1, 1, 1]) * settings.spread
+    gains = np.array(
+        [dict(sweep.gain_slopes).get(name, 0) for name in sweep.candidate_features], np.float32
+    )
+    mean, spread = (
+        np.zeros(len(ADDED_FEATURES)),
+        np.array([4, 4, 0.5, 0.5, 0.5, 0.5, 1]) * settings.spread,
+    )
     with progress_bar("Searching", settings.generations) as update:
         for generation in range(settings.generations):
             half = spread * rng.standard_normal((count // 2, len(mean)))
@@ -48,16 +53,18 @@ def search(agent: Agent, generator: Generator, config: TrainingConfig) -> None:
             update(generation + 1, "")
     weight, last = agent.network.first_weights(), len(sweep.candidate_features)
     with torch.no_grad():
-        added = torch.outer(weight[:, gains].sum(dim=1), torch.from_numpy(mean).float())
+        added = torch.outer(
+            weight[:, :last] @ torch.from_numpy(gains), torch.from_numpy(mean).float()
+        )
         weight[:, last - len(mean) : last] += added
 
 
-def _returns(agent: Agent, sweep: Any, gains: list[int], shifts: FloatArray) -> FloatArray:
+def _returns(agent: Agent, sweep: Any, gains: FloatArray, shifts: FloatArray) -> FloatArray:
     observation, running, returns = sweep.observe(), np.arange(len(shifts)), np.zeros(len(shifts))
     while len(running):
         seen = {key: values[running] for key, values in observation.items()}
         shift = seen["candidates"][..., -shifts.shape[1] :] @ shifts[running, :, None]
-        seen["candidates"][..., gains] += shift
+        seen["candidates"] += shift * gains
         actions = np.full(len(shifts), WAIT)
         actions[running] = agent.predict(seen)[0]
         observation, rewards, finished, _ = sweep.step(actions)

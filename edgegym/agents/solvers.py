@@ -7,9 +7,10 @@ from typing import Any
 
 import gymnasium as gym
 
-from edgegym.agents.playing import play
-from edgegym.common.errors import InputError, unknown
+from edgegym.agents.playing import play, play_best_of
+from edgegym.common.errors import InputError, shown, unknown
 from edgegym.common.storage import PathLike
+from edgegym.envs.arguments import OneInstance
 from edgegym.envs.games import get_game
 from edgegym.oracles.base import Answer, Context, Result, Solver, oracles_of, run_solver
 from edgegym.oracles.online import RULES, fed
@@ -18,21 +19,33 @@ from edgegym.problems.files import load_instance
 from edgegym.registry import ENV_IDS, GAME_IDS
 
 PRETRAINED = "pretrained"
+_MAX_BEST_OF = 100_000
 _PRETRAINED_DESCRIPTION = "The trained agent that ships with edgegym"
 
 
 def solve(
-    instance: Any, solver: PathLike = "exact", *, time_limit_s: float | None = None, seed: int = 0
+    instance: Any,
+    solver: PathLike = "exact",
+    *,
+    time_limit_s: float | None = None,
+    seed: int = 0,
+    best_of: int = 1,
 ) -> Result:
     """Solve an instance (an object, a dict or a path) with a named solver or a run folder.
 
-    At the time limit `exact` returns its best solution and a valid bound; other solvers always
-    finish. The seed is for solvers that draw at random.
+    At the time limit `exact` returns its best solution and a valid bound; heuristics and agents
+    always finish. The seed is for solvers that draw at random. With `best_of`, an agent also
+    samples episodes, and the best of so many counts.
     """
     instance = load_instance(instance)
-    return run_solver(
-        find_solver(get_problem(instance.problem).name, solver), instance, time_limit_s, seed
-    )
+    found = find_solver(get_problem(instance.problem).name, solver, check_best_of(best_of))
+    return run_solver(found, instance, time_limit_s, seed)
+
+
+def check_best_of(count: int) -> int:
+    if isinstance(count, bool) or not isinstance(count, int) or not 1 <= count <= _MAX_BEST_OF:
+        raise InputError(f"best_of is {shown(count)}, but must be 1 to {_MAX_BEST_OF:,}.")
+    return count
 
 
 def solver_descriptions(problem: str) -> dict[str, str]:
@@ -44,13 +57,17 @@ def solver_descriptions(problem: str) -> dict[str, str]:
     }
 
 
-def find_solver(problem: str, name: PathLike) -> Solver:
+def find_solver(problem: str, name: PathLike, best_of: int = 1) -> Solver:
+    if best_of > 1:
+        get_problem(problem).check_best_of()
     if isinstance(name, str) and name in oracles_of(problem):
+        if best_of > 1:
+            raise InputError(f"best_of is for agents, and {name} is none.")
         return oracles_of(problem)[name]
     if name == PRETRAINED:
-        return _pretrained(problem)
+        return _pretrained(problem, best_of)
     if isinstance(name, str | os.PathLike) and os.path.exists(name):  # noqa: PTH110, never raises
-        return _agent_solver(problem, Path(name).absolute(), f"The agent in {name}")
+        return _agent_solver(problem, Path(name).absolute(), f"The agent in {name}", best_of)
     static, (rule, _, inner) = problem.removeprefix("online-"), str(name).partition(":")
     if static != problem and rule in RULES and inner:
         return fed(rule, static, find_solver(static, inner), inner)
@@ -58,8 +75,8 @@ def find_solver(problem: str, name: PathLike) -> Solver:
 
 
 @cache
-def _pretrained(problem: str) -> Solver:
-    return _agent_solver(problem, ENV_IDS[problem], _PRETRAINED_DESCRIPTION)
+def _pretrained(problem: str, best_of: int) -> Solver:
+    return _agent_solver(problem, ENV_IDS[problem], _PRETRAINED_DESCRIPTION, best_of)
 
 
 def load_agent_of(scenario: str, source: PathLike) -> Any:
@@ -71,10 +88,23 @@ def load_agent_of(scenario: str, source: PathLike) -> Any:
     return agent
 
 
-def _agent_solver(problem: str, source: PathLike, description: str) -> Solver:
+def _agent_solver(problem: str, source: PathLike, description: str, best_of: int) -> Solver:
     agent = load_agent_of(problem, source)
 
     def run(instance: Any, context: Context) -> Answer:
-        return Answer(play(agent, gym.make(agent.env_id, instance=instance), instance))
+        # A plain network needs the slots that it trained with.
+        own = (
+            {"generator": OneInstance(instance, agent.slots, {})}
+            if hasattr(agent, "slots")
+            else {"instance": instance}
+        )
+        env = gym.make(agent.env_id, **own)
+        if best_of > 1:
+            return Answer(play_best_of(agent, env, instance, best_of, context.rng))
+        return Answer(play(agent, env, instance))
 
-    return Solver(description, run)
+    def compile_kernel(instance: Any) -> None:
+        gym.make(agent.env_id, instance=instance).reset()
+
+    no_example = hasattr(agent, "slots") or not get_problem(problem).examples
+    return Solver(description, run, prepare=compile_kernel if no_example else None)

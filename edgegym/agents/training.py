@@ -11,28 +11,29 @@ from stable_baselines3.common.logger import Logger, TensorBoardOutputFormat
 
 from edgegym.agents import runs
 from edgegym.agents.agent import one_thread
-from edgegym.agents.config import TrainingConfig, resolve_config
+from edgegym.agents.config import TrainingConfig, read_config, resolve_config
 from edgegym.agents.groups import GroupLearner
 from edgegym.agents.independent import IndependentPPO
 from edgegym.agents.single import SingleLearner
 from edgegym.agents.validation import GameValidation, Measurement, SweepValidation, Validation
 from edgegym.agents.warm_start import load_first_weights, prepare
+from edgegym.common.errors import InputError
 from edgegym.common.progress import progress_bar
-from edgegym.common.storage import PathLike, check_folder_is_free, create_folder
+from edgegym.common.storage import PathLike, check_folder_is_free, read_json
 from edgegym.envs.games import get_game
 from edgegym.problems.api import log_notes
 from edgegym.problems.families import Mixture
+from edgegym.problems.seeds import first_training_seed
 from edgegym.registry import GAME_IDS, scenario_of_env
 
 log = logging.getLogger("edgegym")
 
 
 class Learner(Protocol):
-    @property
-    def agent(self) -> Any: ...
+    steps: int
 
     @property
-    def steps(self) -> int: ...
+    def agent(self) -> Any: ...
 
     def learn(self, logger: Logger, before_rollout: Callable[[], None]) -> None: ...
 
@@ -44,46 +45,82 @@ def train(
     *,
     steps: int | None = None,
     seed: int | None = None,
+    resume: bool = False,
     **settings: Any,
 ) -> Path:
     """Train an agent, or a policy for each role of a game, into the new run folder `out`.
 
     `config` is an environment id, a TOML file or a dict of the same form. `settings` change the
-    generator, as in `sites="sites.csv"`. On Ctrl-C the agent is saved as it stands.
+    generator, as in `sites="sites.csv"`. On Ctrl-C the agent is saved as it stands; with `resume`,
+    the same call goes on from there, also to more `steps`.
     """
     resolved = resolve_config(config, steps, seed, settings)
-    check_folder_is_free(out)
+    record = _record_to_resume(Path(out), resolved) if resume else {}
+    if not record and not (resume and Path(out, runs.CONFIG).is_file()):
+        check_folder_is_free(out)
+    if record.get("complete") and record["steps"] >= resolved.steps:
+        log.info("%s is already complete.", out)
+        return Path(out)
     generators = [family.generator() for family in resolved.instances]
     log_notes(*generators)
-    name, mixture = scenario_of_env(resolved.env), Mixture(generators)
-    validation_type = GameValidation if name in GAME_IDS else SweepValidation
+    mixture, resumptions = Mixture(generators), record.get("resumptions", 0) + 1 if record else 0
+    is_game = scenario_of_env(resolved.env) in GAME_IDS
+    validation_type: Any = GameValidation if is_game else SweepValidation
+    slots = {"slots": mixture.max_candidates} if resolved.is_plain and not is_game else {}
     families = zip(generators, _family_names(resolved), strict=True)
-    validations: list[Validation] = [validation_type(resolved, *family) for family in families]
-    learner: Learner
-    if name in GAME_IDS:
-        learner = IndependentPPO(
-            partial(get_game(name).make, mixture, **resolved.options), resolved
-        )
+    validations = [validation_type(resolved, *family, **slots) for family in families]
+    learner = learner_of(resolved, mixture, first_training_seed(resolved.seed, resumptions))
+    if record:
+        learner.agent.network.load_state_dict(runs.load_agent(out).network.state_dict())
+        learner.steps = record["steps"]
     else:
-        learner = (GroupLearner if resolved.ppo.group > 1 else SingleLearner)(mixture, resolved)
+        load_first_weights(learner.agent, resolved)
 
-    load_first_weights(learner.agent, resolved)
-    folder = create_folder(out)
+    folder = Path(out)
     runs.save_config(folder, resolved)
     logger = Logger(None, [TensorBoardOutputFormat(str(folder / runs.LOGS))])
     with one_thread(), progress_bar("Training", resolved.steps) as update:
-        monitor = _Monitor(learner, resolved, validations, folder, logger)
+        monitor = _Monitor(
+            learner, resolved, validations, folder, logger, record | {"resumptions": resumptions}
+        )
         try:
-            prepare(learner.agent, mixture, resolved)
+            if not record.get("history"):  # validation starts once this is done
+                prepare(learner.agent, mixture, resolved)
             learner.learn(logger, lambda: update(learner.steps, monitor.watch()))
             monitor.finish()
         except KeyboardInterrupt:
             monitor.save(complete=False)
-            log.warning("Saved the agent in %s after %d steps.", folder, learner.steps)
+            log.warning(
+                "Saved the agent in %s after %d steps. --resume continues.", folder, learner.steps
+            )
             raise
         finally:
             logger.close()
     return folder
+
+
+def learner_of(config: TrainingConfig, mixture: Mixture, first_seed: int) -> Learner:
+    name = scenario_of_env(config.env)
+    if name in GAME_IDS and not config.is_plain:
+        make = partial(get_game(name).make, mixture, **config.options)
+        return IndependentPPO(make, config, first_seed)
+    return (GroupLearner if config.ppo.group > 1 else SingleLearner)(mixture, config, first_seed)
+
+
+def _record_to_resume(folder: Path, config: TrainingConfig) -> dict[str, Any]:
+    """Empty if nothing was saved yet."""
+    if not (folder / runs.CONFIG).is_file():
+        return {}
+    saved = dict(read_config(folder / runs.CONFIG))
+    if changed := [key for key, value in config if key != "steps" and saved[key] != value]:
+        raise InputError(f"{folder}: was trained with another {changed[0]}. Only steps may change.")
+    if not (folder / runs.RECORD).is_file():
+        return {}
+    record = read_json(folder / runs.RECORD)
+    kinds: dict[str, Any] = {"steps": int, "history": list, "seconds": int | float}
+    if not all(isinstance(record.get(key), kind) for key, kind in kinds.items()):
+        raise InputError(f"{folder / runs.RECORD}: lacks the steps, history or seconds of a run.")
+    return record
 
 
 def _family_names(config: TrainingConfig) -> list[str]:
@@ -101,17 +138,20 @@ class _Monitor:
         validations: Sequence[Validation],
         folder: Path,
         logger: Logger,
+        record: dict[str, Any],
     ) -> None:
         self._learner, self._validations = learner, validations
         self._folder, self._logger = folder, logger
         self._interval = config.steps / config.validation.times
-        self._history: list[dict[str, Any]] = []
+        self._history: list[dict[str, Any]] = record.get("history", [])
+        self._resumptions, self._due = record["resumptions"], 0.0
         self._latest: dict[str, Measurement] = {}
-        self._started = time.perf_counter()
+        self._started = time.perf_counter() - record.get("seconds", 0.0)
 
     def watch(self) -> str:
         """Returns the latest figures, in a few words."""
-        if self._learner.steps >= len(self._history) * self._interval:
+        if self._learner.steps >= self._due:
+            self._due = (self._learner.steps // self._interval + 1) * self._interval
             self._validate(complete=False)
         return next(iter(self._latest.values())).summary
 
@@ -124,6 +164,7 @@ class _Monitor:
         record = {
             "complete": complete,
             "steps": self._learner.steps,
+            "resumptions": self._resumptions,
             "seconds": round(time.perf_counter() - self._started, 1),
             "validation": {v.name: v.baseline for v in self._validations},
             "history": self._history,

@@ -14,6 +14,7 @@ from edgegym.oracles.base import oracles_of, run_solver
 from edgegym.oracles.gaps import best_possible, relative_gaps
 from edgegym.problems.api import seeded
 from edgegym.problems.base import Generator
+from edgegym.problems.families import Padded
 from edgegym.problems.seeds import validation_seeds
 from edgegym.registry import scenario_of_env
 
@@ -34,8 +35,11 @@ class Validation(Protocol):
 class SweepValidation:
     """Fixed instances of one family, solved once by `exact` and `greedy`."""
 
-    def __init__(self, config: TrainingConfig, generator: Generator, name: str) -> None:
+    def __init__(
+        self, config: TrainingConfig, generator: Generator, name: str, slots: int = 0
+    ) -> None:
         self._seeds = validation_seeds(config.validation.instances)
+        generator = Padded(generator, max(slots, generator.max_candidates))
         self._env = cast(Any, gym.make_vec(config.env, len(self._seeds), generator=generator))
         self._env.reset(seed=self._seeds)
         self._problem = self._env.dynamics.scenario

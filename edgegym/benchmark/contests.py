@@ -1,108 +1,117 @@
 """How one instance is scored: by a problem's solvers, or by a game's joint policies."""
 
 import logging
-from collections.abc import Sequence
-from typing import Any, Protocol
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
 
-from edgegym.agents.solvers import PRETRAINED, find_solver, solver_descriptions
-from edgegym.benchmark.entrants import as_joint_policy, as_solver, named
+from edgegym.benchmark.cache import Solved, digest, solved
+from edgegym.benchmark.entrants import Untrained, as_joint_policy, as_solver
 from edgegym.benchmark.results import Row
 from edgegym.benchmark.suite import Suite
-from edgegym.common.errors import InputError, reading
+from edgegym.common.errors import InputError
 from edgegym.common.progress import progress_bar
-from edgegym.envs.games import get_game
-from edgegym.oracles.base import oracles_of, run_solver
+from edgegym.envs.games import Judge, Verdict, get_game
+from edgegym.oracles.base import Solver, oracles_of, run_solver
 from edgegym.oracles.gaps import best_possible, relative_gaps
-from edgegym.oracles.online import RULES
 from edgegym.problems.api import seeded
 from edgegym.problems.base import Generator
-from edgegym.registry import ENV_IDS
+from edgegym.registry import GAME_IDS
 
 log = logging.getLogger("edgegym")
 
 
-class Contest(Protocol):
-    learned: list[str]
+@dataclass(frozen=True)
+class Plan:
+    """All that a worker needs to score any instance."""
 
-    def score(self, seed: int) -> list[Row]: ...
+    suite: Suite
+    seeds: Sequence[int]
+    entrants: Mapping[str, Sequence[Any]]  # by name, one for each training run
+    asked: Sequence[str]  # built-in solvers that would otherwise be left out
+    best_of: int
+
+    def contest(self, generator: Generator) -> "ProblemContest | GameContest":
+        is_game = self.suite.instances.scenario.name in GAME_IDS
+        return (GameContest if is_game else ProblemContest)(self, generator)
+
+
+Attempts = dict[tuple[str, int], Callable[[], Verdict]]
+
+
+def _rows(scenario: str, seed: int, best: float, proven: bool, attempts: Attempts) -> list[Row]:
+    rows = []
+    for (name, run), attempt in attempts.items():
+        try:
+            verdict = attempt()
+        except (Exception, SystemExit) as error:  # of the policy, which must not end the benchmark
+            cause = (
+                str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+            )
+            rows.append(Row(name, seed, None, best, proven, None, None, None, run, cause[:500]))
+            continue
+        gap = float(relative_gaps(scenario, [verdict.objective], [best])[0])
+        figures = (gap, verdict.seconds, verdict.exploitability)
+        rows.append(Row(name, seed, verdict.objective, best, proven, *figures, run))
+    return rows
 
 
 class ProblemContest:
-    def __init__(
-        self, suite: Suite, generator: Generator, agents: Any, seeds: Sequence[int]
-    ) -> None:
-        problem = suite.instances.scenario.name
-        self._generator, self._time_limit_s = generator, suite.time_limit_s
-        oracles, built_in = oracles_of(problem), solver_descriptions(problem)
-        entrants, asked = named(agents, built_in)
-        self._solvers = {name: s for name, s in oracles.items() if s.scored or name in asked}
-        self._solvers[PRETRAINED] = find_solver(problem, PRETRAINED)
-        # Last, so that the kernel is compiled before they are timed.
-        for name, agent in entrants.items():
-            self._solvers[name] = as_solver(name, agent, problem, generator)
-        self.learned = [PRETRAINED, *(n for n in entrants if n.partition(":")[0] not in RULES)]
+    def __init__(self, plan: Plan, generator: Generator) -> None:
+        problem = plan.suite.instances.scenario.name
+        self._generator, self._time_limit_s = generator, plan.suite.time_limit_s
+        self._oracles = [n for n, s in oracles_of(problem).items() if s.scored or n in plan.asked]
+        self._entrants = {
+            (name, run): as_solver(name, agent, problem, generator, plan.best_of)
+            for name, runs in plan.entrants.items()
+            for run, agent in enumerate(runs)
+        }
 
     def score(self, seed: int) -> list[Row]:
-        instance = self._generator.draw(seeded(seed))
-        results = {
-            name: run_solver(solver, instance, self._time_limit_s, seed)
-            for name, solver in self._solvers.items()
-        }
-        best, proven = best_possible(results["exact"]), results["exact"].optimal
-        objectives = [result.objective for result in results.values()]
-        gaps = relative_gaps(instance.problem, objectives, [best] * len(results))
-        return [
-            Row(name, seed, result.objective, best, proven, float(gap), result.seconds)
-            for (name, result), gap in zip(results.items(), gaps, strict=True)
-        ]
+        instance, limit_s = self._generator.draw(seeded(seed)), self._time_limit_s
+        content = digest(instance.problem, instance.to_dict())
+        exact = solved("exact", instance, content, limit_s, seed)
+
+        def attempt(solver: str | Solver) -> Verdict:
+            if isinstance(solver, str):
+                found = (
+                    exact if solver == "exact" else solved(solver, instance, content, limit_s, seed)
+                )
+            else:
+                found = Solved.of(run_solver(solver, instance, limit_s, seed))
+            return Verdict(found.objective, found.seconds)
+
+        solvers = {(name, 0): name for name in self._oracles} | self._entrants
+        attempts: Attempts = {key: partial(attempt, solver) for key, solver in solvers.items()}
+        return _rows(instance.problem, seed, best_possible(exact), exact.optimal, attempts)
 
 
 class GameContest:
-    def __init__(
-        self, suite: Suite, generator: Generator, agents: Any, seeds: Sequence[int]
-    ) -> None:
-        self._name = suite.instances.scenario.name
-        self._game, self._seeds, self._limit_s = get_game(self._name), seeds, suite.time_limit_s
-        entrants = {PRETRAINED: ENV_IDS[self._name]} | named(
-            agents, [PRETRAINED, *self._game.baselines]
-        )[0]
+    def __init__(self, plan: Plan, generator: Generator) -> None:
+        if plan.best_of > 1:
+            raise InputError("best_of is for problems: in a game, nobody may pick among episodes.")
+        self._name, self._plan = plan.suite.instances.scenario.name, plan
+        self._game = get_game(self._name)
         self._learners = {
-            name: as_joint_policy(agent, self._name) for name, agent in entrants.items()
+            (name, run): as_joint_policy(agent, self._name)
+            for name, runs in plan.entrants.items()
+            for run, agent in enumerate(runs)
         }
-        self._instances = [generator.draw(seeded(seed)) for seed in seeds]
-        with progress_bar("Tuning baselines"):
-            self._baselines = {
-                name: baseline.policies(self._instances)
-                for name, baseline in self._game.baselines.items()
-            }
-        self.learned = list(entrants)
-        self._judge = self._game.judge(self._instances[0], seeds[0], self._limit_s)
-        try:
-            self._judge.score(self._learners[PRETRAINED])
-        except InputError as error:  # it was trained on a game of one size
-            log.warning("%s is left out: %s", PRETRAINED, error)
-            del self._learners[PRETRAINED]
+        self._instances = [generator.draw(seeded(seed)) for seed in plan.seeds]
+        self._baselines: dict[str, Sequence[Any]] = {}
 
     def score(self, seed: int) -> list[Row]:
-        index = self._seeds.index(seed)
-        judge, rows = self._judge, []
-        if index:
-            judge = self._game.judge(self._instances[index], seed, self._limit_s)
-        policies = {name: by_instance[index] for name, by_instance in self._baselines.items()}
-        for name, policy in (policies | self._learners).items():
-            with reading(name):
-                verdict = judge.score(policy)
-            gap = float(relative_gaps(self._name, [verdict.objective], [judge.best])[0])
-            rows.append(
-                Row(
-                    name,
-                    seed,
-                    verdict.objective,
-                    judge.best,
-                    judge.proven,
-                    gap,
-                    verdict.seconds,
-                    verdict.exploitability,
-                )
-            )
-        return rows
+        if not self._baselines:
+            with progress_bar("Tuning baselines"):
+                for name, baseline in self._game.baselines.items():
+                    self._baselines[name] = baseline.policies(self._instances)
+        index = self._plan.seeds.index(seed)
+        judge = self._game.judge(self._instances[index], seed, self._plan.suite.time_limit_s)
+        policies = {(name, 0): own[index] for name, own in self._baselines.items()} | self._learners
+        attempts: Attempts = {key: partial(_judged, judge, one) for key, one in policies.items()}
+        return _rows(self._name, seed, judge.best, judge.proven, attempts)
+
+
+def _judged(judge: Judge, policy: Any) -> Verdict:
+    return policy.fail() if isinstance(policy, Untrained) else judge.score(policy)

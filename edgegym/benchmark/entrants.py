@@ -3,72 +3,127 @@
 import os
 import re
 import sys
-from collections.abc import Callable, Collection, Mapping
+import tempfile
+from collections.abc import Callable, Collection, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
 from functools import reduce
 from importlib import import_module
 from pathlib import Path
-from typing import Any
+from typing import Any, NoReturn
 
 import gymnasium as gym
 
-from edgegym.agents.playing import play
-from edgegym.agents.solvers import find_solver, load_agent_of
-from edgegym.common.errors import InputError, reading, shown
+from edgegym.agents.playing import play, play_best_of
+from edgegym.agents.runs import CONFIG, RECORD, WEIGHTS
+from edgegym.agents.solvers import PRETRAINED, find_solver, load_agent_of
+from edgegym.common.errors import InputError, shown
+from edgegym.common.storage import read_bytes, write_atomically
 from edgegym.oracles.base import Answer, Context, Solver
 from edgegym.oracles.online import RULES
-from edgegym.problems.base import Generator
+from edgegym.problems.base import Generator, get_problem
 from edgegym.registry import ENV_IDS
 
 _IMPORT_PATH = re.compile(r"\w+(\.\w+)*:\w+(\.\w+)*")
 
 
-def named(agents: Any, built_in: Collection[str]) -> tuple[dict[str, Any], list[str]]:
-    """Agents by the names of their rows, and the built-in policies that are asked for instead.
+@dataclass(frozen=True)
+class PackedRun:
+    """A run folder's files, so that workers need no disk in common."""
 
-    `agents` is one agent, a list, or a dict that names them.
+    files: Mapping[str, bytes]
+
+    @classmethod
+    def of(cls, folder: Path, *names: str) -> "PackedRun":
+        everything = [str(file.relative_to(folder)) for file in folder.rglob("*") if file.is_file()]
+        return cls({name: read_bytes(folder / name) for name in names or everything})
+
+    def write(self, folder: Path) -> None:
+        for name in sorted(self.files, key=lambda name: name == RECORD):  # which marks it complete
+            write_atomically(folder / name, self.files[name])
+
+
+@dataclass(frozen=True)
+class Untrained:
+    """In place of an agent whose training failed."""
+
+    cause: str
+
+    def fail(self, *_: Any) -> NoReturn:
+        raise InputError(f"its training failed: {self.cause}")
+
+
+def named(agents: Any, built_in: Collection[str]) -> tuple[dict[str, list[Any]], list[str]]:
+    """Each row's training runs, and the built-in policies that are asked for instead.
+
+    `agents` is one agent, a list, or a dict that names them or lists of their runs.
     """
     if isinstance(agents, Mapping) and not hasattr(agents, "predict"):
         pairs = [(str(name), agent) for name, agent in agents.items()]
     else:
         listed = agents if isinstance(agents, list | tuple) else [agents]
-        pairs = [(_name_of(agent), agent) for agent in listed]
-    entrants: dict[str, Any] = {}
-    asked = [agent for _, agent in pairs if isinstance(agent, str) and agent in built_in]
+        pairs = [(name_of(agent), agent) for agent in listed]
+    entrants: dict[str, list[Any]] = {}
+    asked = []
     for name, agent in pairs:
+        runs = list(agent) if isinstance(agent, list | tuple) else [agent]
+        if len(runs) == 1 and isinstance(runs[0], str) and runs[0] in built_in:
+            asked.append(runs[0])
+            continue
+        if not runs:
+            raise InputError(f"the agent {shown(name)} has no runs.")
         row, repeat = name, 1
         while row in entrants or row in built_in:
             repeat += 1
             row = f"{name} ({repeat})"
-        if not (isinstance(agent, str) and agent in asked):
-            entrants[row] = agent
+        entrants[row] = runs
     return entrants, asked
 
 
-def _name_of(agent: Any) -> str:
+def name_of(agent: Any) -> str:
     if isinstance(agent, str | os.PathLike):
         return Path(agent).resolve().name
     return getattr(agent, "__name__", type(agent).__name__)
 
 
-def _is_import_path(agent: Any) -> bool:
-    return (
-        isinstance(agent, str) and bool(_IMPORT_PATH.fullmatch(agent)) and not Path(agent).exists()
-    )
+def is_rule(agent: Any) -> bool:
+    """Whether it names a static solver and what to feed it with."""
+    return isinstance(agent, str) and ":" in agent and agent.partition(":")[0] in RULES
 
 
-def as_joint_policy(agent: Any, game: str) -> Any:
-    if _is_import_path(agent):
-        return _import(agent)
-    return load_agent_of(game, agent) if isinstance(agent, str | os.PathLike) else agent
+def packed(agent: Any) -> Any:
+    if isinstance(agent, str | os.PathLike) and os.path.isdir(agent):  # noqa: PTH112, never raises
+        return PackedRun.of(Path(agent), CONFIG, RECORD, WEIGHTS)
+    return agent
 
 
-def as_solver(name: str, agent: Any, problem: str, generator: Generator) -> Solver:
-    if _is_import_path(agent) and not (
-        problem.startswith("online-") and agent.split(":")[0] in RULES
+@contextmanager
+def _unpacked(agent: Any) -> Iterator[Any]:
+    if isinstance(agent, PackedRun):
+        with tempfile.TemporaryDirectory() as folder:
+            agent.write(Path(folder))
+            yield Path(folder)
+    elif (
+        isinstance(agent, str)
+        and _IMPORT_PATH.fullmatch(agent)
+        and not (is_rule(agent) or Path(agent).exists())
     ):
-        agent = _import(agent)
-    elif isinstance(agent, str | os.PathLike):
-        return find_solver(problem, agent)
+        yield _import(agent)
+    else:
+        yield agent
+
+
+def as_joint_policy(entrant: Any, game: str) -> Any:
+    with _unpacked(ENV_IDS[game] if entrant == PRETRAINED else entrant) as agent:
+        return load_agent_of(game, agent) if isinstance(agent, str | os.PathLike) else agent
+
+
+def as_solver(name: str, entrant: Any, problem: str, generator: Generator, best_of: int) -> Solver:
+    if isinstance(entrant, Untrained):
+        return Solver(name, entrant.fail, warm_up=False)
+    with _unpacked(entrant) as agent:
+        if isinstance(agent, str | os.PathLike):
+            return find_solver(problem, agent, 1 if is_rule(agent) else best_of)
     if isinstance(agent, type) or not (hasattr(agent, "predict") or callable(agent)):
         raise InputError(
             f"{name}: {shown(agent)} is no policy. Give a function from an observation to an "
@@ -77,12 +132,18 @@ def as_solver(name: str, agent: Any, problem: str, generator: Generator) -> Solv
     policy = agent if hasattr(agent, "predict") else _FunctionPolicy(agent)
     # One environment for all instances: a user's network may depend on the shape of its spaces.
     env = gym.make(ENV_IDS[problem], generator=generator)
+    if best_of > 1:
+        get_problem(problem).check_best_of()
 
     def run(instance: Any, context: Context) -> Answer:
-        with reading(name):
-            return Answer(play(policy, env, instance))
+        if best_of > 1:
+            return Answer(play_best_of(policy, env, instance, best_of, context.rng))
+        return Answer(play(policy, env, instance))
 
-    return Solver(name, run, warm_up=False)
+    def compile_kernel(instance: Any) -> None:
+        env.reset(options={"instance": instance})
+
+    return Solver(name, run, prepare=compile_kernel)
 
 
 def _import(path: str) -> Any:

@@ -1,6 +1,5 @@
 """The whole hierarchy: place on devices, then on stations, then serve a stream of requests."""
 
-import sys
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -10,6 +9,7 @@ from typing import Any
 from edgegym.agents.solvers import find_solver
 from edgegym.common.errors import InputError, shown
 from edgegym.common.progress import progress_bar
+from edgegym.common.resources import peak_memory_gb
 from edgegym.common.storage import PathLike
 from edgegym.oracles.base import Result, run_solver
 from edgegym.problems.api import checked_parameters, log_notes, seeded
@@ -93,14 +93,5 @@ def run_hierarchy(
         flows = simulated_flow(network, placement, stream, rng), expected_flow(network, placement)
         simulated, expected = (metrics_of(network, flow, above.solution) for flow in flows)
     return Hierarchy(
-        simulated, expected, below, above, network.devices, stations, seconds, _peak_gb()
+        simulated, expected, below, above, network.devices, stations, seconds, peak_memory_gb()
     )
-
-
-def _peak_gb() -> float | None:
-    if sys.platform == "win32":
-        return None
-    import resource
-
-    unit = 1 if sys.platform == "darwin" else 1024
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e9

@@ -1,19 +1,21 @@
 """A benchmark's results in words, and as files."""
 
-import csv
+import base64
+import html
 import io
 import json
-import re
-from dataclasses import astuple, fields
+from dataclasses import asdict
 from pathlib import Path
+from string import Template
 
-from edgegym.benchmark.results import Interval, Report, Row
+from edgegym.benchmark.results import RESULTS, Report, Score
+from edgegym.benchmark.tables import Table, as_html, as_latex, duration, percent
 from edgegym.common.storage import write_atomically, write_json
 from edgegym.oracles.base import OPTIMALITY_TOLERANCE
 from edgegym.plots import gaps
-from edgegym.plots.figures import save_png
+from edgegym.plots.figures import png_of
 
-PAGE, PICTURE = "report.md", "gaps.png"
+PAGE, PICTURE = "report.html", "gaps.png"
 
 
 def title(report: Report) -> str:
@@ -24,24 +26,41 @@ def title(report: Report) -> str:
     return f"{report.suite}{files}: {report.instances} {kind} instance{plural}{stopped}"
 
 
-def table(report: Report) -> list[list[str]]:
-    """The headings, then a row for each policy."""
-    rows = [["policy", report.objective_name, f"gap to {report.against}", "95% interval", "time"]]
-    for name, score in report.scores.items():
-        seconds = score.seconds
-        duration = f"{seconds:,.2f} s" if seconds >= 0.1 else f"{1000 * seconds:.1f} ms"
-        objective = (
-            f"{score.objective:,.2f}" if abs(score.objective) >= 10 else f"{score.objective:.4g}"
+def table(report: Report, brief: bool = False) -> Table:
+    """The headings, then a row for each policy. A column that none has a figure for is left out."""
+
+    def cells(score: Score) -> dict[str, str]:
+        objective, gains, ends = (
+            score.objective,
+            score.exploitability,
+            score.exploitability_interval,
         )
-        rows.append([name, objective, f"{score.gap:.2%}", _range(score.gap_interval, 2), duration])
-        if score.exploitability is not None:
-            ends = score.exploitability_interval
-            interval = f"{ends[0]:,.4g} to {ends[1]:,.4g}" if ends else "none"
-            rows[-1] += [f"{score.exploitability:,.4g}", interval]
-        if score.regret is not None:
-            rows[-1].append(f"{score.regret + 0:,.4g}")
-    rows[0] += {0: [], 1: ["regret"], 2: ["exploitability", "95% interval"]}[len(rows[-1]) - 5]
-    return rows
+        wins = score.beats_greedy
+        return {
+            report.objective_name: f"{objective:,.2f}"
+            if 10 <= abs(objective) < 1e6
+            else f"{objective:.4g}",
+            f"gap to {report.against}": percent(score.gap, score.gap_interval),
+            "interquartile mean": "" if brief else percent(score.gap_iqm, score.gap_iqm_interval),
+            "beats greedy": ""
+            if wins is None
+            else percent(wins, None if brief else score.beats_greedy_interval, 0),
+            "regret": "" if score.regret is None else f"{score.regret:,.4g}",
+            "exploitability": ""
+            if gains is None
+            else f"{gains:,.4g}" + (" ({:,.4g} to {:,.4g})".format(*ends) if ends else ""),
+            "training seeds": str(score.runs) * (score.runs > 1),
+            "time": duration(score.seconds),
+        }
+
+    rows = {name: cells(score) for name, score in report.scores.items()}
+    headings = [key for key in next(iter(rows.values())) if any(row[key] for row in rows.values())]
+    failed = [[name, "failed", *[""] * (len(headings) - 1)] for name in report.failures]
+    return [
+        ["policy", *headings],
+        *([name, *map(row.__getitem__, headings)] for name, row in rows.items()),
+        *failed,
+    ]
 
 
 def findings(report: Report) -> list[str]:
@@ -49,87 +68,88 @@ def findings(report: Report) -> list[str]:
     if not report.varied:
         lines.append(
             "These settings give one instance for every seed, so an agent may have trained on it. "
-            "Give a range to vary it, as in --set 'price=[low, high]'."
+            "Give a parameter a range to vary it, as in --set 'KEY=[low, high]'."
         )
     if report.against == "bound":
         lines.append(
-            f"Elsewhere gaps are to the bound after {report.time_limit_s:g} s; "
+            f"Elsewhere gaps are to the bound that exact has within {report.time_limit_s:g} s; "
             "the true gaps may be smaller."
         )
-    random = report.scores["random"].exploitability
+    random = report.scores["random"].exploitability if "random" in report.scores else None
     for name, score in report.scores.items():
         if random and score.exploitability is not None and name != "random":
             lines.append(
                 f"{name} has {score.exploitability / random:.1%} of random's exploitability."
             )
-        if score.greedy_gap_closed is None:
-            continue
-        if score.greedy_gap_closed < 0:
+        if score.greedy_gap_closed is not None and score.greedy_gap_closed < 0:
             lines.append(f"{name} is behind greedy.")
-            continue
-        ends = score.greedy_gap_closed_interval
-        interval = f" (95% interval {_range(ends, 0)})" if ends else ""
-        lines.append(f"{name} closes {score.greedy_gap_closed:.0%} of greedy's gap{interval}.")
+        elif score.greedy_gap_closed is not None:
+            closed = percent(score.greedy_gap_closed, score.greedy_gap_closed_interval, 0)
+            lines.append(f"{name} closes {closed} of greedy's gap.")
+    for name, rows in report.failures.items():
+        instances = len({row.seed for row in rows})
+        lines.append(
+            f"{name} failed on {instances} instance(s); on seed {rows[0].seed}: {rows[0].error}"
+        )
     return lines
 
 
 def save_report(report: Report, folder: Path) -> None:
-    write_json(folder / "results.json", report.to_dict())
-    write_atomically(folder / "results.csv", _csv(report.rows))
-    write_atomically(folder / PAGE, _page(report))
+    import polars as pl  # slow to import
+
+    kinds = {
+        "policy": pl.String,
+        "error": pl.String,
+        "seed": pl.Int64,
+        "run": pl.Int64,
+        "proven": pl.Boolean,
+    }
+    records = [asdict(row) for row in report.rows]
+    frame = pl.DataFrame(records, {name: kinds.get(name, pl.Float64) for name in records[0]})
+    frame.write_parquet(parquet := io.BytesIO())
+    write_atomically(folder / "results.parquet", parquet.getvalue())
+    # A spreadsheet would run text that starts like a formula.
+    safe = frame.with_columns(pl.col(pl.String).str.replace(r"^([=+\-@\s])", "'$1"))
+    write_atomically(folder / "results.csv", safe.write_csv())
+    write_atomically(folder / "table.tex", as_latex(table(report)))
     series = [
-        gaps.Series(name, s.learned, report.of(name, "gap").tolist(), s.gap_interval, s.seconds)
+        gaps.Series(name, s.learned, report.by_run(name, "gap").ravel(), s.gap_interval, s.seconds)
         for name, s in report.scores.items()
     ]
-    save_png(gaps.draw(title(report), report.against, series), folder / PICTURE)
+    pictures = (
+        png_of(gaps.draw(title(report), report.against, series)),
+        png_of(gaps.draw_profiles(report.against, series)),
+    )
+    write_atomically(folder / PICTURE, pictures[0])
+    write_atomically(
+        folder / PAGE, _page(report, *(base64.b64encode(p).decode() for p in pictures))
+    )
+    write_json(folder / RESULTS, report.to_dict())
 
 
-def markdown_table(rows: list[list[str]]) -> str:
-    return "\n".join(f"| {' | '.join(row)} |" for row in rows)
-
-
-def _range(interval: Interval | None, decimals: int) -> str:
-    if interval is None:
-        return "none"
-    return f"{100 * interval[0]:.{decimals}f} to {100 * interval[1]:.{decimals}f}%"
-
-
-def _csv(rows: list[Row]) -> str:
-    text = io.StringIO()
-    writer = csv.writer(text)
-    writer.writerow(field.name for field in fields(Row))
-    for policy, *numbers in map(astuple, rows):
-        # A spreadsheet would run a name that starts like a formula.
-        writer.writerow([re.sub(r"^(?=[=+\-@\s])", "'", policy), *numbers])
-    return text.getvalue()
-
-
-def _page(report: Report) -> str:
-    headings, *rows = table(report)
-    alignment = ["---"] + ["---:"] * (len(headings) - 1)
-    cells = [headings, alignment, *([_as_text(name), *rest] for name, *rest in rows)]
-    seeds = report.of("random", "seed")
+def _page(report: Report, gaps_png: str, profiles_png: str) -> str:
     method = [
-        f"Instances: seeds {seeds[0]} to {seeds[-1]} of "
-        + json.dumps(report.settings, ensure_ascii=False),
+        f"Instances: version {report.suite_version} of the suite, seeds {report.seeds[0]} to "
+        f"{report.seeds[-1]} of {json.dumps(report.settings, ensure_ascii=False)}",
         *report.notes,
         "The gap is the shortfall over the optimum or bound, averaged over instances. An optimum "
         f"is proven to {OPTIMALITY_TOLERANCE:g} of its value.",
-        "Intervals are percentile bootstraps over instances; they leave out training seeds.",
-        "The time is the mean for one instance, on one thread, without start-up and compilation.",
+        "Brackets are 95% percentile bootstrap intervals, over instances and any training seeds.",
+        "The chance of beating greedy is on the same instance, and a tie counts as half.",
+        "The time is the mean for one instance, on one thread, without start-up and compilation. "
+        "A cached solver's is that of the run that filled the cache.",
         "Versions: " + ", ".join(f"{name} {number}" for name, number in report.versions.items()),
     ]
-    sections = [
-        f"# {title(report)}",
-        markdown_table(cells),
-        " ".join(map(_as_text, findings(report))),
-        f"![Gap and time to decide, by policy]({PICTURE})",
-        "## Method",
-        "\n".join(f"- {_as_text(line)}" for line in method),
-    ]
-    return "\n\n".join(sections) + "\n"
+    return Template((Path(__file__).parent / "report.html").read_text("utf-8")).substitute(
+        title=html.escape(title(report)),
+        table=as_html(table(report)),
+        findings=_items(findings(report)),
+        method=_items(method),
+        gaps=gaps_png,
+        profiles=profiles_png,
+        latex=html.escape(as_latex(table(report))),
+    )
 
 
-def _as_text(words: str) -> str:
-    """So that no name or path of the user's acts as Markdown or HTML."""
-    return re.sub(r"([\\`*\[\]<>|&~$#]|(?<!\w)_|_(?!\w))", r"\\\1", " ".join(words.split()))
+def _items(lines: list[str]) -> str:
+    return "\n".join(f"<li>{html.escape(line)}</li>" for line in lines)

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from edgegym.benchmark import papers
-from edgegym.benchmark.report import PAGE, markdown_table
+from edgegym.benchmark.tables import markdown_rows
 from edgegym.common.errors import unknown
 from edgegym.common.progress import progress_bar
 from edgegym.common.storage import PathLike, create_folder, write_atomically, write_json
@@ -19,7 +19,7 @@ from edgegym.common.versions import versions
 from edgegym.plots import panels
 from edgegym.plots.figures import save_png
 
-FORMAT = 1
+FORMAT, PAGE = 1, "report.md"
 
 log = logging.getLogger("edgegym")
 
@@ -118,7 +118,7 @@ def _page(found: Reproduction) -> str:
     sections = [
         f"# {found.paper}{state}",
         found.citation,
-        markdown_table([headings, ["---"] * len(headings), *rows]),
+        markdown_rows([headings, ["---"] * len(headings), *rows]),
         *(f"![Figure {chart.number}]({chart.file_name})" for chart in found.charts),
         "## Method",
         "\n".join(f"- {line}" for line in found.method),

@@ -1,22 +1,20 @@
-"""A benchmark's measurements, and the statistics drawn from them."""
+"""A benchmark's measurements, and each policy's score."""
 
-import warnings
-from collections.abc import Callable
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, fields
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from scipy import stats
 
+from edgegym.benchmark import statistics
+from edgegym.benchmark.statistics import Interval, estimate
 from edgegym.common.arrays import FloatArray
+from edgegym.common.errors import InputError, reading
+from edgegym.common.storage import PathLike, check_format, read_json
 from edgegym.problems.base import scenario_of_preset
 
-FORMAT = 1
-_RESAMPLES = 10_000
-
-Interval = tuple[float, float]
+FORMAT, RESULTS = 1, "results.json"
 
 
 @dataclass(frozen=True)
@@ -25,25 +23,32 @@ class Row:
 
     policy: str
     seed: int  # with the report's settings, `generate` makes the instance again from this
-    objective: float
+    objective: float | None  # None if the policy failed
     best: float  # the optimum if `proven`, else a bound on it
     proven: bool
-    gap: float
-    seconds: float
+    gap: float | None
+    seconds: float | None
     exploitability: float | None = None  # in a game: the sum of what players gain by deviating
+    run: int = 0  # which of the policy's training runs
+    error: str | None = None
 
 
 @dataclass(frozen=True)
 class Score:
-    """One policy over all instances. Values are means, with 95% intervals where there are two."""
+    """One policy over all instances and runs. Values are means, and intervals are of 95%."""
 
     learned: bool
+    runs: int
     objective: float
+    seconds: float
     gap: float
     gap_interval: Interval | None
+    gap_iqm: float  # the mean of the middle half
+    gap_iqm_interval: Interval | None
+    beats_greedy: float | None  # the chance of that on an instance; a tie counts as half
+    beats_greedy_interval: Interval | None
     greedy_gap_closed: float | None  # only for learned policies, and where greedy has a gap
     greedy_gap_closed_interval: Interval | None
-    seconds: float
     exploitability: float | None
     exploitability_interval: Interval | None
     regret: float | None  # online: a period's shortfall from the fixed placement in hindsight
@@ -52,6 +57,7 @@ class Score:
 @dataclass(frozen=True, repr=False)
 class Report:
     suite: str
+    suite_version: int
     settings: dict[str, Any]  # the preset, and changes to it
     objective_name: str
     time_limit_s: float
@@ -63,92 +69,105 @@ class Report:
     versions: dict[str, str]
     folder: Path | None
 
+    def by_run(self, policy: str, field: str) -> FloatArray:
+        """A field of one policy's rows, as (runs, instances)."""
+        values = [getattr(row, field) for row in self.rows if row.policy == policy]
+        return np.array(values, np.float64).reshape(self.instances, -1).T
+
     def of(self, policy: str, field: str) -> FloatArray:
-        """A field of one policy's rows, by instance."""
-        return np.array([getattr(row, field) for row in self.rows if row.policy == policy])
+        """By instance, as the mean over the policy's runs."""
+        return self.by_run(policy, field).mean(axis=0)
+
+    @cached_property
+    def seeds(self) -> list[int]:
+        return list(dict.fromkeys(row.seed for row in self.rows))
 
     @property
     def instances(self) -> int:
-        return len(self.of("random", "seed"))
+        return len(self.seeds)
 
     @property
     def proven(self) -> int:
-        return int(self.of("random", "proven").sum())
+        return len({row.seed for row in self.rows if row.proven})
 
     @property
     def against(self) -> str:
         return "optimum" if self.proven == self.instances else "bound"
 
     @cached_property
+    def failures(self) -> dict[str, list[Row]]:
+        """By policy. These get no score, as a mean over the instances left would flatter them."""
+        failed: dict[str, list[Row]] = {}
+        for row in self.rows:
+            if row.error is not None:
+                failed.setdefault(row.policy, []).append(row)
+        return failed
+
+    @cached_property
     def scores(self) -> dict[str, Score]:
         """By policy, the smallest gap first."""
-        scores = {name: self._score(name) for name in dict.fromkeys(r.policy for r in self.rows)}
+        names = dict.fromkeys(row.policy for row in self.rows if row.policy not in self.failures)
+        scores = {name: self._score(name, set(names)) for name in names}
         return dict(sorted(scores.items(), key=lambda item: item[1].gap))
 
-    def _score(self, policy: str) -> Score:
-        gaps, greedy_gaps = self.of(policy, "gap"), self.of("greedy", "gap")
-        closed, closed_interval = None, None
-        if policy in self.learned and len(greedy_gaps) and greedy_gaps.mean() > 1e-9:
-            closed = float(_share_closed(gaps, greedy_gaps))
-            closed_interval = bootstrap_interval(_share_closed, gaps, greedy_gaps)
-        gains = self.of(policy, "exploitability")
-        is_game = gains[0] is not None
+    def _score(self, policy: str, scored: set[str]) -> Score:
+        gaps, gains = self.by_run(policy, "gap"), self.by_run(policy, "exploitability")
+        objective, learned, nothing = (
+            float(self.of(policy, "objective").mean()),
+            policy in self.learned,
+            (None, None),
+        )
+        greedy = self.by_run("greedy", "gap") if "greedy" in scored and policy != "greedy" else None
+        closes = greedy is not None and learned and greedy.mean() > 1e-9
+        regret = None
+        if "fixed-in-hindsight" in scored:
+            sign = 1 if scenario_of_preset(self.settings["preset"]).maximise else -1
+            regret = (
+                sign * (float(self.of("fixed-in-hindsight", "objective").mean()) - objective) + 0.0
+            )
+        figures: Any = (
+            *estimate(statistics.mean, gaps),
+            *estimate(statistics.interquartile_mean, gaps),
+            *(nothing if greedy is None else estimate(statistics.chance_of_winning, gaps, greedy)),
+            *(
+                estimate(statistics.share_closed, gaps, greedy)
+                if greedy is not None and closes
+                else nothing
+            ),
+            *(nothing if np.isnan(gains).any() else estimate(statistics.mean, gains)),
+            regret,
+        )
         return Score(
-            learned=policy in self.learned,
-            objective=float(self.of(policy, "objective").mean()),
-            gap=float(gaps.mean()),
-            gap_interval=bootstrap_interval(np.mean, gaps),
-            greedy_gap_closed=closed,
-            greedy_gap_closed_interval=closed_interval,
-            seconds=float(self.of(policy, "seconds").mean()),
-            exploitability=float(gains.mean()) if is_game else None,
-            exploitability_interval=bootstrap_interval(np.mean, gains) if is_game else None,
-            regret=self._regret(policy),
+            learned, len(gaps), objective, float(self.of(policy, "seconds").mean()), *figures
         )
 
-    def _regret(self, policy: str) -> float | None:
-        if not len(fixed := self.of("fixed-in-hindsight", "objective")):
-            return None
-        sign = 1 if scenario_of_preset(self.settings["preset"]).maximise else -1
-        return sign * float((fixed - self.of(policy, "objective")).mean())
-
     def __repr__(self) -> str:
-        gaps = ", ".join(f"{name} {score.gap:.2%}" for name, score in self.scores.items())
-        return f"<{self.suite}, gaps to the {self.against}: {gaps}>"
+        gaps = [f"{name} {score.gap:.2%}" for name, score in self.scores.items()]
+        gaps += [f"{name} failed" for name in self.failures]
+        return f"<{self.suite}, gaps to the {self.against}: {', '.join(gaps)}>"
 
     def to_dict(self) -> dict[str, Any]:
         return {
             "format": FORMAT,
-            "suite": self.suite,
-            "settings": self.settings,
-            "time_limit_s": self.time_limit_s,
+            **{name: getattr(self, name) for name in _STORED},
             "instances": self.instances,
             "proven": self.proven,
-            "varied": self.varied,
-            "complete": self.complete,
             "scores": {name: asdict(score) for name, score in self.scores.items()},
-            "notes": self.notes,
-            "versions": self.versions,
+            "failures": {name: rows[0].error for name, rows in self.failures.items()},
             "rows": [asdict(row) for row in self.rows],
         }
 
 
-def bootstrap_interval(statistic: Callable[..., Any], *samples: FloatArray) -> Interval | None:
-    """A 95% percentile interval, resampling instances. The same data give the same interval."""
-    if len(samples[0]) < 2:
-        return None
-    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # about what follows
-        low, high = stats.bootstrap(
-            samples,
-            statistic,
-            paired=True,
-            n_resamples=_RESAMPLES,
-            batch=100,
-            method="percentile",
-            rng=np.random.default_rng(0),
-        ).confidence_interval
-    return (float(low), float(high)) if np.isfinite([low, high]).all() else None
+_STORED = [field.name for field in fields(Report) if field.name not in ("rows", "folder")]
 
 
-def _share_closed(gaps: FloatArray, greedy_gaps: FloatArray, axis: int = -1) -> Any:
-    return 1 - gaps.mean(axis) / greedy_gaps.mean(axis)
+def load_report(folder: PathLike) -> Report:
+    """The report that a benchmark saved in this folder."""
+    data = read_json(path := Path(folder) / RESULTS)
+    with reading(path):
+        check_format(data.get("format"), FORMAT)
+        try:
+            rows = [Row(**row) for row in data["rows"]]
+            return Report(**{name: data[name] for name in _STORED}, rows=rows, folder=Path(folder))
+        except (KeyError, TypeError) as error:
+            raise InputError(f"not the results of a benchmark ({error}).") from None

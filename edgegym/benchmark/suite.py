@@ -14,6 +14,7 @@ from edgegym.problems.seeds import MAX_INSTANCES
 
 class Suite(Settings):
     description: str
+    version: Whole = 1  # rises with any change to its instances
     instances: Family
     count: Annotated[Whole, Field(ge=1, le=MAX_INSTANCES)]
     time_limit_s: Annotated[Real, Field(gt=0)] = 60.0  # of the exact solver, for each instance

@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Argument, Exit, Option, Typer
 
 import edgegym
-from edgegym.cli import options, traces
+from edgegym.cli import options, scoring, traces
 from edgegym.cli.printing import (
     print_fields,
     print_hierarchy,
@@ -89,6 +89,7 @@ def solve(
     time_limit: options.TimeLimit = None,
     out: Annotated[Path | None, Option(metavar="FILE", help="Where to write the solution.")] = None,
     seed: Annotated[int, Option(metavar="N", help="For solvers that draw at random.")] = 0,
+    best_of: options.BestOf = 1,
     as_json: options.Json = False,
 ) -> None:
     """Run an oracle, a baseline or an agent on an instance."""
@@ -97,7 +98,9 @@ def solve(
     if out is not None:
         options.refuse_to_overwrite(out, instance)
     with progress_bar("Solving"):
-        result = edgegym.solve(instance, solver, time_limit_s=time_limit, seed=seed)
+        result = edgegym.solve(
+            instance, solver, time_limit_s=time_limit, seed=seed, best_of=best_of
+        )
     if out is not None:
         edgegym.save(result.solution, out)
     if as_json:
@@ -139,6 +142,7 @@ def train(
     out: options.Folder,
     steps: options.Steps = None,
     seed: Annotated[int | None, Option(metavar="N", help="The seed of the run.")] = None,
+    resume: Annotated[bool, Option("--resume", help="Go on with the run in that folder.")] = False,
     changes: options.Changes = None,
     sites: options.Sites = None,
     users: options.Users = None,
@@ -150,38 +154,37 @@ def train(
     settings = options.settings_from(
         changes, sites=sites, users=users, requests=requests, contacts=contacts
     )
-    folder = edgegym.train(config, out, steps=steps, seed=seed, **settings)
+    folder = edgegym.train(config, out, steps=steps, seed=seed, resume=resume, **settings)
     if as_json:
         print_json({"out": str(folder)})
     else:
         print(f"Agent: {folder}\nScore it with `edgegym benchmark`, or chart it with TensorBoard.")
 
 
+for command in (scoring.benchmark, scoring.sweep, scoring.leaderboard, scoring.speed):
+    app.command()(command)
+
+
 @app.command()
-def benchmark(
-    suite: Annotated[str, Argument(metavar="SUITE", help="See `edgegym list`.")],
+def export(
+    env_id: Annotated[str, Argument(metavar="ENV_ID", help="See `edgegym list`.")],
     out: options.Folder,
-    agent: Annotated[
-        list[str] | None,
-        Option(metavar="A", help="A run folder or module:callable. May be repeated."),
-    ] = None,
-    instances: Annotated[int | None, Option(metavar="N", min=1, help="How many to score.")] = None,
+    solver: Annotated[str, Option(metavar="NAME", help="A solver or a run folder.")] = "exact",
+    episodes: Annotated[int, Option(metavar="N", help="How many to play.")] = 100,
     time_limit: options.TimeLimit = None,
     changes: options.Changes = None,
-    sites: options.Sites = None,
-    users: options.Users = None,
-    requests: options.Requests = None,
-    contacts: options.Contacts = None,
     as_json: options.Json = False,
 ) -> None:
-    """Score learned against analytic policies. Of a request log, it uses the second half."""
-    settings = options.settings_from(
-        changes, sites=sites, users=users, requests=requests, contacts=contacts
+    """Write a solver's episodes as a Minari data set."""
+    folder = edgegym.export_demonstrations(
+        env_id,
+        out,
+        solver=solver,
+        episodes=episodes,
+        time_limit_s=time_limit,
+        **options.settings_from(changes),
     )
-    report = edgegym.run_benchmark(
-        suite, out, agents=agent or [], instances=instances, time_limit_s=time_limit, **settings
-    )
-    print_report(report, as_json)
+    (print_json if as_json else print_fields)({"out": str(folder), "episodes": episodes})
 
 
 @app.command()

@@ -15,6 +15,7 @@ Steps = Annotated[int | None, Option(metavar="N", help="Steps to train for.")]
 TimeLimit = Annotated[
     float | None, Option(metavar="S", help="Seconds that the exact solver may take.")
 ]
+BestOf = Annotated[int, Option(metavar="N", help="Episodes of an agent, of which the best counts.")]
 Changes = Annotated[
     list[str] | None,
     Option("--set", metavar="KEY=VALUE", help="Change a generator parameter. May be repeated."),
@@ -27,15 +28,14 @@ Requests = Annotated[Path | None, Option(metavar="FILE", help="A request log.")]
 Contacts = Annotated[Path | None, Option(metavar="FILE", help="A trace of who met whom, and when.")]
 
 # Arguments of the Python calls, which a generator parameter of the same name would collide with.
+_SAME_NAME = (
+    "seed seeds steps out instances stream device_solver station_solver solver episodes best_of "
+    "workers scheduler resume"
+)
 _OWN_OPTIONS = {
-    "seed": "--seed",
-    "steps": "--steps",
-    "out": "--out",
-    "stream": "--stream",
-    "device_solver": "--device-solver",
-    "station_solver": "--station-solver",
+    "configs": "--config",
+    **{key: f"--{key.replace('_', '-')}" for key in _SAME_NAME.split()},
     "agents": "--agent",
-    "instances": "--instances",
     "time_limit_s": "--time-limit",
 }
 

@@ -39,12 +39,12 @@ def print_report(report: "Report", as_json: bool) -> None:
         print_json({**report.to_dict(), "report": str(page)})
         return
     print(f"\n{title(report)}\n")
-    print_table(table(report), numbers=True)
+    print_table(table(report, brief=True), numbers=True)
     print("", *findings(report), f"Report: {page}", sep="\n")
 
 
 def print_reproduction(found: "Reproduction", as_json: bool) -> None:
-    from edgegym.benchmark.report import PAGE
+    from edgegym.benchmark.reproduction import PAGE
 
     if as_json:
         print_json({**found.to_dict(), "report": str(found.folder / PAGE)})

@@ -45,7 +45,7 @@ def inspect(
     kind, layout = _kind_of(source, named or dict.fromkeys(_KINDS, chosen))
     table = source.table(layout)
     del source  # the file's content
-    facts = {"kind": kind, "format": table.format, "columns": table.columns}
+    facts: dict[str, Any] = {"kind": kind, "format": table.format, "columns": table.columns}
     facts |= {"rows": table.frame.height, "skipped": table.skipped}
     if kind == "requests":
         return facts | _of_requests(requests.checked(table, "count" in chosen), time_format)

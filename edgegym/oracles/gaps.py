@@ -1,15 +1,16 @@
 """How far objectives are from the best possible."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from edgegym.common.arrays import FloatArray
-from edgegym.oracles.base import OPTIMALITY_TOLERANCE, Result
+from edgegym.oracles.base import OPTIMALITY_TOLERANCE
 from edgegym.problems.base import get_scenario
 
 
-def best_possible(exact: Result) -> float:
+def best_possible(exact: Any) -> float:
     """The optimum where it is proven, else the bound, which can only overstate a gap."""
     assert exact.bound is not None
     return exact.objective if exact.optimal else exact.bound

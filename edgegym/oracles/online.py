@@ -34,8 +34,8 @@ def _follow(
         items, counts = moving_average(instance, period, *forecast[:2])
         if forecast.stickiness:
             held = np.zeros((1, len(items))) if outcome is None else outcome.held_of(items)
-            held = held > 0 if len(held) == instance.groups else held.any(axis=0)
-            counts = counts * (1 + forecast.stickiness) ** np.where(held, 1, -1)
+            kept = held > 0 if len(held) == instance.groups else held.any(axis=0)
+            counts = counts * (1 + forecast.stickiness) ** np.where(kept, 1, -1)
         answer = solver.run(instance.static(items, counts), Context(math.inf, context.rng))
         outcome = outcome_of(
             instance, period, placement := Placement(items, answer.solution), outcome

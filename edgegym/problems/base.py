@@ -88,6 +88,14 @@ class Problem(Scenario):
     examples: Sequence[Any]
     # Only the examples of an instance's own variant are solved, as the others run other code.
     variant: Callable[[Any], Hashable] = lambda instance: None
+    unfolds: bool = False  # whether a policy learns of the instance only as the episode goes on
+
+    def check_best_of(self) -> None:
+        if self.unfolds:
+            raise InputError(
+                f"best_of does not apply to {self.name}: picking the best episode would take "
+                "knowledge of the requests to come."
+            )
 
 
 def as_game(problem: Problem, name: str, description: str, preset: str) -> Scenario:

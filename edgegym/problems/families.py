@@ -82,3 +82,18 @@ class Mixture:
 
     def draw(self, rng: np.random.Generator) -> Any:
         return self.generators[int(rng.integers(len(self.generators)))].draw(rng)
+
+
+@dataclass(frozen=True)
+class Padded:
+    """The same instances, in an environment with more slots."""
+
+    generator: Generator
+    max_candidates: int
+
+    @property
+    def notes(self) -> list[str]:
+        return self.generator.notes
+
+    def draw(self, rng: np.random.Generator) -> Any:
+        return self.generator.draw(rng)

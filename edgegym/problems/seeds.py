@@ -17,6 +17,6 @@ def cloning_seeds(run_seed: int, count: int) -> range:
     return range(first, first + count)
 
 
-def first_training_seed(run_seed: int) -> int:
-    """Copy i of the run's environment takes this plus i."""
-    return (3 + run_seed) * MAX_INSTANCES
+def first_training_seed(run_seed: int, resumptions: int = 0) -> int:
+    """Copy i of the run's environment takes this plus i. A resumed run meets new instances."""
+    return (3 + run_seed) * MAX_INSTANCES + resumptions % 100 * 5000

@@ -37,8 +37,7 @@ class OnlineCachingEnv(SweepEnv):
     | 1 | `hits` | the share of recent requests that hit |
     | 2 | `first_requests` | the share that were their item's first |
     | 3 | `quick_returns` | the share that were its second, soon after the first |
-    | 4 | `residents` | their number, over 100 |
-    | 5 | `elapsed` | the time so far, over 16 |
+    | 4 | `elapsed` | the time so far, over 16 |
 
     ## Rewards
 

@@ -22,7 +22,6 @@ CONTEXT_FEATURES = (
     "hits",
     "first_requests",
     "quick_returns",
-    "residents",
     "elapsed",
 )
 # Half-lives of the fading counts, in requests for each resident.
@@ -137,8 +136,8 @@ def _observe(
         for j, life in enumerate(LIVES):
             row[4 + j] = _level(own[FADING + j] * 0.5 ** (idle / life) + 0.01)
     context[0], context[1], context[2] = 0.5, episode.hits, episode.first_requests
-    context[3], context[4] = squash(episode.quick_returns, 0.05), _level(count / 100)
-    context[5] = _level((episode.cursor + 1) / count / 16)
+    context[3] = squash(episode.quick_returns, 0.05)
+    context[4] = _level((episode.cursor + 1) / count / 16)
 
 
 @compiled

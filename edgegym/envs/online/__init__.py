@@ -9,8 +9,8 @@ class OnlineEnv(SweepEnv):
     """Place again in each period, knowing only past requests, and pay for what you fetch.
 
     A period is one episode of the static environment, on a *shortlist* of items and a forecast of
-    their demand. The forecast is a moving average, at the half-life and the pooling among groups
-    that have predicted best so far. The period is then scored on the requests that do come, also
+    their demand. The forecast mixes moving averages, and pools groups, in the way that would
+    have predicted best so far. The period is then scored on the requests that do come, also
     those for items off the shortlist.
 
     ## Actions

@@ -16,12 +16,12 @@ from edgegym.problems.station.generator import AMOUNTS
 
 class Leasing(OnlineSweep):
     static_type = LeasingSweep
-    gain_features = ("gain", "exclusive_gain", "shared_gain", "likely_gain")
+    gain_slopes = (("gain", 1), ("exclusive_gain", 1), ("shared_gain", 1), ("likely_gain", 1))
 
 
 class MecRouting(OnlineSweep):
     static_type = RoutingSweep
-    gain_features = ("gain", "fair_gain", "lead", "fair_lead")
+    gain_slopes = (("gain", 1), ("fair_gain", 1), ("lead", 3), ("fair_lead", 3))
 
     def _caches(self, network: Any) -> IntArray:
         devices = np.arange(network.devices)
@@ -32,7 +32,7 @@ class MecRouting(OnlineSweep):
 
 class ClusterPlacement(OnlineSweep):
     static_type = ClusterSweep
-    gain_features = ("gain", "lead", "gain_if_cheap", "gain_if_dear")
+    gain_slopes = (("gain", 1), ("lead", 5), ("gain_if_cheap", 1), ("gain_if_dear", 1))
     share_feature = "share"
 
     def _caches(self, network: Any) -> IntArray:
@@ -41,18 +41,18 @@ class ClusterPlacement(OnlineSweep):
 
 class DeviceCaching(OnlineSweep):
     static_type = DeviceSweep
-    gain_features = ("gain", "fair_gain", "contested", "yielded", "harm")
+    gain_slopes = (("gain", 1), ("fair_gain", 1), ("contested", 1), ("yielded", 1), ("harm", 1))
 
 
 class StationCaching(OnlineSweep):
     static_type = StationSweep
-    gain_features = (
-        "gain",
-        "lasting_gain",
-        "lasting_gain_alone",
-        "lasting_gain_shared",
-        "local_gain",
-        "lead",
+    gain_slopes = (
+        ("gain", 1),
+        ("lasting_gain", 1),
+        ("lasting_gain_alone", 1),
+        ("lasting_gain_shared", 1),
+        ("local_gain", 1),
+        ("lead", 5),
     )
     share_feature = "share"
 

@@ -1,31 +1,29 @@
 """What an online environment remembers of the periods that are over, and its forecast."""
 
 import numpy as np
+from scipy import optimize
 
 from edgegym.common.arrays import FloatArray, IntArray, totals
-from edgegym.problems.online.forecasts import (
-    HALF_LIVES,
-    group_shares,
-    pooled,
-    top_items,
-    weighted_rows,
-)
+from edgegym.problems.online.forecasts import HALF_LIVES, pooled, top_items
 from edgegym.problems.online.instance import Instance
 
 _DECAYS = np.array([0.5 ** (1 / life) if life else 0.0 for life in HALF_LIVES])
 _LAST, _MIDDLE, _ALL_TIME = 0, HALF_LIVES.index(4), -1
 _POOLING_PERIODS = 6  # of the history
-_FORGETTING = 0.95
+_GROUP_PERIODS = 100  # that a group's own taste is taken from
+_FORGETTING = 0.97
 
 
 class Memory:
-    """A moving average, at the half-life and the pooling that would have predicted best so far."""
+    """Moving averages, in the mix and at the pooling that would have predicted best so far."""
 
     def __init__(self, instance: Instance) -> None:
-        self._instance, self.period = instance, 0
-        self._sums = np.zeros((len(HALF_LIVES), len(instance.item_file)))
-        self._weights, self._errors = np.zeros((2, len(HALF_LIVES)))
+        self._instance, self.period, count = instance, 0, len(HALF_LIVES)
+        self._sums, self._weights = np.zeros((count, len(instance.item_file))), np.zeros(count)
+        self._by_group = np.zeros(instance.groups)
         self._first_seen = np.full(len(instance.item_file), instance.end)
+        # Products of the averages and the next period's counts, for least squares.
+        self._products = np.zeros((count + 1, count + 1))
         # The regression of a group's surprise on its own past deviation from the others.
         self._own_fit = np.zeros(2)
         self._pending: tuple[IntArray, FloatArray, FloatArray] | None = None
@@ -34,17 +32,22 @@ class Memory:
                 self.forecast()
             self.advance()
 
+    def _means(self, items: IntArray) -> FloatArray:
+        return self._sums[:, items] / self._weights[:, None]
+
     def advance(self) -> None:
         instance = self._instance
         rows = instance.rows(self.period, self.period + 1)
         counts = totals(rows[:, 2], rows[:, 3], len(instance.item_file))
-        seen = np.flatnonzero(self._sums[_ALL_TIME])
-        if len(seen) and (asked := counts[seen].sum()):
-            sums = self._sums[:, seen]
-            means = asked * sums / np.maximum(sums.sum(axis=1, keepdims=True), 1e-300)
-            # Squared errors over the variance of a count, or the top items would decide alone.
-            errors = ((means - counts[seen]) ** 2 / (means[_MIDDLE] + 1)).sum(axis=1)
-            self._errors = _FORGETTING * self._errors + errors
+        if len(seen := np.flatnonzero(self._sums[_ALL_TIME])):
+            # Only items near the shortlist matter, and the long tail behaves otherwise.
+            means = self._means(seen)
+            near = top_items(means[[_LAST, _MIDDLE, _ALL_TIME]].sum(axis=0), instance.shortlist)
+            seen, means = seen[near], means[:, near]
+            # Over the spread of a count, or the top items would decide alone.
+            level = means[[_LAST, _MIDDLE, _ALL_TIME]].mean(axis=0)
+            scaled = np.vstack([means, counts[seen]]) / np.sqrt(level + 0.2)
+            self._products = _FORGETTING * self._products + scaled @ scaled.T
         if self._pending is not None:
             items, own, shares = self._pending
             came = instance.by_group(rows, items)
@@ -53,26 +56,38 @@ class Memory:
             self._own_fit += (scaled * surprise).sum(), (scaled * past).sum()
         self._sums = self._sums * _DECAYS[:, None] + counts
         self._weights = self._weights * _DECAYS + 1
+        self._by_group += totals(rows[:, 1], rows[:, 3], instance.groups)
         self._first_seen[(counts > 0) & (self._first_seen == instance.end)] = self.period
         self.period, self._pending = self.period + 1, None
 
+    def _mix(self) -> FloatArray:
+        """The weight of each average, none negative. All time always counts a little."""
+        gram, cross = self._products[:-1, :-1], self._products[:-1, -1]
+        root = np.linalg.cholesky(gram + (1e-4 * gram.trace() + 1e-9) * np.eye(len(gram)))
+        mix = optimize.nnls(root.T, np.linalg.solve(root, cross))[0]
+        mix[_ALL_TIME] += 1e-3 if mix.any() else 1.0
+        return mix
+
     def forecast(self) -> tuple[IntArray, FloatArray]:
         """The shortlist, and its requests as (groups, items)."""
-        instance, best = self._instance, 1 + int(self._errors[1:].argmin())
-        means = self._sums / self._weights[:, None]
-        items = top_items(
-            means[best] + 0.05 * means[_LAST] + 1e-9 * means[_ALL_TIME], instance.shortlist
+        instance, mix, expected = self._instance, self._mix(), np.zeros(len(self._first_seen))
+        seen = np.flatnonzero(self._sums[_ALL_TIME])
+        expected[seen] = mix @ self._means(seen)
+        items, span = top_items(expected, instance.shortlist), min(self.period, _GROUP_PERIODS)
+        by_age = mix / self._weights @ _DECAYS[:, None] ** np.arange(span)
+        rows, shares = (
+            instance.rows(self.period - span, self.period),
+            self._by_group / self._by_group.sum(),
         )
-        rows, weights = weighted_rows(instance, self.period, HALF_LIVES[best])
-        own, shares = instance.by_group(rows, items, weights), group_shares(instance, self.period)
+        own = instance.by_group(rows, items, by_age[self.period - 1 - rows[:, 0]])
         self._pending = (items, own, shares)
-        trust = np.clip(self._own_fit[0] / self._own_fit[1], 0, 1) if self._own_fit[1] else 0.0
-        return items, pooled(own, shares, 1 - trust)
+        trust = np.clip(self._own_fit[0] / self._own_fit[1], 0, 0.99) if self._own_fit[1] else 0.0
+        return items, trust * own + (1 - trust) * np.outer(shares, expected[items])
 
     def signs(self, items: IntArray, expected: FloatArray) -> FloatArray:
         """As (items, 4): trend, long run, requests and novelty."""
-        last, all_time = (self._sums[row, items] / self._weights[row] for row in (_LAST, _ALL_TIME))
-        versus = [(other - expected) / (other + expected + 1) for other in (last, all_time)]
+        others = self._means(items)[[_LAST, _ALL_TIME]]
+        novelty = 1 / (self.period - self._first_seen[items])
         return np.column_stack(
-            [*versus, expected / (expected + 3), 1 / (self.period - self._first_seen[items])]
+            [*((others - expected) / (others + expected + 1)), expected / (expected + 3), novelty]
         )

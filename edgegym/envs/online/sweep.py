@@ -37,8 +37,8 @@ class _Episode:
 
 class OnlineSweep(Sweep):
     static_type: ClassVar[type[CompiledSweep]]
-    # The static sweep's features that rise with a candidate's gain.
-    gain_features: ClassVar[tuple[str, ...]]
+    # The static sweep's features that rise with a candidate's gain, and roughly how steeply.
+    gain_slopes: ClassVar[tuple[tuple[str, float], ...]]
     # The one that holds the share of the file that a candidate stores, if that is not all of it.
     share_feature: ClassVar[str | None] = None
 
@@ -57,7 +57,7 @@ class OnlineSweep(Sweep):
         self._stores = np.zeros((copies, self.slots))
 
     @classmethod
-    def candidates_in(cls, instance: Instance) -> int:  # type: ignore[override]
+    def candidates_in(cls, instance: Instance) -> int:
         if instance.problem != cls.scenario:
             raise InputError(f"this is an instance of {instance.problem}, not of {cls.scenario}.")
         return cls.static_type.candidates_in(instance.network)

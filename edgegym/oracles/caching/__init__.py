@@ -41,7 +41,7 @@ def _greedy(instance: Instance) -> BoolArray:
     firsts = np.sort(np.unique(instance.requests, return_index=True)[1])
     sizes = instance.sizes[instance.requests]
     early = sizes[firsts][sizes[firsts] <= instance.capacity]
-    fitting = max(np.searchsorted(early.cumsum(), instance.capacity, "right"), 1)
+    fitting = max(int(np.searchsorted(early.cumsum(), instance.capacity, "right")), 1)
     worth = fading_counts(instance.requests, len(instance.sizes), float(_HALF_LIFE * fitting))
     return _ranked(instance, worth - np.log2(sizes), bypass=True)
 

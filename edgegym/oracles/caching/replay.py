@@ -33,7 +33,9 @@ def replay(
         raise InputError("give either capacity, in items, or capacity_bytes.")
     room: Any = capacity if capacity_bytes is None else capacity_bytes
     run = POLICIES[policy][1]
-    run(Instance(np.zeros(1), room))  # checks the capacity before the log is read, and compiles
+    run(
+        Instance(np.zeros(1, np.int64), room)
+    )  # checks the capacity before the log is read, and compiles
     unused = ("user", "size") if capacity_bytes is None else ("user",)
     logged = read_trace(trace, request_columns, time_format, unused)
     sizes = None if capacity_bytes is None else logged.require_sizes()

@@ -15,6 +15,7 @@ SCENARIO = Problem(
     objective_name="savings",
     maximise=True,
     instance_type=Instance,
+    unfolds=True,
     parse_solution=Solution.from_dict,
     evaluate=evaluate,
     parameters=Parameters,

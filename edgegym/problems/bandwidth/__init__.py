@@ -13,6 +13,7 @@ SCENARIO = Problem(
     objective_name="delay (s)",
     maximise=False,
     instance_type=Instance,
+    unfolds=True,
     parse_solution=Solution.from_dict,
     evaluate=evaluate,
     parameters=Parameters,

@@ -14,6 +14,7 @@ SCENARIO = Problem(
     objective_name="hit ratio",
     maximise=True,
     instance_type=Instance,
+    unfolds=True,
     parse_solution=Solution.from_dict,
     evaluate=evaluate,
     parameters=Parameters,

@@ -41,6 +41,7 @@ def scenario(static: str) -> Problem:
         objective_name=problem.objective_name,
         maximise=problem.maximise,
         instance_type=Instance,
+        unfolds=True,
         parse_solution=partial(Solution.from_dict, static),
         evaluate=evaluate,
         parameters=parameters,

@@ -22,6 +22,7 @@ SCENARIO = Problem(
     objective_name="cost",
     maximise=False,
     instance_type=Instance,
+    unfolds=True,
     parse_solution=Solution.from_dict,
     evaluate=evaluate,
     parameters=Parameters,

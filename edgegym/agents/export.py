@@ -1,0 +1,95 @@
+"""A solver's episodes as a Minari data set, for offline learning."""
+
+import re
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from gymnasium import spaces
+
+from edgegym.agents.cloning import Demonstration, demonstrations
+from edgegym.common.errors import InputError, shown
+from edgegym.common.storage import PathLike, create_folder
+from edgegym.problems.seeds import MAX_INSTANCES, cloning_seeds
+from edgegym.registry import GYMNASIUM_IDS, scenario_of_env
+
+
+def export_demonstrations(
+    env_id: str,
+    /,
+    out: PathLike,
+    *,
+    solver: str = "exact",
+    episodes: int = 100,
+    time_limit_s: float | None = None,
+    **settings: Any,
+) -> Path:
+    """Write a solver's episodes on training seeds into the new folder `out`.
+
+    `minari.MinariDataset(out / "data")` opens it. `settings` are arguments of the environment.
+    """
+    try:
+        from minari.dataset.minari_storage import MinariStorage
+    except ImportError:
+        raise InputError("this needs Minari: pip install 'edgegym[minari]'") from None
+    import minari
+
+    if scenario_of_env(env_id) not in GYMNASIUM_IDS:
+        raise InputError(f"{env_id} has several agents, and a Minari data set only one.")
+    if (
+        isinstance(episodes, bool)
+        or not isinstance(episodes, int)
+        or not 1 <= episodes <= MAX_INSTANCES // 2
+    ):
+        raise InputError(f"episodes is {shown(episodes)}, but must be 1 to {MAX_INSTANCES // 2:,}.")
+    env = gym.make(env_id, **settings)
+    played = demonstrations(env, solver, cloning_seeds(0, episodes), time_limit_s)
+    folder = create_folder(out)
+    with tempfile.TemporaryDirectory(dir=folder) as draft:
+        storage = MinariStorage.new(
+            Path(draft) / "data",
+            _storable(env.observation_space),
+            env.action_space,
+            jpeg_encoding=False,
+        )
+        name = re.sub(r"\W+", "-", Path(solver).name)
+        facts = {"algorithm_name": solver, "description": f"{env_id} with {settings}"}
+        dataset_id = f"edgegym/{scenario_of_env(env_id)}/{name}-v0"
+        storage.update_metadata(
+            {"dataset_id": dataset_id, "minari_version": minari.__version__, **facts}
+        )
+        for episode in played:
+            storage.update_episodes([_buffer(episode)])
+        (Path(draft) / "data").rename(folder / "data")
+    return folder
+
+
+def _storable(space: Any) -> Any:
+    """Minari has no MultiBinary."""
+    if isinstance(space, spaces.Dict):
+        return spaces.Dict({key: _storable(part) for key, part in space.items()})
+    return (
+        spaces.Box(0, 1, space.shape, np.int8) if isinstance(space, spaces.MultiBinary) else space
+    )
+
+
+def _buffer(played: Demonstration) -> Any:
+    from minari.data_collector import EpisodeBuffer
+
+    seen, steps = played.observations, len(played.actions)
+    stacked = (
+        {k: np.array([one[k] for one in seen]) for k in seen[0]}
+        if isinstance(seen[0], dict)
+        else np.array(seen)
+    )
+    return EpisodeBuffer(
+        seed=played.seed,
+        observations=stacked,
+        actions=np.array(played.actions),
+        rewards=played.rewards,
+        terminations=[False] * (steps - 1) + [True],
+        truncations=[False] * steps,
+        infos={},
+    )

@@ -1,0 +1,266 @@
+"""Speeds, each as a ratio to a yardstick that is measured in the same run."""
+
+import math
+import subprocess
+import sys
+import tempfile
+import time
+import timeit
+from collections import OrderedDict
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+import polars as pl
+from stable_baselines3.common.logger import Logger
+
+from edgegym.agents.agent import one_thread
+from edgegym.agents.config import read_config
+from edgegym.agents.runs import CONFIG, load_agent, pretrained_folder
+from edgegym.agents.solvers import solve
+from edgegym.agents.training import learner_of
+from edgegym.benchmark.stepping import Recording
+from edgegym.common.arrays import FloatArray
+from edgegym.common.errors import InputError, unknown
+from edgegym.common.progress import progress_bar
+from edgegym.oracles.caching import POLICIES
+from edgegym.oracles.highs import Model, solve_milp
+from edgegym.problems.api import generate
+from edgegym.problems.families import Mixture
+from edgegym.problems.seeds import benchmark_seeds, first_training_seed
+from edgegym.registry import ENV_IDS
+
+# The papers' sizes. No dense observation holds the hierarchy paper's 9,514 devices.
+SIZES: dict[str, tuple[str, dict[str, Any]]] = {
+    "leasing": ("files", {"stations": 20, "files": 100}),
+    "multicast": ("tasks", {"tasks": 50}),
+    "cluster": ("files", {"files": 1000}),
+    "device": ("files", {"files": 30}),
+    "station": ("files", {"stations": 10, "files": 200, "devices": 50}),
+}
+_COPIES, _REPEATS = 256, 3
+_READER = """
+import sys, time
+from edgegym.common.resources import peak_memory_gb
+from edgegym.data.inspection import inspect
+started = time.perf_counter()
+inspect(sys.argv[1])
+print(time.perf_counter() - started, peak_memory_gb() or 0)
+"""
+
+
+@dataclass(frozen=True)
+class Measure:
+    name: str
+    value: float
+    unit: str
+    target: float
+    at_least: bool
+
+    @property
+    def met(self) -> bool:
+        return self.value >= self.target if self.at_least else self.value <= self.target
+
+
+def measure_speed(parts: list[str], seconds: float) -> list[Measure]:
+    """All parts, or those named. `seconds` is the length of one timing."""
+    for part in parts:
+        if part not in PARTS:
+            raise unknown("part", part, PARTS)
+    if not 0 < seconds <= 5:
+        raise InputError(f"seconds is {seconds}, but must be above 0 and at most 5.")
+    found = []
+    with progress_bar("Timing") as update:
+        for part in parts or PARTS:
+            for measure in PARTS[part](seconds):
+                found.append(measure)
+                update(0, measure.name)
+    return found
+
+
+def _side_by_side(envs: list[Any], seconds: float) -> FloatArray:
+    """The least time of a step over turns taken in rotation, as (environments, 2)."""
+    recordings = [Recording(env, seconds) for env in envs]
+    return np.min([[one.step_seconds() for one in recordings] for _ in range(_REPEATS)], axis=0)
+
+
+def _steps(seconds: float) -> Iterator[Measure]:
+    makers: dict[str, tuple[Callable[..., Any], float]] = {
+        "single": (gym.make, 0.5),
+        f"{_COPIES} copies": (partial(gym.make_vec, num_envs=_COPIES), 0.15),
+    }
+    for kind, (make, target) in makers.items():
+        for name, (_, size) in SIZES.items():
+            cart_pole, own = _side_by_side(
+                [make("CartPole-v1"), make(ENV_IDS[name], **size)], seconds
+            )
+            for label, ratio in zip(("", ", with resets"), cart_pole / own, strict=True):
+                yield Measure(f"{name}, {kind}{label}", float(ratio), "x CartPole", target, True)
+
+
+def _files(seconds: float) -> Iterator[Measure]:
+    for name, (key, size) in SIZES.items():
+        envs = [gym.make(ENV_IDS[name], **size | {key: times * size[key]}) for times in (1, 10)]
+        small, large = _side_by_side(envs, seconds)[:, 0]
+        # A tenth is left for noise.
+        yield Measure(
+            f"{name}, a step at ten times the {key}", float(large / small), "x", 1.1, False
+        )
+
+
+def _training(seconds: float) -> Iterator[Measure]:
+    """With each shipped config and agent; the time that is not the learner's own."""
+    for name in SIZES:
+        config = read_config(pretrained_folder(name) / CONFIG).model_copy(update={"steps": 10**12})
+        generator = Mixture([family.generator() for family in config.instances])
+        learner: Any = learner_of(config, generator, first_training_seed(0))
+        learner.agent.network.load_state_dict(load_agent(ENV_IDS[name]).network.state_dict())
+        stopwatch = _Stopwatch(20 * seconds)
+        for owner, method in (
+            (generator, "draw"),
+            *((learner.dynamics, m) for m in ("start", "step", "final_info")),
+        ):
+            object.__setattr__(owner, method, stopwatch.timing(getattr(owner, method)))
+        with one_thread(), suppress(StopIteration):
+            learner.learn(Logger(None, []), stopwatch.before_rollout)
+        yield Measure(
+            f"{name}, the environment in training", stopwatch.share, "of the time", 0.25, False
+        )
+
+
+class _Stopwatch:
+    def __init__(self, seconds: float) -> None:
+        self._seconds, self._inside, self._marks = seconds, 0.0, list[tuple[float, float]]()
+
+    def timing(self, function: Callable[..., Any]) -> Callable[..., Any]:
+        def timed(*arguments: Any) -> Any:
+            started = time.perf_counter()
+            result = function(*arguments)
+            self._inside += time.perf_counter() - started
+            return result
+
+        return timed
+
+    def before_rollout(self) -> None:
+        """The first rollout is left out, as it compiles."""
+        self._marks.append((time.perf_counter(), self._inside))
+        if len(self._marks) > 2 and self._marks[-1][0] > self._marks[1][0] + self._seconds:
+            raise StopIteration
+
+    @property
+    def share(self) -> float:
+        whole, inside = np.subtract(self._marks[-1], self._marks[1])
+        return float(inside / whole)
+
+
+def _exact(seconds: float) -> Iterator[Measure]:
+    ours = plain = 0.0
+    for seed in benchmark_seeds(math.ceil(10 * seconds)):
+        result = solve(instance := generate("leasing", seed))
+        started = time.perf_counter()
+        profit = plain_milp(instance)
+        ours, plain = ours + result.seconds, plain + time.perf_counter() - started
+        if not math.isclose(profit, result.objective, rel_tol=1e-5, abs_tol=1e-9):
+            raise RuntimeError(f"exact gives {result.objective}, but the plain MILP {profit}")
+    yield Measure("exact on linear leasing", plain / ours, "x one plain MILP", 10, True)
+
+
+def plain_milp(instance: Any) -> float:
+    """The profit of the paper's preset: x stores a file at a station, y serves a region with it."""
+    model, regions = Model(), instance.regions
+    x = model.add_columns(
+        -instance.price[:, None], np.ones((instance.stations, instance.files)), whole=True
+    )
+    y = model.add_columns(instance.hit_value * instance.demand, np.ones(instance.demand.shape))
+    rows = np.arange(y.size).reshape(y.shape)
+    model.add_rows(
+        np.zeros(y.size), (rows, y, 1), (rows[regions.region_of_link], x[regions.stations], -1)
+    )
+    model.add_rows(instance.max_units, (np.arange(instance.stations)[:, None], x, 1))
+    return solve_milp(model.programme, math.inf, np.zeros(0), instance.demand.sum()).bound
+
+
+def _replay(seconds: float) -> Iterator[Measure]:
+    instance = generate(
+        "caching", length=max(int(2e6 * seconds), 1000), items=100_000, capacity=1000
+    )
+    requests, lru = instance.requests.tolist(), partial(POLICIES["lru"][1], instance)
+
+    def loop() -> int:
+        cache, hits = OrderedDict[int, None](), 0
+        for item in requests:
+            if item in cache:
+                cache.move_to_end(item)
+                hits += 1
+            else:
+                cache[item] = None
+                if len(cache) > 1000:
+                    cache.popitem(last=False)
+        return hits
+
+    if loop() != lru().sum():
+        raise RuntimeError("the two LRU caches disagree")
+    yield Measure("compiled LRU", _least(loop) / _least(lru), "x an OrderedDict", 5, True)
+
+
+def _reading(seconds: float) -> Iterator[Measure]:
+    """A log of users, items, times and sizes, by `edgegym inspect`."""
+    rng, times, most = np.random.default_rng(0), [], max(int(2e7 * seconds), 1000)
+    with tempfile.TemporaryDirectory() as folder:
+        for rows in (most // 10, most):
+            columns = {
+                "user": rng.integers(300_000, size=rows),
+                "item": rng.zipf(1.1, rows) % 2_000_000,
+                "time": 1_700_000_000 + rng.integers(10**7, size=rows),
+                "size": rng.integers(1, 10**6, size=rows),
+            }
+            log = Path(folder) / "log.csv"
+            pl.DataFrame(columns).with_columns(item=pl.format("/videos/{}.mp4", "item")).write_csv(
+                log
+            )
+            run = subprocess.run(
+                [sys.executable, "-c", _READER, log], capture_output=True, check=True, text=True
+            )
+            times.append([*map(float, run.stdout.split())])
+    yield Measure(f"reading {most:,} requests", times[1][0], "s", 30, False)
+    yield Measure("its peak memory", times[1][1], "GB", 2, False)
+    yield Measure("its time over that of a tenth", times[1][0] / times[0][0], "x", 15, False)
+
+
+def _scaling(seconds: float) -> Iterator[Measure]:
+    small, large = (
+        sum(
+            solve(generate("cluster-varied", seed, files=files)).seconds
+            for seed in benchmark_seeds(math.ceil(20 * seconds))
+        )
+        for files in (1000, 10_000)
+    )
+    yield Measure("exact on ten times the cluster paper's files", large / small, "x", 15, False)
+
+
+def _start_up(seconds: float) -> Iterator[Measure]:
+    command = partial(
+        subprocess.run, [sys.executable, "-m", "edgegym", "--help"], capture_output=True, check=True
+    )
+    yield Measure("edgegym --help", _least(command), "s", 0.5, False)
+
+
+def _least(function: Callable[[], Any]) -> float:
+    return min(timeit.repeat(function, number=1, repeat=_REPEATS))
+
+
+PARTS: dict[str, Callable[[float], Iterator[Measure]]] = {
+    "steps": _steps,
+    "files": _files,
+    "training": _training,
+    "exact": _exact,
+    "scaling": _scaling,
+    "replay": _replay,
+    "reading": _reading,
+    "start-up": _start_up,
+}

@@ -1,0 +1,60 @@
+"""Statistics of gaps, which come as (training runs, instances)."""
+
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy import stats
+
+from edgegym.common.arrays import FloatArray
+from edgegym.oracles.base import OPTIMALITY_TOLERANCE
+
+Interval = tuple[float, float]
+Statistic = Callable[..., Any]  # of one or more such tables, over their last two axes
+_RESAMPLES = 10_000
+
+
+def mean(gaps: FloatArray) -> Any:
+    return gaps.mean(axis=(-2, -1))
+
+
+def interquartile_mean(gaps: FloatArray) -> Any:
+    return stats.trim_mean(gaps.reshape(*gaps.shape[:-2], -1), 0.25, axis=-1)
+
+
+def chance_of_winning(gaps: FloatArray, rival: FloatArray) -> Any:
+    """On the same instance. A tie counts as half."""
+    lead = np.where(np.abs(rival - gaps) <= OPTIMALITY_TOLERANCE, 0, np.sign(rival - gaps))
+    return mean((lead + 1) / 2)
+
+
+def share_closed(gaps: FloatArray, rival: FloatArray) -> Any:
+    return 1 - mean(gaps) / mean(rival)
+
+
+def estimate(statistic: Statistic, *tables: FloatArray) -> tuple[float, Interval | None]:
+    """With a 95% percentile interval, from resampling the instances and, apart, the runs.
+
+    A table of one run serves every run. The same data give the same interval.
+    """
+    tables = np.broadcast_arrays(*tables)
+    value, (runs, instances) = float(statistic(*tables)), tables[0].shape
+    if instances < 2:
+        return value, None
+
+    def resampled(columns: Any, rows: Any = None) -> Any:
+        rows = np.zeros(1, np.int64) if rows is None else rows
+        return statistic(*(table[rows[..., None], columns[..., None, :]] for table in tables))
+
+    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # about what follows
+        low, high = stats.bootstrap(
+            [np.arange(instances), np.arange(runs)][: 1 + (runs > 1)],
+            lambda *picks, axis: resampled(*(pick.astype(np.int64) for pick in picks)),
+            vectorized=True,
+            n_resamples=_RESAMPLES,
+            batch=max(1, min(1000, 2**22 // (runs * instances))),
+            method="percentile",
+            rng=np.random.default_rng(0),
+        ).confidence_interval
+    return value, (float(low), float(high)) if np.isfinite([low, high]).all() else None

@@ -1,0 +1,83 @@
+"""Running tasks in this process, in local processes, or on a Dask cluster."""
+
+import signal
+from collections.abc import Callable, Generator, Iterator, Mapping
+from concurrent.futures import BrokenExecutor, Executor, as_completed
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+import loky
+
+from edgegym.common.errors import InputError, shown
+
+Key = TypeVar("Key")
+
+_MAX_WORKERS, _RESTARTS, _CONNECT_S = 1024, 3, 10
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "POLARS_MAX_THREADS"), "1")
+
+
+@dataclass(frozen=True)
+class Workers:
+    processes: int | None = None  # one for each core, unless given; 1 is this process
+    scheduler: str | None = None
+
+    def __post_init__(self) -> None:
+        count = self.processes
+        if count is not None and not (isinstance(count, int) and 1 <= count <= _MAX_WORKERS):
+            raise InputError(f"workers is {shown(count)}, but must be 1 to {_MAX_WORKERS:,}.")
+        if count is not None and self.scheduler is not None:
+            raise InputError("workers has no effect beside scheduler: give one of them.")
+
+    @property
+    def here(self) -> bool:
+        return self.scheduler is None and (self.processes or loky.cpu_count()) == 1
+
+    def run(self, tasks: Mapping[Key, Callable[[], Any]]) -> Generator[tuple[Key, Any], None, None]:
+        """Each result as it comes. If a worker is killed, the unfinished tasks start again."""
+        left, restarts = dict(tasks), 0
+        if self.here:
+            yield from ((key, task()) for key, task in left.items())
+            return
+        while left:
+            try:
+                with self._executor(len(left)) as executor:
+                    futures = {executor.submit(task): key for key, task in left.items()}
+                    for future in as_completed(futures):
+                        result = future.result()
+                        del left[futures[future]]
+                        yield futures.pop(future), result
+            except BrokenExecutor:
+                if (restarts := restarts + 1) > _RESTARTS:
+                    raise InputError(
+                        f"workers died {restarts} times, with {len(left)} task(s) left. Are they "
+                        "short of memory? Run it again, with fewer, to continue."
+                    ) from None
+
+    @contextmanager
+    def _executor(self, tasks: int) -> Iterator[Executor]:
+        with ExitStack() as stack:
+            if self.scheduler is None:
+                count = min(self.processes or loky.cpu_count(), tasks)
+                pool = loky.ProcessPoolExecutor(
+                    count, initializer=_leave_ctrl_c_to_the_parent, env=_ONE_THREAD
+                )
+                stack.callback(pool.shutdown, kill_workers=True)
+                yield pool
+            else:
+                yield stack.enter_context(_client(self.scheduler)).get_executor(pure=False)
+
+
+def _leave_ctrl_c_to_the_parent() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+
+def _client(address: str) -> Any:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError("a scheduler needs Dask: pip install 'edgegym[dask]'") from None
+    try:
+        return Client(address, timeout=_CONNECT_S, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"no Dask scheduler answers at {shown(address)}: {error}") from None

@@ -1,0 +1,147 @@
+"""The commands that score policies."""
+
+import re
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+import edgegym
+from edgegym.cli import options
+from edgegym.cli.printing import print_json, print_report, print_table
+
+SuiteName = Annotated[str, Argument(metavar="SUITE", help="See `edgegym list`.")]
+Instances = Annotated[int | None, Option(metavar="N", min=1, help="How many to score.")]
+Seeds = Annotated[int, Option(metavar="N", help="Training seeds, from 0.")]
+Processes = Annotated[int | None, Option(metavar="N", help="Local processes to run on.")]
+Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="A Dask cluster to run on.")]
+
+
+def benchmark(
+    suite: SuiteName,
+    out: options.Folder,
+    agent: Annotated[
+        list[str] | None,
+        Option(metavar="A", help="A run folder or module:callable. NAME=A, repeated, pools seeds."),
+    ] = None,
+    instances: Instances = None,
+    time_limit: options.TimeLimit = None,
+    best_of: options.BestOf = 1,
+    workers: Processes = None,
+    scheduler: Scheduler = None,
+    changes: options.Changes = None,
+    sites: options.Sites = None,
+    users: options.Users = None,
+    requests: options.Requests = None,
+    contacts: options.Contacts = None,
+    as_json: options.Json = False,
+) -> None:
+    """Score learned against analytic policies. Of a request log, it uses the second half."""
+    report = edgegym.run_benchmark(
+        suite,
+        out,
+        agents=_agents(agent or []),
+        instances=instances,
+        time_limit_s=time_limit,
+        best_of=best_of,
+        workers=workers,
+        scheduler=scheduler,
+        **options.settings_from(
+            changes, sites=sites, users=users, requests=requests, contacts=contacts
+        ),
+    )
+    print_report(report, as_json)
+
+
+def _agents(given: list[str]) -> Any:
+    matches = [
+        None if Path(text).exists() else re.fullmatch(r"([^=/]+)=(.+)", text) for text in given
+    ]
+    if not any(matches):
+        return given
+    pooled: dict[str, list[str]] = {}
+    for text, match in zip(given, matches, strict=True):
+        name, agent = match.groups() if match else (text, text)
+        pooled.setdefault(name, []).append(agent)
+    return pooled
+
+
+def sweep(
+    suite: SuiteName,
+    config: Annotated[list[str], Option(metavar="C", help="As for train. May be repeated.")],
+    out: options.Folder,
+    seeds: Seeds = 3,
+    steps: options.Steps = None,
+    instances: Instances = None,
+    time_limit: options.TimeLimit = None,
+    workers: Processes = None,
+    scheduler: Scheduler = None,
+    changes: options.Changes = None,
+    sites: options.Sites = None,
+    users: options.Users = None,
+    requests: options.Requests = None,
+    contacts: options.Contacts = None,
+    as_json: options.Json = False,
+) -> None:
+    """Train configs with several seeds each, in parallel, and score them. A rerun continues."""
+    report = edgegym.run_sweep(
+        suite,
+        out,
+        config,
+        seeds=seeds,
+        steps=steps,
+        instances=instances,
+        time_limit_s=time_limit,
+        workers=workers,
+        scheduler=scheduler,
+        **options.settings_from(
+            changes, sites=sites, users=users, requests=requests, contacts=contacts
+        ),
+    )
+    print_report(report, as_json)
+
+
+def leaderboard(
+    out: options.Folder,
+    suite: Annotated[list[str] | None, Option(metavar="NAME", help="Only these suites.")] = None,
+    seeds: Seeds = 3,
+    instances: Instances = None,
+    workers: Processes = None,
+    scheduler: Scheduler = None,
+    as_json: options.Json = False,
+) -> None:
+    """Train the shipped configs again, and set them beside greedy and the papers' algorithms."""
+    from edgegym.benchmark.leaderboard import PAGE, run_leaderboard
+
+    board = run_leaderboard(
+        out, suite or (), seeds=seeds, instances=instances, workers=workers, scheduler=scheduler
+    )
+    if as_json:
+        print_json(board.to_dict())
+        return
+    print_table(board.table(), numbers=True)
+    print(f"\nTable and picture: {out / PAGE}")
+
+
+def speed(
+    part: Annotated[list[str] | None, Option(metavar="NAME", help="Only these, as steps.")] = None,
+    seconds: Annotated[float, Option(metavar="S", help="The length of one timing.")] = 0.5,
+    as_json: options.Json = False,
+) -> None:
+    """Time environments, solvers and readers beside yardsticks. Run nothing else meanwhile."""
+    from edgegym.benchmark.speed import measure_speed
+
+    found = measure_speed(part or [], seconds)
+    if as_json:
+        print_json({"measures": [{**vars(one), "met": one.met} for one in found]})
+        return
+    rows = [
+        [
+            m.name,
+            f"{m.value:.3g} {m.unit}",
+            f"{'>=' if m.at_least else '<='} {m.target:g}",
+            "met" if m.met else "MISSED",
+        ]
+        for m in found
+    ]
+    print_table([["what", "measured", "target", ""], *rows])
