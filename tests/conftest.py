@@ -10,6 +10,7 @@ settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, max_examples=100
 )
 settings.load_profile("seeded")
+os.environ.setdefault("OMP_NUM_THREADS", "1")  # tests run in several processes
 os.environ["EDGEGYM_CACHE"] = ""  # tests neither trust nor fill the user's cache
 
 

@@ -2,6 +2,7 @@
 
 import os
 import re
+import runpy
 import shutil
 import subprocess
 import sys
@@ -39,6 +40,13 @@ def test_examples_run(page, tmp_path, monkeypatch):
 def test_links_lead_somewhere(page):
     targets = re.findall(r"\]\((?!http)([^)#]+)", page.read_text("utf-8"))
     assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+@pytest.mark.parametrize("name", ENV_IDS)
+def test_a_reference_page_is_its_environments_docstring(name):
+    page = runpy.run_path(str(ROOT / "docs" / "make_reference.py"))["page"](name)
+    assert (ROOT / "docs" / "reference" / f"{name}.md").read_text("utf-8") == page
+    assert (ROOT / "docs" / "images" / f"{name}.png").exists()
 
 
 def test_every_parameter_and_preset_is_documented():

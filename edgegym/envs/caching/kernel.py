@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from edgegym.common.arrays import BoolArray, FloatArray, IntArray
-from edgegym.common.compiled import compiled
+from edgegym.common.compiled import lean
 from edgegym.envs.dynamics import WAIT
 from edgegym.envs.features import squash
 
@@ -50,7 +50,7 @@ class State(NamedTuple):
     residents: IntArray  # (copies, items) the first `count` are in the cache
 
 
-@compiled
+@lean
 def step(
     state: tuple[Any, ...],
     actions: IntArray,
@@ -83,7 +83,7 @@ def step(
             _observe(episode, requests[i, episode.cursor], sizes[i], past[i], residents[i], outputs)
 
 
-@compiled
+@lean
 def _serve(episode: Any, trace: Any, past: FloatArray, held: BoolArray, residents: IntArray) -> int:
     """Up to the next miss that lacks room. Returns the hits."""
     (requests, hit, sizes), hits = trace, 0
@@ -102,7 +102,7 @@ def _serve(episode: Any, trace: Any, past: FloatArray, held: BoolArray, resident
     return hits
 
 
-@compiled
+@lean
 def _remember(episode: Any, past: FloatArray, hit: bool) -> None:
     gap = (episode.cursor - past[LAST]) / max(episode.count, 1)
     weight = max(_TRAFFIC_MEMORY, 1 / (episode.cursor + 1))
@@ -116,7 +116,7 @@ def _remember(episode: Any, past: FloatArray, hit: bool) -> None:
     past[LAST], past[COUNT] = episode.cursor, past[COUNT] + 1
 
 
-@compiled
+@lean
 def _observe(
     episode: Any,
     newcomer: int,
@@ -140,6 +140,6 @@ def _observe(
     context[4] = _level((episode.cursor + 1) / count / 16)
 
 
-@compiled
+@lean
 def _level(ratio: float) -> float:
     return squash(np.log(ratio), 2.0)

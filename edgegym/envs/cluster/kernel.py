@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from edgegym.common.arrays import BoolArray, FloatArray, IntArray
-from edgegym.common.compiled import compiled
+from edgegym.common.compiled import lean
 from edgegym.envs.dynamics import WAIT
 from edgegym.envs.features import squash
 from edgegym.oracles.cluster.curves import file_terms
@@ -44,7 +44,7 @@ class State(NamedTuple):
     cached: IntArray  # (copies, files)
 
 
-@compiled
+@lean
 def step(
     state: tuple[Any, ...],
     actions: IntArray,
@@ -74,7 +74,7 @@ def step(
             _observe(episode, library[i], slowness[i], cached[i, episode.cursor], outputs)
 
 
-@compiled
+@lean
 def amount_of(action: int, slots: int, episode: Any, segments: int, cached: int) -> int:
     """What the file has after this action; -1 if the action is masked."""
     most = min(segments, cached + episode["room"])
@@ -92,7 +92,7 @@ def amount_of(action: int, slots: int, episode: Any, segments: int, cached: int)
     return amount if amount > cached else -1
 
 
-@compiled
+@lean
 def first_stride(segments: int, room: int) -> int:
     stride = 1
     while 2 * stride <= min(segments, room):
@@ -100,7 +100,7 @@ def first_stride(segments: int, room: int) -> int:
     return stride
 
 
-@compiled
+@lean
 def _act(
     episode: Any,
     library: FloatArray,
@@ -128,7 +128,7 @@ def _act(
     return gain
 
 
-@compiled
+@lean
 def _gain(
     episode: Any, demand: float, before: tuple[float, float], after: tuple[float, float]
 ) -> float:
@@ -137,7 +137,7 @@ def _gain(
     return episode.backhaul * demand * (before[1] - after[1]) - radio
 
 
-@compiled
+@lean
 def _fill_evenly(
     episode: Any, library: FloatArray, slowness: FloatArray
 ) -> tuple[float, float, int, int]:
@@ -166,7 +166,7 @@ def _fill_evenly(
     return best
 
 
-@compiled
+@lean
 def _next_files(episode: Any, library: FloatArray, segments: float) -> tuple[float, float, int]:
     """The demand for the next so many segments, that for the last of them, and its file."""
     f, files = episode.cursor, episode.files
@@ -177,7 +177,7 @@ def _next_files(episode: Any, library: FloatArray, segments: float) -> tuple[flo
     return served + density * (end - library[SEGMENTS_BEFORE, last]), density, last
 
 
-@compiled
+@lean
 def _observe(
     episode: Any, library: FloatArray, slowness: FloatArray, cached: int, outputs: Any
 ) -> None:
@@ -209,7 +209,7 @@ def _observe(
     context[5], context[6] = 1 / k, last == episode.files
 
 
-@compiled
+@lean
 def _observe_sizes(episode: Any, library: FloatArray, slowness: FloatArray, outputs: Any) -> None:
     candidates, context, mask = outputs
     best = _fill_evenly(episode, library, slowness[: episode.sizes])[0]

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from edgegym.common.arrays import BoolArray, FloatArray, IntArray
-from edgegym.common.compiled import compiled
+from edgegym.common.compiled import compiled, lean
 from edgegym.envs.dynamics import WAIT
 from edgegym.envs.features import squash
 
@@ -41,12 +41,13 @@ class State(NamedTuple):
     ahead: Any  # (copies, files, devices, LEVELS + 1) the fair gain of later files, by room
     devices: FloatArray  # (copies, 4, devices)
     held: BoolArray  # (copies, files, devices)
+    scratch: FloatArray  # (6, devices)
 
 
 @compiled
 def look_ahead(state: tuple[Any, ...], i: int) -> None:
     """Guess each later file's gain, and pack those for each device alone at each level of room."""
-    episodes, links, library, traffic, ahead, devices, _ = state
+    episodes, links, library, traffic, ahead, devices = state[:6]
     count, files, cache = episodes[i].devices, episodes[i].files, devices[i, CACHE]
     likely, through = np.empty(count), 0.0
     for f in range(files):
@@ -70,13 +71,13 @@ def look_ahead(state: tuple[Any, ...], i: int) -> None:
                 ahead[i, f - 1, u, level] = max(later[level], taken)
 
 
-@compiled
+@lean
 def _between(values: Any, place: float) -> float:
     below = min(int(place), len(values) - 2)
     return values[below] + (place - below) * (values[below + 1] - values[below])
 
 
-@compiled
+@lean
 def step(
     state: tuple[Any, ...],
     actions: IntArray,
@@ -86,9 +87,8 @@ def step(
     boundary: BoolArray,
 ) -> None:
     """Act in each episode, and fill in the zeroed outputs."""
-    episodes, links, library, traffic, ahead, devices, held = state
+    episodes, links, library, traffic, ahead, devices, held, scratch = state
     candidates, context, mask = observation
-    scratch = np.empty((6, candidates.shape[1]))
     for i in range(len(actions)):
         episode, u = episodes[i], actions[i]
         count, f, left = episode.devices, episode.cursor, devices[i, LEFT]
@@ -98,7 +98,9 @@ def step(
                 _gains(own_links, traffic[i, f, 0], held[i, f], scratch[0, :count])
                 reward[i], held[i, f, u], left[u] = scratch[0, u], True, left[u] - library[i, f, 0]
             else:
-                f, most = f + 1, left[:count].max()
+                f, most = f + 1, 0.0
+                for v in range(count):
+                    most = max(most, left[v])
                 while f < episode.files and library[i, f, 0] > most:
                     f += 1
                 episode.cursor, boundary[i] = f, f == episode.files
@@ -118,7 +120,7 @@ def step(
         context[i, 1] = library[i, f, 1]
 
 
-@compiled
+@lean
 def _gains(links: Any, own: FloatArray, held: BoolArray, gains: FloatArray) -> None:
     """What a copy adds at each device that has none."""
     for u in range(len(gains)):
@@ -130,12 +132,13 @@ def _gains(links: Any, own: FloatArray, held: BoolArray, gains: FloatArray) -> N
             gains[link.taker] -= shared * held[link.giver]
 
 
-@compiled
+@lean
 def _observe(
     links: Any, file: Any, devices: FloatArray, count: int, scratch: FloatArray, outputs: Any
 ) -> None:
     (size, own, fair, held), (candidates, context, mask) = file, outputs
-    gains, nets, outranked, contested, yielded, harm = scratch
+    gains, nets, outranked = scratch[0], scratch[1], scratch[2]
+    contested, yielded, harm = scratch[3], scratch[4], scratch[5]
     _gains(links, own, held, gains[:count])
     best, ahead, holders = 0.0, 0.0, 0
     for u in range(count):

@@ -32,6 +32,7 @@ class DeviceSweep(CompiledSweep):
             ahead=np.zeros((copies, 1, self.slots, kernel.LEVELS + 1), np.float32),
             devices=np.zeros((copies, 4, self.slots)),
             held=np.zeros((copies, 1, self.slots), np.bool_),
+            scratch=np.zeros((6, self.slots)),
         )
 
     @staticmethod

@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from edgegym.common.arrays import BoolArray, FloatArray, IntArray
-from edgegym.common.compiled import compiled
+from edgegym.common.compiled import lean
 from edgegym.envs.dynamics import WAIT
 from edgegym.problems.leasing.attraction import attract
 from edgegym.problems.leasing.objective import units_for
 
-_units_for = compiled(units_for)
+_units_for = lean(units_for)
 
 CANDIDATE_FEATURES = (
     "gain",
@@ -103,7 +103,7 @@ class State(NamedTuple):
     load: FloatArray  # (copies, slots)
 
 
-@compiled
+@lean
 def step(
     state: tuple[Any, ...],
     actions: IntArray,
@@ -144,18 +144,18 @@ def step(
             _observe(episode, stations, files, groups, mask[i], candidates[i], context[i])
 
 
-@compiled
+@lean
 def _fits(episode: Any, station: Any, file: Any) -> bool:
     return _units_for(station.stored + file.size, episode.unit_size) <= station.max_units
 
 
-@compiled
+@lean
 def _rent_due(episode: Any, station: Any, file: Any) -> float:
     before = _units_for(station.stored, episode.unit_size)
     return station.price * (_units_for(station.stored + file.size, episode.unit_size) - before)
 
 
-@compiled
+@lean
 def _store(episode: Any, station: Any, files: Any) -> float:
     """Returns the change in profit."""
     file = files[episode.cursor]
@@ -167,7 +167,7 @@ def _store(episode: Any, station: Any, files: Any) -> float:
     return profit
 
 
-@compiled
+@lean
 def _move_on(episode: Any, stations: Any, files: Any) -> None:
     """Go to the next file that fits somewhere."""
     for f in range(episode.cursor + 1, episode.files):
@@ -178,7 +178,7 @@ def _move_on(episode: Any, stations: Any, files: Any) -> None:
     episode.cursor = episode.files
 
 
-@compiled
+@lean
 def _open_file(episode: Any, stations: Any, files: Any, groups: Any, value: FloatArray) -> None:
     """Work out what holds for as long as the sweep stays at this file."""
     _, _, unserved = groups
@@ -195,7 +195,7 @@ def _open_file(episode: Any, stations: Any, files: Any, groups: Any, value: Floa
         station.later = _later_profit(episode, station, files) if episode.shared_budget else 0.0
 
 
-@compiled
+@lean
 def _set_cost(episode: Any, station: Any, files: Any, slope: float) -> None:
     """`slope` turns later prizes into money."""
     file = files[episode.cursor]
@@ -207,7 +207,7 @@ def _set_cost(episode: Any, station: Any, files: Any, slope: float) -> None:
     station.scarcity = _share(worth_of_room, worth_of_room + rent)
 
 
-@compiled
+@lean
 def _serve(episode: Any, stations: Any, groups: Any, m: int) -> None:
     """Station m wins every prize that it can."""
     start, members, unserved = groups
@@ -219,7 +219,7 @@ def _serve(episode: Any, stations: Any, groups: Any, m: int) -> None:
     _add_up_gains(episode, stations, groups)
 
 
-@compiled
+@lean
 def _add_up_gains(episode: Any, stations: Any, groups: Any) -> None:
     """Summed afresh, as subtracting would leave rounding errors where the gain is 0."""
     start, members, unserved = groups
@@ -233,7 +233,7 @@ def _add_up_gains(episode: Any, stations: Any, groups: Any) -> None:
         stations[m].gain = stations[m].prizes
 
 
-@compiled
+@lean
 def _attract(
     episode: Any, stations: Any, files: Any, groups: Any, traffic: Any, chosen: int
 ) -> None:
@@ -254,7 +254,7 @@ def _attract(
         station.alone = max(station.alone, station.gain)
 
 
-@compiled
+@lean
 def _observe(
     episode: Any, stations: Any, files: Any, groups: Any, mask: Any, candidates: Any, context: Any
 ) -> None:
@@ -302,7 +302,7 @@ def _observe(
     context[4] = episode.shared_budget
 
 
-@compiled
+@lean
 def _share_among_rivals(episode: Any, stations: Any, groups: Any) -> tuple[float, float]:
     """Share out each open prize among the stations that would profit from the file.
 
@@ -323,17 +323,19 @@ def _share_among_rivals(episode: Any, stations: Any, groups: Any) -> tuple[float
             best_margin = max(best_margin, margin)
         value_left += value
         profit_left += value * best_margin
+        as_contender, beside_them = value / max(contenders, 1), value / (contenders + 1)
+        for_margin = value / margins if contenders else 0.0
         for link in range(start[g], start[g + 1]):
             station = stations[members[link]]
             rivals = contenders - (station.margin > 0)
             station.exclusive += value * (rivals == 0)
-            station.shared += value / (rivals + 1)
-            station.likely += value * (station.margin / margins if rivals else 1.0)
+            station.shared += as_contender if station.margin > 0 else beside_them
+            station.likely += for_margin * station.margin if rivals else value
             station.harm += value * max(margins - station.margin, 0.0)
     return value_left, profit_left
 
 
-@compiled
+@lean
 def _prizes_to_money(episode: Any, stations: Any) -> float:
     """Under log savings, scale the shares to each gain. Returns a guess at the profit left."""
     profit_left = 0.0
@@ -351,7 +353,7 @@ def _prizes_to_money(episode: Any, stations: Any) -> float:
     return profit_left
 
 
-@compiled
+@lean
 def _later_log(episode: Any, station: Any, files: Any, load: float) -> tuple[float, float]:
     """As `_later_profit`, under log savings. Also returns the load that the station ends with."""
     file, share = files[episode.cursor], station.reach / station.overlap
@@ -371,18 +373,18 @@ def _later_log(episode: Any, station: Any, files: Any, load: float) -> tuple[flo
     return max(np.log1p(added / (1 + load)) - rent * size, 0.0), load + added
 
 
-@compiled
+@lean
 def _is_short(episode: Any, station: Any, file: Any) -> bool:
     """Whether the station cannot store this file and all later ones."""
     return _units_for(station.stored + file.size_from, episode.unit_size) > station.max_units
 
 
-@compiled
+@lean
 def _room(episode: Any, station: Any) -> float:
     return max(station.max_units * episode.unit_size - station.stored, 0.0)
 
 
-@compiled
+@lean
 def _worth_of_room(episode: Any, station: Any, files: Any) -> float:
     """A rough guess at what the room for the current file would earn if it were kept for later.
 
@@ -395,7 +397,7 @@ def _worth_of_room(episode: Any, station: Any, files: Any) -> float:
     return station.reach * max(sharing, in_turns) * file.size
 
 
-@compiled
+@lean
 def _later_profit(episode: Any, station: Any, files: Any) -> float:
     """A rough guess at the station's profit from later files, if it takes turns with neighbours."""
     file = files[episode.cursor]
@@ -415,7 +417,7 @@ def _later_profit(episode: Any, station: Any, files: Any) -> float:
     return max(station.reach * value - rent * size, 0.0) / station.overlap + rent * min(paid, size)
 
 
-@compiled
+@lean
 def _reaching(episode: Any, files: Any, size_left: float) -> tuple[float, float]:
     """Where only this much of the catalogue is left: the value per size, and the value left."""
     if size_left <= 0:
@@ -432,12 +434,12 @@ def _reaching(episode: Any, files: Any, size_left: float) -> tuple[float, float]
     return density, file.value_from - density * (file.size_from - size_left)
 
 
-@compiled
+@lean
 def _versus(a: float, b: float) -> float:
     """Compare two amounts on a scale of -1 to 1; 0 where they are equal."""
     return (a - b) / (a + b) if a + b > 0 else 0.0
 
 
-@compiled
+@lean
 def _share(part: float, whole: float) -> float:
     return max(-1.0, min(1.0, part / whole)) if whole > 0 else 0.0

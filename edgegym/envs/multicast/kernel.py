@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from edgegym.common.arrays import BoolArray, FloatArray, IntArray
-from edgegym.common.compiled import compiled
+from edgegym.common.compiled import lean
 from edgegym.envs.dynamics import WAIT
 from edgegym.envs.features import squash
 from edgegym.problems.multicast.bandwidth import added_hz, sampled_task_hz, task_hz
@@ -64,9 +64,10 @@ class State(NamedTuple):
     surplus: FloatArray  # (copies, devices, PRICES, PRICES) of later tasks, at those prices
     worth: FloatArray  # (copies, devices, 4) of what each route would leave of the budgets
     routes: IntArray  # (copies, tasks, devices)
+    nets: FloatArray  # (2, 3) scratch
 
 
-@compiled
+@lean
 def step(
     state: tuple[Any, ...],
     actions: IntArray,
@@ -77,7 +78,7 @@ def step(
 ) -> None:
     """Act in each episode, and fill in the zeroed outputs."""
     episodes, popularity, input_bps, output_bps, hz_per_bps, orders, requests = state[:7]
-    needs, fair_gain, ahead, left, prices, surplus, worth, routes = state[7:]
+    needs, fair_gain, ahead, left, prices, surplus, worth, routes, nets = state[7:]
     candidates, context, mask = observation
     for i in range(len(actions)):
         episode, devices = episodes[i], episodes[i].devices
@@ -101,7 +102,8 @@ def step(
                 reward[i] = _rewarded_hz(link, f, route, asked)
                 route[k] = choice + 1
                 reward[i] -= _rewarded_hz(link, f, route, asked)
-                left[i, k] -= needs[i, f, k, choice]
+                for budget in range(2):
+                    left[i, k, budget] -= needs[i, f, k, choice, budget]
             else:
                 episode.cursor += 1
                 boundary[i] = episode.cursor == episode.tasks
@@ -116,21 +118,21 @@ def step(
                 add_surplus(surplus[i, k], prices[i, k], fair_gain[i, f, k], needs[i, f, k], -1.0)
                 own = (surplus[i, k], prices[i, k], needs[i, f, k], left[i, k])
                 _value_budgets(worth[i, k], own)
-        task = (needs[i, f], fair_gain[i, f], ahead[i, f], routes[i, f, :devices])
+        task = (needs[i, f], fair_gain[i, f], ahead[i, f], routes[i, f, :devices], nets)
         _observe(link, f, task, left[i], worth[i], (candidates[i], context[i], mask[i]))
 
 
-@compiled
+@lean
 def _rewarded_hz(link: Any, f: int, route: IntArray, requests: IntArray) -> float:
     return sampled_task_hz(link, f, route, requests) if len(requests) else task_hz(link, f, route)
 
 
-@compiled
+@lean
 def _fits(need: FloatArray, left: FloatArray) -> bool:
     return need[0] <= left[0] and need[1] <= left[1]
 
 
-@compiled
+@lean
 def add_surplus(
     surplus: FloatArray, prices: FloatArray, gain: FloatArray, needs: FloatArray, sign: float
 ) -> None:
@@ -143,7 +145,7 @@ def add_surplus(
             surplus[a, b] += sign * max(output, net)
 
 
-@compiled
+@lean
 def all_surplus(
     surplus: FloatArray, prices: FloatArray, gain: FloatArray, needs: FloatArray
 ) -> None:
@@ -153,26 +155,41 @@ def all_surplus(
             add_surplus(surplus[k], prices[k], gain[f, k], needs[f, k], 1.0)
 
 
-@compiled
+@lean
 def _value_budgets(worth: FloatArray, device: Any) -> None:
     """A rough guess at what a device's budgets would save later, as if tasks could be split."""
     surplus, prices, needs, left = device
+    output, stored = max(left[0] - needs[0, 0], 0.0), max(left[0] - needs[1, 0], 0.0)
+    computed = max(left[1] - needs[1, 1], 0.0)
+    worth[:] = np.inf
+    for a in range(len(surplus)):
+        idle, busy = _least(surplus[a], prices[1], left[1]), _least(surplus[a], prices[1], computed)
+        worth[0] = min(worth[0], idle + prices[0, a] * output)
+        worth[1] = min(worth[1], busy + prices[0, a] * stored)
+        worth[2] = min(worth[2], busy + prices[0, a] * left[0])
+        worth[3] = min(worth[3], idle + prices[0, a] * left[0])
     for choice in range(CHOICES + 1):
-        cache, energy = left[0], left[1]
-        if choice < CHOICES:
-            cache, energy = max(cache - needs[choice, 0], 0.0), max(energy - needs[choice, 1], 0.0)
-        least = np.inf
-        for a in range(len(surplus)):
-            for b in range(len(surplus)):
-                least = min(least, surplus[a, b] + prices[0, a] * cache + prices[1, b] * energy)
-        worth[choice] = max(least, 0.0)
+        worth[choice] = max(worth[choice], 0.0)
 
 
-@compiled
+@lean
+def _least(surplus: FloatArray, prices: FloatArray, budget: float) -> float:
+    """It is convex in the price, which falls from the second entry on; the first is 0."""
+    low, high = 1, len(prices) - 1
+    while low < high:
+        middle = (low + high) // 2
+        if surplus[middle + 1] - surplus[middle] <= (prices[middle] - prices[middle + 1]) * budget:
+            low = middle + 1
+        else:
+            high = middle
+    return min(surplus[low] + prices[low] * budget, surplus[0])
+
+
+@lean
 def _observe(
     link: Any, f: int, task: Any, left: FloatArray, worth: FloatArray, outputs: Any
 ) -> None:
-    needs, fair_gain, ahead, route = task
+    needs, fair_gain, ahead, route, nets = task
     candidates, context, mask = outputs
     total_ahead, undecided, alone_left, alone_all = (
         0.0,
@@ -180,7 +197,6 @@ def _observe(
         0.0,
         fair_gain[: len(route), CHOICES].sum(),
     )
-    nets = np.empty((2, CHOICES))
     for k in range(len(route)):
         total_ahead += worth[k, route[k] - 1]
         if route[k] != SENT_OUTPUT:
@@ -194,7 +210,7 @@ def _observe(
             fits = _fits(needs[k, choice], left[k])
             nets[0, choice] = gain - cost if fits else -np.inf
             nets[1, choice] = fair_gain[k, choice] - cost if fits else -np.inf
-        total_ahead += max(nets[1].max(), 0.0)
+        total_ahead += max(nets[1, 0], nets[1, 1], nets[1, 2], 0.0)
         for choice in range(CHOICES):
             if nets[0, choice] == -np.inf:
                 continue

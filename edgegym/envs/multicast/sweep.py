@@ -47,6 +47,7 @@ class RoutingSweep(CompiledSweep):
             surplus=np.zeros((copies, devices, kernel.PRICES, kernel.PRICES)),
             worth=np.zeros((copies, devices, CHOICES + 1)),
             routes=np.zeros((copies, 1, devices), np.int64),
+            nets=np.zeros((2, CHOICES)),
         )
 
     @staticmethod

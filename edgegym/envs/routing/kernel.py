@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from edgegym.common.arrays import BoolArray, FloatArray, IntArray
-from edgegym.common.compiled import compiled
+from edgegym.common.compiled import lean
 from edgegym.envs.dynamics import WAIT
 from edgegym.envs.features import squash
 from edgegym.problems.routing.generator import AMOUNTS
@@ -37,7 +37,7 @@ class State(NamedTuple):
     links: FloatArray  # (copies, 5, senders, receivers)
 
 
-@compiled
+@lean
 def step(
     state: tuple[Any, ...],
     actions: IntArray,
@@ -76,7 +76,7 @@ def step(
             _observe(episode, requests[i, r], offer[i, r], room[i], links[i], outputs)
 
 
-@compiled
+@lean
 def _can_fetch(offer: IntArray, room: IntArray, n: int) -> bool:
     for k in range(len(offer)):  # noqa: SIM110, numba has no generators
         if offer[k] and room[k, n]:
@@ -84,7 +84,7 @@ def _can_fetch(offer: IntArray, room: IntArray, n: int) -> bool:
     return False
 
 
-@compiled
+@lean
 def _observe(
     episode: Any,
     request: IntArray,

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from edgegym.common.arrays import BoolArray, FloatArray, IntArray
-from edgegym.common.compiled import compiled
+from edgegym.common.compiled import compiled, lean
 from edgegym.envs.dynamics import WAIT
 from edgegym.envs.features import squash
 from edgegym.problems.station.fetching import link_packets
@@ -88,7 +88,7 @@ def file_of(state: tuple[Any, ...], i: int) -> tuple[Any, ...]:
     return (*own, links[i], senders[i], left[i, :count])
 
 
-@compiled
+@lean
 def amount_of(action: int, receiver: int, file: tuple[Any, ...]) -> int:
     """The packets that an action stores or fetches; 0 if it is masked."""
     packets, rate, cached, fetched, links, _, left = file
@@ -109,7 +109,7 @@ def amount_of(action: int, receiver: int, file: tuple[Any, ...]) -> int:
     return (part if 1 < part < most else 0) if kind == 1 else int(most > 1)
 
 
-@compiled
+@lean
 def _act(episode: Any, file: tuple[Any, ...], action: int, slots: int) -> float:
     _, rate, cached, fetched, links, _, left = file
     count, n, k, before = len(left), episode.receiver, action // AMOUNTS, episode.saved
@@ -122,7 +122,9 @@ def _act(episode: Any, file: tuple[Any, ...], action: int, slots: int) -> float:
         episode.saved += amount * rate[n] * links[SAVING, k, n]
     elif action == slots - 1 and n == STORING and _may_route(file):
         fetched[:], episode.receiver = 0, 0
-        episode.saved = episode.backhaul_cost * (cached[:count] * rate[:count]).sum()
+        episode.saved = 0.0
+        for k in range(count):
+            episode.saved += episode.backhaul_cost * cached[k] * rate[k]
     elif n != STORING and n + 1 < count:
         episode.receiver += 1
     else:
@@ -141,7 +143,7 @@ def _may_route(file: tuple[Any, ...]) -> bool:
     return cached[:count].max() > 0 and cached[:count].min() < packets
 
 
-@compiled
+@lean
 def _saved(episode: Any, file: tuple[Any, ...], limits: int, keep: bool) -> float:
     """On this file, if each station fetches by its cheapest links within those limits."""
     packets, rate, cached, fetched, links, senders, left = file
@@ -149,6 +151,8 @@ def _saved(episode: Any, file: tuple[Any, ...], limits: int, keep: bool) -> floa
     for n in range(len(left)):
         need, own = packets - cached[n] if rate[n] else 0, episode.backhaul_cost * cached[n]
         for place in range(len(left)):
+            if not (need or keep):
+                break
             k, amount = senders[n, place], 0
             if need and cached[k] and links[SAVING, k, n] > 0:
                 amount = link_packets(links[limits, k, n], rate[n], min(need, cached[k]))
@@ -233,18 +237,19 @@ def _clearing_price(
     return total / (high - max(low, 0.0)) if room else 0.0
 
 
-@compiled
+@lean
 def _horizon(before: IntArray, first: int, room: float) -> int:
     """The file at which this much room runs out; past the last, one that nobody asks for."""
     return int(np.searchsorted(before, before[first] + max(int(room) - 1, 0), side="right")) - 1
 
 
-@compiled
+@lean
 def _observe(episode: Any, file: tuple[Any, ...], prices: FloatArray, outputs: Any) -> None:
     packets, rate, cached, _, links, _, left = file
     candidates, context, mask = outputs
     count, n, room = len(left), episode.receiver, left.sum()
-    lasting_now, best, now = _saved(episode, file, SPARE, False), -1.0, 0.0
+    limited, best, now = links[ROOM, 0, 0] < np.inf, -1.0, 0.0
+    lasting_now = _saved(episode, file, SPARE, False) if limited else 0.0
     for action in range(AMOUNTS * count):
         amount, k, row = amount_of(action, n, file), action // AMOUNTS, candidates[action]
         if not amount:
@@ -255,7 +260,7 @@ def _observe(episode: Any, file: tuple[Any, ...], prices: FloatArray, outputs: A
             continue
         cached[k] += amount
         gain = (_saved(episode, file, ROOM, False) - episode.saved) / amount
-        lasting = (_saved(episode, file, SPARE, False) - lasting_now) / amount
+        lasting = (_saved(episode, file, SPARE, False) - lasting_now) / amount if limited else gain
         cached[k] -= amount
         local, price = episode.backhaul_cost * rate[k], prices[0, k]
         row[0], row[1], row[4] = (
@@ -280,6 +285,6 @@ def _observe(episode: Any, file: tuple[Any, ...], prices: FloatArray, outputs: A
     context[4], context[5] = spare / max(count * (count - 1), 1), n != STORING
 
 
-@compiled
+@lean
 def _versus(gain: float, price: float) -> float:
     return squash(gain - price, (abs(gain) + price) / 3)

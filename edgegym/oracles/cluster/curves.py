@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from edgegym.common.arrays import FloatArray, IntArray
-from edgegym.common.compiled import compiled
+from edgegym.common.compiled import compiled, lean
 from edgegym.problems.cluster.instance import Instance
 
 
@@ -39,7 +39,7 @@ def corners_of(curves: Curves) -> IntArray:
     return np.sort(np.hstack([0 * segments, segments // ranks, -(-segments // ranks)]))
 
 
-@compiled
+@lean
 def file_terms(cached: int, segments: int, slowness: FloatArray) -> tuple[float, float]:
     """The slowness and the miss ratio of one file."""
     left, total = segments, 0.0

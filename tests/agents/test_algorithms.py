@@ -1,0 +1,134 @@
+import json
+
+import gymnasium as gym
+import minari
+import numpy as np
+import pytest
+
+import edgegym
+from edgegym import InputError
+from edgegym.agents import training
+from tests.helpers import LEASING, PRICING, SMALL, TINY_TRAINING, run_episode
+
+BANDWIDTH, STATIONS = "edgegym/Bandwidth-v0", "edgegym/StationCaching-v0"
+QUICK = {"validation": {"instances": 2, "times": 1, "time_limit_s": 1}}
+
+
+def first_and_last_gap(run):
+    history = json.loads((run / "run.json").read_text())["history"]
+    return [next(iter(entry["gaps"].values())) for entry in (history[0], history[-1])]
+
+
+@pytest.mark.parametrize(
+    ("env", "algorithm", "settings"),
+    [
+        (LEASING, "dqn", SMALL),
+        (LEASING, "ppo", SMALL),
+        (BANDWIDTH, "sac", {"files": 20}),
+        (PRICING, "sac", {"stations": 2, "max_units": 2}),
+    ],
+)
+def test_each_algorithm_trains_from_a_config_and_its_agent_comes_back(
+    env, algorithm, settings, tmp_path
+):
+    own = (
+        {"ppo": TINY_TRAINING["ppo"]}
+        if algorithm == "ppo"
+        else {"off_policy": {"learning_starts": 16}}
+    )
+    run = edgegym.train(
+        {"env": env, "algorithm": algorithm, "steps": 256, **own, **QUICK}, tmp_path, **settings
+    )
+    agent, play = edgegym.load_agent(run), gym.make(env, **settings)
+    if env != PRICING:
+        gaps = []
+        for seed in (2_000_000, 2_000_001):
+            objective = run_episode(play, lambda seen: agent.predict(seen)[0], seed)[2]["objective"]
+            assert objective == edgegym.solve(play.instance, run).objective
+            gaps.append(abs(objective / edgegym.solve(play.instance).objective - 1))
+        assert np.mean(gaps) == pytest.approx(first_and_last_gap(run)[1], rel=1e-4)
+    assert agent.predict(play.reset(seed=0)[0])[0] in play.action_space
+
+
+@pytest.mark.parametrize(
+    ("config", "message"),
+    [
+        ({"env": LEASING, "algorithm": "sac"}, "Use maskable-ppo or ppo or dqn"),
+        ({"env": "mec_devices_v0", "algorithm": "dqn"}, "Use ppo"),
+        ({"env": LEASING, "algorithm": "dqn", "ppo": {"copies": 8}}, "ppo has no effect"),
+        ({"env": BANDWIDTH, "clone": {}}, "set policy"),
+        ({"env": LEASING, "policy": {"start_from": STATIONS}}, "plays edgegym/Station"),
+    ],
+)
+def test_a_config_that_cannot_work_is_explained(config, message, tmp_path):
+    with pytest.raises(InputError, match=message):
+        edgegym.train(config | QUICK, tmp_path)
+
+
+def test_cloning_then_fine_tuning_in_groups_beats_the_papers_algorithm(tmp_path):
+    config = {
+        "env": STATIONS,
+        "steps": 3000,
+        "clone": {"instances": 60, "updates": 300},
+        "ppo": {"copies": 32, "group": 8, "learning_rate": 0.0005},
+        **QUICK,
+    }
+    scores = edgegym.run_benchmark(
+        "station", agents=edgegym.train(config, tmp_path / "run"), instances=10
+    ).scores
+    assert scores["run"].gap < 0.7 * scores["cooperative"].gap
+
+
+def test_groups_learn_from_scratch(tmp_path):
+    ppo = {"copies": 128, "group": 8, "batch_size": 256}
+    config = {"env": STATIONS, "steps": 60_000, "ppo": ppo, "validation": {"times": 1}}
+    before, after = first_and_last_gap(edgegym.train(config, tmp_path))
+    assert after < before / 3
+
+
+def test_a_stopped_run_resumes_where_it_was(tmp_path, monkeypatch):
+    watch = training._Monitor.watch
+
+    def interrupt(monitor):
+        if monitor._learner.steps:
+            raise KeyboardInterrupt
+        return watch(monitor)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(training._Monitor, "watch", interrupt)
+        with pytest.raises(KeyboardInterrupt):
+            edgegym.train(TINY_TRAINING, tmp_path)
+    stopped = edgegym.load_agent(tmp_path).network.first_weights()
+    with pytest.raises(InputError, match="another seed"):
+        edgegym.train(TINY_TRAINING, tmp_path, seed=5, resume=True)
+    edgegym.train(TINY_TRAINING, tmp_path, steps=384, resume=True)
+    record = json.loads((tmp_path / "run.json").read_text())
+    assert (record["complete"], record["steps"], record["resumptions"]) == (True, 384, 1)
+    assert [entry["steps"] for entry in record["history"]][:2] == [0, 128]
+    assert 0 < (edgegym.load_agent(tmp_path).network.first_weights() - stopped).abs().max() < 0.05
+
+
+def test_the_best_of_several_episodes_is_no_worse_and_needs_a_known_instance():
+    instances = [edgegym.generate("station-limited", seed) for seed in range(4)]
+    one, best = (
+        np.array([edgegym.solve(i, "pretrained", best_of=n).objective for i in instances])
+        for n in (1, 12)
+    )
+    assert (best <= one).all()
+    assert (best < one).any()
+    with pytest.raises(InputError, match="requests to come"):
+        edgegym.solve(edgegym.generate("routing"), "pretrained", best_of=2)
+
+
+def test_exported_episodes_replay_to_the_solvers_objective(tmp_path):
+    edgegym.export_demonstrations(LEASING, tmp_path, solver="greedy", episodes=2, **SMALL)
+    data, env = minari.MinariDataset(tmp_path / "data"), gym.make(LEASING, **SMALL)
+    assert data.total_episodes == 2
+    for episode, facts in zip(data, data.storage.get_episode_metadata([0, 1]), strict=True):
+        actions = iter(episode.actions)
+        seen, rewards, info = run_episode(env, lambda _, a=actions: next(a), int(facts["seed"]))
+        assert np.array_equal(
+            [one["candidates"] for one in seen], episode.observations["candidates"]
+        )
+        assert rewards == episode.rewards.tolist()
+        assert info["objective"] == edgegym.solve(env.instance, "greedy").objective
