@@ -157,14 +157,14 @@ def test_a_benchmark_reports_regret_and_feeds_any_solver():
 
 
 def test_the_search_learns_to_keep_what_is_dear_to_fetch(tmp_path):
-    family = {"preset": "online-cluster", "files": 20, "period_requests": 20, "refill_requests": 3}
+    family = {"preset": "online-device", "devices": 4, "period_requests": 40, "refill_requests": 3}
     config = {
-        "env": ENV_IDS["online-cluster"],
+        "env": ENV_IDS["online-device"],
         "steps": 0,
         "instances": [family | {"periods": 6, "history": 3}],
-        "policy": {"start_from": ENV_IDS["cluster"]},
+        "policy": {"start_from": ENV_IDS["device"]},
         "search": {"generations": 3, "candidates": 8, "instances": 2},
-        "validation": {"instances": 1},
+        "validation": {"instances": 1, "time_limit_s": 0.1},
     }
     searched = edgegym.train(config, tmp_path / "searched")
     config["search"] |= {"generations": 1, "spread": 1e-9}
