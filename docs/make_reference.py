@@ -20,6 +20,7 @@ DOCS = Path(__file__).parent
 SHOWN = {
     "multicast": {"preset": "multicast-tight"},
     "cluster": {"cluster_size": 4, "backhaul_delay_s": 0.4},
+    "market": {"rounds": 10},
     "device": {"preset": "device-social"},
     "station": {"preset": "station-limited", "station_cache_share": 0.2},
 }
@@ -45,7 +46,9 @@ def play(name, steps):
             observation, _, finished, _, _ = env.step(agent.predict(observation)[0])
             taken += 1
         return env, taken
-    env = import_module(f"edgegym.envs.{ENV_IDS[name]}").env(render_mode="rgb_array")
+    env = import_module(f"edgegym.envs.{ENV_IDS[name]}").env(
+        render_mode="rgb_array", **SHOWN.get(name, {})
+    )
     env.reset(seed=1)
     while not env.terminations[env.agent_selection] and taken < steps:
         env.step(agent[role_of(env.agent_selection)].predict(env.last()[0])[0])
@@ -58,5 +61,5 @@ if __name__ == "__main__":
         (DOCS / "reference" / f"{name}.md").write_text(page(name), "utf-8")
         if "--pictures" in sys.argv:
             steps = play(name, 10**9)[1]
-            env = play(name, steps if name == "market" else 2 * steps // 3)[0]
+            env = play(name, 2 * steps // 3)[0]
             imsave(DOCS / "images" / f"{name}.png", env.render(), pil_kwargs={"optimize": True})

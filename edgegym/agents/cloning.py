@@ -12,8 +12,10 @@ from edgegym.agents.agent import Agent
 from edgegym.agents.config import CloneSettings, TrainingConfig
 from edgegym.agents.network import SetNetwork
 from edgegym.agents.oracle_policy import OraclePolicy
+from edgegym.agents.playing import play_batch
+from edgegym.common.arrays import IntArray
 from edgegym.common.progress import progress_bar
-from edgegym.envs.dynamics import WAIT, dynamics_of
+from edgegym.envs.dynamics import dynamics_of
 from edgegym.problems.api import seeded
 from edgegym.problems.base import Generator
 from edgegym.problems.seeds import cloning_seeds
@@ -83,18 +85,16 @@ def _corrected(agent: Agent, generator: Generator, config: TrainingConfig, seeds
     sweep: Any = dynamics_of(config.env)(len(seeds), generator)
     for copy, seed in enumerate(seeds):
         sweep.start(copy, generator.draw(rng := seeded(seed)), rng)
-    observation, running, lessons = sweep.observe(), np.arange(len(seeds)), []
-    while len(running):
+    lessons = []
+
+    def choose(seen: Any, running: IntArray) -> Any:
         # Steps in a row are much alike, so few are kept.
-        kept = running[rng.random(len(running)) < _KEPT]
-        advice = np.array([sweep.advice(copy, rng) for copy in kept], np.int64)
-        lessons.append(
-            {key: values[kept] for key, values in observation.items()} | {"action": advice}
-        )
-        actions = np.full(len(seeds), WAIT)
-        actions[running] = agent.predict({key: v[running] for key, v in observation.items()})[0]
-        observation, _, finished, _ = sweep.step(actions)
-        running = running[~finished[running]]
+        kept = rng.random(len(running)) < _KEPT
+        advice = np.array([sweep.advice(copy, rng) for copy in running[kept]], np.int64)
+        lessons.append({key: values[kept] for key, values in seen.items()} | {"action": advice})
+        return agent.predict(seen)[0]
+
+    play_batch(sweep, choose)
     return _joined(lessons)
 
 

@@ -15,7 +15,9 @@ from torch import Tensor
 from edgegym.agents.agent import Agent
 from edgegym.agents.config import TrainingConfig
 from edgegym.agents.network import SetNetwork
-from edgegym.envs.dynamics import WAIT, dynamics_of
+from edgegym.agents.playing import play_batch
+from edgegym.common.arrays import IntArray
+from edgegym.envs.dynamics import dynamics_of
 from edgegym.problems.api import seeded
 from edgegym.problems.base import Generator
 
@@ -62,20 +64,18 @@ class GroupLearner:
             instance = self._generator.draw(self._rng)
             for copy in range(first, first + ppo.group):
                 sweep.start(copy, instance, self._rng)
-        observation, running = sweep.observe(), np.arange(ppo.copies)
-        steps, returns = [], np.zeros(ppo.copies)
-        while len(running):
-            seen = {key: torch.from_numpy(values[running]) for key, values in observation.items()}
+        steps = []
+
+        def choose(observation: Any, running: IntArray) -> Any:
+            seen = {key: torch.from_numpy(values) for key, values in observation.items()}
             with torch.no_grad():
                 chances = self.agent.network.logits(seen).softmax(dim=1)
             chosen = chances.multinomial(1)
             taken = {"action": chosen, "chance": chances.gather(1, chosen)[:, 0]}
             steps.append(seen | taken | {"copy": torch.from_numpy(running)})
-            actions = np.full(ppo.copies, WAIT)
-            actions[running] = chosen[:, 0].numpy()
-            observation, rewards, finished, _ = sweep.step(actions)
-            returns += rewards
-            running = running[~finished[running]]
+            return chosen[:, 0].numpy()
+
+        returns = play_batch(sweep, choose)
         rollout = {key: torch.cat([step[key] for step in steps]) for key in steps[0]}
         return rollout, returns.reshape(-1, ppo.group)
 

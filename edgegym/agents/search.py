@@ -11,9 +11,10 @@ import torch
 
 from edgegym.agents.agent import Agent
 from edgegym.agents.config import TrainingConfig
-from edgegym.common.arrays import FloatArray
+from edgegym.agents.playing import play_batch
+from edgegym.common.arrays import FloatArray, IntArray
 from edgegym.common.progress import progress_bar
-from edgegym.envs.dynamics import WAIT, dynamics_of
+from edgegym.envs.dynamics import dynamics_of
 from edgegym.envs.online.sweep import ADDED_FEATURES
 from edgegym.problems.api import seeded
 from edgegym.problems.base import Generator
@@ -59,15 +60,10 @@ def search(agent: Agent, generator: Generator, config: TrainingConfig) -> None:
         weight[:, last - len(mean) : last] += added
 
 
-def _returns(agent: Agent, sweep: Any, gains: FloatArray, shifts: FloatArray) -> FloatArray:
-    observation, running, returns = sweep.observe(), np.arange(len(shifts)), np.zeros(len(shifts))
-    while len(running):
-        seen = {key: values[running] for key, values in observation.items()}
-        shift = seen["candidates"][..., -shifts.shape[1] :] @ shifts[running, :, None]
-        seen["candidates"] += shift * gains
-        actions = np.full(len(shifts), WAIT)
-        actions[running] = agent.predict(seen)[0]
-        observation, rewards, finished, _ = sweep.step(actions)
-        returns += rewards
-        running = running[~finished[running]]
-    return returns
+def _returns(agent: Agent, sweep: Any, gains: Any, shifts: FloatArray) -> FloatArray:
+    def choose(seen: Any, running: IntArray) -> Any:
+        added = seen["candidates"][..., -shifts.shape[1] :]
+        seen["candidates"] += added @ shifts[running, :, None] * gains
+        return agent.predict(seen)[0]
+
+    return play_batch(sweep, choose)

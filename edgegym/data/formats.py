@@ -100,7 +100,7 @@ def _numbered(frame: pl.DataFrame, lines: pl.Series) -> pl.DataFrame:
 
 def text_table(text: Text, sample: list[str]) -> Named | None:
     filled = [line.strip() for line in sample if line.strip()]
-    if filled and re.match(r'\{\s*"', filled[0]):
+    if any(re.match(r'\{\s*"', line) for line in filled[:2]):
         return _json_lines(text, sample)
     if filled and re.fullmatch(r'\[\s*(\{\s*".*|\{?)|\{', filled[0]):
         raise InputError("this is one JSON document. Save it as JSON Lines, with an object a line.")

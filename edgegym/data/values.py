@@ -16,6 +16,7 @@ _NUMBER = re.compile(r"[-+]?[\d\s]+([.,]\d+)*([eE][-+]?\d+)?")
 _DOTTED_DATE = re.compile(r"\d\d?\.\d\d?\.\d{2,4}")
 _PACKED_DATE = r"^(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d([0-2]\d[0-5]\d([0-5]\d)?)?$"
 _UNITS = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9}
+_SHEET_DAYS_AT_1970 = 25_569
 
 _DAYS = ("%Y-%m-%d", "%Y/%m/%d", "%d.%m.%Y", "%d %b %Y", "%d-%b-%Y", "%b %d, %Y")
 _DAYS_IN_DOUBT = ("%d/%m/%Y", "%m/%d/%Y", "%d-%m-%Y", "%m-%d-%Y")
@@ -78,6 +79,8 @@ def parse_times(table: Table, time_format: str | None, role: str = "time") -> Fl
         raise InputError(f"time_format {shown(time_format)} is not a strftime layout.")
     if table.frame[role].dtype == pl.Datetime:
         return (table.frame[role].dt.epoch("us") / 1e6).to_numpy()
+    if time_format == "days":
+        return np.round((parse_numbers(table, role) - _SHEET_DAYS_AT_1970) * 86_400, 3)
     if time_format in _UNITS:
         return parse_numbers(table, role) / _UNITS[time_format]
     if time_format is not None:
@@ -116,6 +119,12 @@ def parse_times(table: Table, time_format: str | None, role: str = "time") -> Fl
 def _in_seconds(table: Table, role: str) -> FloatArray:
     """Since 1973 a count of seconds has been below 1e11, and one of milliseconds above."""
     times = parse_numbers(table, role)
+    like_days = (times % 1).any() or "date" in table.columns[role].casefold()
+    if like_days and times.min() > _SHEET_DAYS_AT_1970 and times.max() < 2 * _SHEET_DAYS_AT_1970:
+        raise InputError(
+            f"{table.path}: a time such as {times[0]:g} could be a spreadsheet's date or seconds. "
+            "Add --set time_format=days or --set time_format=s"
+        )
     steps = np.searchsorted([1e11, 1e14, 1e17], times, side="right")
     complaint = "is in another unit than the first row. Give one, as in --set time_format=ms"
     table.require(pl.Series(steps == steps[0]), role, complaint)

@@ -114,6 +114,8 @@ RULES: dict[str, tuple[str, Callable[..., Answer]]] = {
 
 
 def fed(rule: str, static: str, solver: Solver, name: str) -> Solver:
+    """The online solver that feeds this one, of the static problem, by a rule."""
+
     def prepare(instance: Any) -> None:
         for used in (solver, oracles_of(static)["greedy"]):
             warm_up(used, instance.network)

@@ -123,9 +123,10 @@ def test_sites_come_in_any_format_too(write):
         (csv(lambda t: f"0{t // 10 + 1}/02/2026"), "the day or the month"),
         (csv(lambda t: f"2026010{t // 10 + 1}"), "time_format=%Y%m%d"),
         (csv().replace("500", "-5"), "line 2: size '-5'"),
+        (csv(lambda t: 46_095.5 + t), "time_format=days"),
         ("x" * 200_000, "Is this a table"),
     ],
-    ids=range(15),
+    ids=range(16),
 )
 def test_a_bad_or_ambiguous_file_is_explained(write, content, message):
     with pytest.raises(InputError, match=f"bad.*{message}"):

@@ -7,7 +7,7 @@ from edgegym.common.errors import InputError
 from edgegym.problems.intervals import draw_from
 from edgegym.problems.leasing.networks import Network
 from edgegym.problems.leasing.parameters import PAPER_FILES, Parameters
-from edgegym.problems.popularity import zipf_popularity
+from edgegym.problems.popularity import read_log, zipf_popularity
 
 CATALOGUE_SHARE = 0.5
 MAX_CHOSEN_FILES = 1000
@@ -41,12 +41,7 @@ class LoggedDemand:
     """A log says who asked but not from where, so its users are dealt to covered points."""
 
     def __init__(self, parameters: Parameters) -> None:
-        from edgegym.data.requests import read_requests  # polars is slow to import
-
-        assert parameters.requests is not None
-        log = read_requests(
-            parameters.requests, parameters.request_columns, parameters.span, parameters.time_format
-        )
+        log = read_log(parameters)
         counts = np.bincount(log.items)
         shares = np.cumsum(counts) / len(log.items)
         enough = int(np.searchsorted(shares, CATALOGUE_SHARE)) + 1

@@ -2,8 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from functools import partial
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -11,27 +10,16 @@ from edgegym.common.arrays import BoolArray, FloatArray, IntArray
 from edgegym.common.errors import InputError, shown
 from edgegym.problems import fields
 from edgegym.problems.leasing.regions import Regions
+from edgegym.problems.records import Record
 
 MAX_STATIONS = 10_000
 MAX_FILES = 100_000
 # Their best association takes time cubic in the stations.
 MAX_STATIONS_UNDER_LOG = 2_000
 
-_REQUIRED = (
-    "regions",
-    "demand",
-    "file_size",
-    "unit_size",
-    "max_units",
-    "price",
-    "savings",
-    "hit_value",
-)
-_OPTIONAL = ("closest", "station_positions_m", "radius_m", "file_names")
-
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Instance:
+class Instance(Record):
     """A content provider's leasing problem (CLCP in the paper).
 
     Lists are accepted for the arrays, and the stored form for `regions`. Everything is checked and
@@ -46,8 +34,8 @@ class Instance:
     unit_size: float  # b(MU), in the unit of file_size
     max_units: IntArray  # (stations,) k(m)
     price: FloatArray  # (stations,) rent of a unit, q(m)
-    savings: str = "linear"  # or "log"
-    hit_value: float = 1.0  # c
+    savings: str  # "linear" or "log"
+    hit_value: float  # c
     station_positions_m: FloatArray | None = None  # (stations, 2), only for drawing
     radius_m: float | None = None  # only for drawing
     file_names: tuple[str, ...] | None = None
@@ -55,11 +43,12 @@ class Instance:
     extra: Mapping[str, Any] = field(default_factory=dict)  # the user's own fields, kept as found
 
     def __post_init__(self) -> None:
-        put = partial(object.__setattr__, self)
         if not isinstance(self.savings, str) or self.savings not in ("linear", "log"):
             raise InputError(f"savings is {shown(self.savings)}, but must be 'linear' or 'log'.")
-        put("price", fields.numbers("price", self.price, {"stations": None}))
-        put("file_size", fields.positive_numbers("file_size", self.file_size, {"files": None}))
+        self._put("price", fields.numbers("price", self.price, {"stations": None}))
+        self._put(
+            "file_size", fields.positive_numbers("file_size", self.file_size, {"files": None})
+        )
         for name, count, limit in (
             ("price", self.stations, MAX_STATIONS_UNDER_LOG if self.is_log else MAX_STATIONS),
             ("file_size", self.files, MAX_FILES),
@@ -67,28 +56,28 @@ class Instance:
             if not 1 <= count <= limit:
                 raise InputError(f"{name} has {count:,} entries, but must have 1 to {limit:,}.")
         stations = {"stations in 'price'": self.stations}
-        put("max_units", fields.whole_numbers("max_units", self.max_units, stations))
-        put("unit_size", float(fields.positive_numbers("unit_size", self.unit_size, {})))
-        put("hit_value", float(fields.numbers("hit_value", self.hit_value, {})))
+        self._put("max_units", fields.whole_numbers("max_units", self.max_units, stations))
+        self._put("unit_size", float(fields.positive_numbers("unit_size", self.unit_size, {})))
+        self._put("hit_value", float(fields.numbers("hit_value", self.hit_value, {})))
         if self.file_size.sum() / self.unit_size > 2**53:
             raise InputError(f"unit_size is {self.unit_size:g}: the files fill over 2^53 units.")
         if not isinstance(self.regions, Regions):
-            put("regions", Regions.from_list(self.regions))
+            self._put("regions", Regions.from_list(self.regions))
         self._check_links()
         axes = {"regions": len(self.regions), "files in 'file_size'": self.files}
-        put("demand", fields.numbers("demand", self.demand, axes))
+        self._put("demand", fields.numbers("demand", self.demand, axes))
 
         if self.closest is not None:
-            put("closest", self._checked_closest())
+            self._put("closest", self._checked_closest())
         if self.station_positions_m is not None:
             name, axes = "station_positions_m", {**stations, "coordinates": 2}
-            put(name, fields.numbers(name, self.station_positions_m, axes, lowest=None))
+            self._put(name, fields.numbers(name, self.station_positions_m, axes, lowest=None))
         if self.radius_m is not None:
-            put("radius_m", float(fields.positive_numbers("radius_m", self.radius_m, {})))
+            self._put("radius_m", float(fields.positive_numbers("radius_m", self.radius_m, {})))
         if self.file_names is not None:
             if not isinstance(self.file_names, list | tuple) or len(self.file_names) != self.files:
                 raise InputError(f"file_names must list {self.files} names, one for each file.")
-            put("file_names", tuple(map(str, self.file_names)))
+            self._put("file_names", tuple(map(str, self.file_names)))
 
     def _check_links(self) -> None:
         beyond = np.flatnonzero(self.regions.stations >= self.stations)
@@ -141,25 +130,8 @@ class Instance:
     def __repr__(self) -> str:
         return f"<leasing instance of {self.stations} stations and {self.files} files>"
 
-    @classmethod
-    def from_dict(cls, data: Mapping[str, Any]) -> Self:
-        extra = fields.other_fields(data, _REQUIRED, _OPTIONAL)
-        return cls(**{key: value for key, value in data.items() if key not in extra}, extra=extra)
-
     def to_dict(self) -> dict[str, Any]:
-        data = {key: getattr(self, key) for key in (*_REQUIRED, *_OPTIONAL)}
-        data = {key: value for key, value in data.items() if value is not None} | {**self.extra}
-        data["regions"] = self.regions.to_list()
-        return {k: v.tolist() if isinstance(v, np.ndarray) else v for k, v in data.items()}
-
-
-def nested_instance(source: Any) -> Instance:
-    """A leasing instance within another one, where it may leave out `format` and `problem`."""
-    if isinstance(source, Instance):
-        return source
-    if not isinstance(source, Mapping):
-        raise InputError(f"expected a leasing instance, found {shown(source)}.")
-    return Instance.from_dict({k: v for k, v in source.items() if k not in ("format", "problem")})
+        return super().to_dict() | {"regions": self.regions.to_list()}
 
 
 def check_size(links: int, files: int) -> None:
@@ -171,7 +143,7 @@ def check_size(links: int, files: int) -> None:
 
 
 @dataclass(frozen=True, eq=False)
-class Solution:
+class Solution(Record):
     """Which files each station stores. The units that it leases follow from that."""
 
     problem: ClassVar[str] = "leasing"
@@ -180,12 +152,7 @@ class Solution:
 
     def __post_init__(self) -> None:
         placement = fields.flags("placement", self.placement, {"stations": None, "files": None})
-        object.__setattr__(self, "placement", placement)
-
-    @classmethod
-    def from_dict(cls, data: Mapping[str, Any]) -> Self:
-        fields.other_fields(data, ["placement"])
-        return cls(data["placement"])
+        self._put("placement", placement)
 
     def to_dict(self) -> dict[str, Any]:
         return {"placement": self.placement.astype(np.int8).tolist()}

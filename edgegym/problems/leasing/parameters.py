@@ -6,10 +6,11 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, StrictInt, model_validator
 
-from edgegym.common.settings import Real, Settings, Whole
+from edgegym.common.settings import Real, Whole
 from edgegym.problems.base import Preset
 from edgegym.problems.intervals import Interval, PositiveInterval
 from edgegym.problems.leasing.instance import MAX_FILES, MAX_STATIONS
+from edgegym.problems.popularity import LogParameters
 
 PAPER_RADIUS_M = 1000.0
 PAPER_FILES = 100
@@ -37,14 +38,11 @@ _NEEDS = {
     "users": "sites",
     "site_columns": "sites",
     "user_columns": "users",
-    "request_columns": "requests",
-    "span": "requests",
-    "time_format": "requests",
     "pool_requests": "requests",
 }
 
 
-class Parameters(Settings):
+class Parameters(LogParameters):
     """The defaults are the paper's (section VII-A). docs/leasing.md explains each."""
 
     stations: Annotated[Whole, Field(ge=1, le=MAX_STATIONS)] | None = None
@@ -72,13 +70,9 @@ class Parameters(Settings):
 
     sites: Path | None = None
     users: Path | None = None
-    requests: Path | None = None
-    span: tuple[Real, Real] = (0.0, 1.0)
     pool_requests: bool = False
     site_columns: Columns = Field(default_factory=dict)
     user_columns: Columns = Field(default_factory=dict)
-    request_columns: Columns = Field(default_factory=dict)
-    time_format: str | None = None
 
     @model_validator(mode="after")
     def _no_setting_is_ignored(self) -> Self:
@@ -92,8 +86,6 @@ class Parameters(Settings):
                     raise ValueError(
                         f"{key}, from you or the preset, has no effect beside {source}"
                     )
-        if not 0 <= self.span[0] < self.span[1] <= 1:
-            raise ValueError(f"span is {list(self.span)}, but must be [start, end] within 0..1")
         if self.frequencies > 1 and self.savings != "throughput":
             raise ValueError("frequencies has no effect unless savings is 'throughput'")
         if self.swap_deciles and (self.files or PAPER_FILES) < 10:

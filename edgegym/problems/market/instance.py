@@ -11,7 +11,7 @@ from edgegym.common.arrays import BoolArray, FloatArray, IntArray
 from edgegym.common.errors import InputError, reading, shown, unknown
 from edgegym.problems import fields
 from edgegym.problems.leasing.closest import with_closest
-from edgegym.problems.leasing.instance import Instance, nested_instance
+from edgegym.problems.leasing.instance import Instance
 from edgegym.problems.leasing.objective import units_for
 
 MAX_PLAYERS = 32  # of each role
@@ -167,7 +167,7 @@ def _checked_providers(providers: Any) -> tuple[Instance, ...]:
     checked = []
     for index, provider in enumerate(providers):
         with reading(f"providers[{index}]"):
-            checked.append(with_closest(nested_instance(provider)))
+            checked.append(with_closest(Instance.nested(provider)))
             first, this = map(_network_of, (checked[0], checked[-1]))
             for name in first:
                 if not np.array_equal(first[name], this[name]):
