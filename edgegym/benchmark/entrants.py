@@ -1,9 +1,12 @@
 """The policies that users enter in a benchmark, as solvers or as joint policies."""
 
+import hashlib
+import inspect
 import os
 import re
 import sys
 import tempfile
+import uuid
 from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -12,10 +15,11 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any, NoReturn
 
+import cloudpickle
 import gymnasium as gym
 
 from edgegym.agents.playing import play, play_best_of
-from edgegym.agents.runs import CONFIG, RECORD, WEIGHTS
+from edgegym.agents.runs import CONFIG, RECORD, WEIGHTS, pretrained_folder
 from edgegym.agents.solvers import PRETRAINED, find_solver, load_agent_of
 from edgegym.common.errors import InputError, shown
 from edgegym.common.storage import read_bytes, write_atomically
@@ -95,6 +99,26 @@ def packed(agent: Any) -> Any:
     if isinstance(agent, str | os.PathLike) and os.path.isdir(agent):  # noqa: PTH112, never raises
         return PackedRun.of(Path(agent), CONFIG, RECORD, WEIGHTS)
     return agent
+
+
+def fingerprint(agent: Any, scenario: str) -> str:
+    """Of what the agent is, and not only of its name."""
+    if is_rule(agent):
+        rule, _, solver = agent.partition(":")
+        return rule + fingerprint(packed(solver), scenario.removeprefix("online-"))
+    if isinstance(agent, str) and agent == PRETRAINED:
+        agent = packed(pretrained_folder(scenario))
+    try:
+        if isinstance(agent, PackedRun):
+            content = agent.files[CONFIG] + agent.files[WEIGHTS]
+        elif isinstance(agent, str) and _IMPORT_PATH.fullmatch(agent):
+            content = cloudpickle.dumps(_import(agent))
+            content += inspect.getsource(sys.modules[agent.partition(":")[0]]).encode()
+        else:
+            content = cloudpickle.dumps(agent)
+    except Exception:  # then nothing can tell that it is the same, and no rerun continues
+        return uuid.uuid4().hex
+    return hashlib.sha256(content).hexdigest()
 
 
 @contextmanager

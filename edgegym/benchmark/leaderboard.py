@@ -10,8 +10,8 @@ from edgegym.agents.runs import CONFIG, pretrained_folder
 from edgegym.agents.solvers import PRETRAINED
 from edgegym.benchmark.contests import Plan
 from edgegym.benchmark.results import Report
-from edgegym.benchmark.runner import adjusted_suite
-from edgegym.benchmark.sweeps import scored_once, seed_range, train_all
+from edgegym.benchmark.runner import adjusted_suite, run_plan
+from edgegym.benchmark.sweeps import seed_range, train_all
 from edgegym.benchmark.tables import as_latex, as_markdown, duration, percent
 from edgegym.benchmark.workers import Workers
 from edgegym.common.errors import unknown
@@ -98,7 +98,9 @@ def run_leaderboard(
     runs, reports = train_all(planned, folder / "runs", pool), {}
     for name, suite in chosen.items():
         agents = {_AGENT: [PRETRAINED, *(runs[problems[name], seed] for seed in further)]}
-        reports[name] = scored_once(name, Plan(suite, (), agents, (), 1), folder / name, pool)
+        reports[name] = run_plan(
+            name, Plan(suite, (), agents, (), 1), folder / name, pool, reuse=True
+        )
     board = Leaderboard(reports, folder)
     write_atomically(
         folder / PAGE, as_markdown(board.table()) + "\n\n![Gaps by suite](leaderboard.png)\n"

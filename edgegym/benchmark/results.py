@@ -65,6 +65,7 @@ class Report:
     rows: list[Row]
     varied: bool  # false if every seed, so also those of training, gives the same instance
     complete: bool
+    plan: str  # a hash of the suite, the agents and the solvers, if the report is saved
     notes: list[str]
     versions: dict[str, str]
     folder: Path | None

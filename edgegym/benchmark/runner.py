@@ -1,6 +1,6 @@
 """Scoring every policy on the same unseen instances."""
 
-import hashlib
+import itertools
 import logging
 import threading
 import uuid
@@ -16,10 +16,10 @@ import cloudpickle
 from edgegym.agents.solvers import PRETRAINED, check_best_of, solver_descriptions
 from edgegym.benchmark.cache import digest, solver_version
 from edgegym.benchmark.contests import Plan
-from edgegym.benchmark.entrants import PackedRun, is_rule, named, packed
+from edgegym.benchmark.entrants import fingerprint, is_rule, named, packed
 from edgegym.benchmark.journal import Journal
 from edgegym.benchmark.report import save_report
-from edgegym.benchmark.results import Report, Row
+from edgegym.benchmark.results import RESULTS, Report, Row, load_report
 from edgegym.benchmark.suite import Suite, find_suite
 from edgegym.benchmark.workers import Workers
 from edgegym.common.progress import progress_bar
@@ -28,6 +28,8 @@ from edgegym.common.versions import versions
 from edgegym.problems.api import log_notes, seeded
 from edgegym.problems.families import TEST_SPAN
 from edgegym.problems.seeds import benchmark_seeds
+
+_DRAWS = 30  # that must be alike for a suite to count as one fixed instance
 
 log = logging.getLogger("edgegym")
 
@@ -71,16 +73,24 @@ def adjusted_suite(
     return Suite.checked(dict(suite) | {k: v for k, v in changes.items() if v is not None})
 
 
-def run_plan(name: str, plan: Plan, out: PathLike | None, pool: Workers) -> Report:
+def run_plan(
+    name: str, plan: Plan, out: PathLike | None, pool: Workers, reuse: bool = False
+) -> Report:
+    """With `reuse`, a complete report in `out` is returned if of this plan, else set aside."""
     suite, generator = plan.suite, plan.suite.instances.generator()
     log_notes(generator)
-    first, second = (generator.draw(seeded(seed)).to_dict() for seed in benchmark_seeds(2))
-    plan = replace(plan, seeds=benchmark_seeds(suite.count if first != second else 1))
+    draws = (digest(generator.draw(seeded(seed)).to_dict()) for seed in benchmark_seeds(_DRAWS))
+    first = next(draws)
+    varied = any(other != first for other in draws)
+    plan = replace(plan, seeds=benchmark_seeds(suite.count if varied else 1))
     contest = plan.contest(generator)  # here too, so that a faulty agent is refused at once
     portable = replace(
         plan, entrants={n: [*map(packed, runs)] for n, runs in plan.entrants.items()}
     )
-    journal = Journal(out, digest(_identity(portable), first) if out else "")
+    identity = digest(_identity(portable), first) if out else ""
+    if reuse and out and (saved := _reused(Path(out), identity)):
+        return saved
+    journal = Journal(out, identity)
     score: Any = contest.score
     if not pool.here:
         score = partial(
@@ -96,7 +106,8 @@ def run_plan(name: str, plan: Plan, out: PathLike | None, pool: Workers) -> Repo
             time_limit_s=suite.time_limit_s,
             learned=[name for name, runs in plan.entrants.items() if not is_rule(runs[0])],
             rows=[row for seed in sorted(journal.rows) for row in journal.rows[seed]],
-            varied=first != second,
+            varied=varied,
+            plan=identity,
             complete=complete,
             notes=generator.notes
             + [f"agents: the best of {plan.best_of} episodes"] * (plan.best_of > 1),
@@ -130,23 +141,21 @@ def _absolute(suite: Suite) -> Suite:
     return suite.model_copy(update={"instances": suite.instances.relative_to(Path())})
 
 
+def _reused(folder: Path, identity: str) -> Report | None:
+    if not ((folder / RESULTS).exists() and (report := load_report(folder)).complete):
+        return None
+    if report.plan == identity:
+        return report
+    names = (folder.with_name(f"{folder.name}-before-{n}") for n in itertools.count(1))
+    aside = folder.rename(next(name for name in names if not name.exists()))
+    log.info("The scores in %s were of other agents or settings, and are now in %s.", folder, aside)
+    return None
+
+
 def _identity(plan: Plan) -> list[Any]:
     """Two plans with the same one give the same rows."""
-
-    def of_agent(agent: Any) -> str:
-        if isinstance(agent, str):
-            return agent
-        try:
-            content = (
-                b"".join(agent.files.values())
-                if isinstance(agent, PackedRun)
-                else cloudpickle.dumps(agent)
-            )
-        except Exception:  # then nothing can tell that it is the same, and no rerun continues
-            return uuid.uuid4().hex
-        return hashlib.sha256(content).hexdigest()
-
-    agents = {name: [*map(of_agent, runs)] for name, runs in plan.entrants.items()}
+    scenario = plan.suite.instances.scenario.name
+    agents = {n: [fingerprint(one, scenario) for one in runs] for n, runs in plan.entrants.items()}
     return [plan.suite.model_dump(), agents, plan.asked, plan.best_of, solver_version()]
 
 

@@ -14,7 +14,7 @@ from edgegym.agents.solvers import PRETRAINED, solver_descriptions
 from edgegym.agents.training import train
 from edgegym.benchmark.contests import Plan
 from edgegym.benchmark.entrants import PackedRun, Untrained, named
-from edgegym.benchmark.results import RESULTS, Report, load_report
+from edgegym.benchmark.results import Report
 from edgegym.benchmark.runner import adjusted_suite, run_plan
 from edgegym.benchmark.workers import Workers
 from edgegym.common.errors import InputError, shown
@@ -73,7 +73,7 @@ def run_sweep(
         {n: [runs[n, s] for s in range(seeds)] for n in configs}, solver_descriptions(problem)
     )[0]
     plan = Plan(adjusted, (), {PRETRAINED: [PRETRAINED], **entrants}, (), 1)
-    return scored_once(suite, plan, Path(out) / "benchmark", pool)
+    return run_plan(suite, plan, Path(out) / "benchmark", pool, reuse=True)
 
 
 def seed_range(seeds: int) -> range:
@@ -115,20 +115,3 @@ def _trained(config: TrainingConfig) -> PackedRun | Untrained:
             return PackedRun.of(train(config.model_dump(exclude_none=True), folder))
         except Exception as error:  # of one run, which must not end the others
             return Untrained(f"{type(error).__name__}: {error}")
-
-
-def scored_once(name: str, plan: Plan, folder: Path, pool: Workers) -> Report:
-    """The report that is there, if it is of this plan and complete."""
-    if (folder / RESULTS).exists() and (report := load_report(folder)).complete:
-        suite, runs = plan.suite, {(row.policy, row.run) for row in report.rows}
-        wanted = {(policy, run) for policy, own in plan.entrants.items() for run in range(len(own))}
-        own = (
-            report.suite,
-            report.settings,
-            report.time_limit_s,
-            report.instances if report.varied else suite.count,
-        )
-        same = own == (name, suite.instances.model_dump(), suite.time_limit_s, suite.count)
-        if same and wanted == {key for key in runs if key[0] in report.learned}:
-            return report
-    return run_plan(name, plan, folder, pool)

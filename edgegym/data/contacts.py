@@ -53,7 +53,7 @@ def contacts_of(
     """Contacts of a pair that overlap, such as one logged by both, count once."""
     if guessed and table.layout.header and not table.layout.by_headings:
         raise unsettled(SCHEMA, "contact_columns", f"{table.path} has {shown(table.layout.header)}")
-    frame, notes = table.frame, [*table.notes]
+    frame, notes = table.frame, list[str]()
     for role in ("first", "second"):
         table.require(frame[role] != "", role, "is empty.")
     table.require(frame["first"] != frame["second"], "first", "is in contact with itself.")
@@ -85,7 +85,7 @@ def contacts_of(
         share=together["time"].to_numpy() / (duration_s or 1),
         rows=frame.height,
         duration_s=duration_s,
-        notes=notes,
+        notes=table.notes + notes,
     )
 
 
@@ -100,6 +100,11 @@ def _ends(
         if role in table.frame.columns and contact_s is None:
             if role == "end":
                 end = parse_times(table, time_format, role)
+            elif time_format in ("ms", "us", "ns") or any("times are" in r for r in table.remarks):
+                raise InputError(
+                    f"{table.path}: the times are not in seconds, so the durations may not be. "
+                    "Give both in seconds, or give each contact's end."
+                )
             else:
                 end = start + parse_numbers(table, role)
             table.require(pl.Series(end >= start), role, "ends the contact before it starts.")

@@ -87,8 +87,11 @@ def _plain(frame: pl.DataFrame) -> pl.DataFrame:
                 f"the column {shown(column.name)} holds {column.dtype}, not plain values."
             )
         if column.dtype in (pl.Datetime, pl.Date):
-            micro = column.dt.epoch("us")
-            column = micro / 1e6 if (micro % 10**6 != 0).any() else micro // 10**6
+            column = column.dt.epoch("us").cast(pl.Datetime("us"))  # in UTC
+        elif column.dtype.is_float():
+            column = column.fill_nan(None)
+        elif column.dtype == pl.Binary:
+            column = column.bin.encode("hex")
         columns.append(column.cast(pl.String, strict=False).fill_null(""))
     return pl.DataFrame(columns)
 

@@ -4,6 +4,7 @@ import csv
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 
 from edgegym.common.errors import InputError, shown, unknown
@@ -66,16 +67,20 @@ def find_layout(sample: list[str], schema: Schema, chosen: Columns, option: str)
         raise InputError("the file has no rows.")
     numbered = [role for role, choice in chosen.items() if isinstance(choice, int)]
     for delimiter, rows in splits.items():
+        headers: list[Layout] = []
         for position, (line, fields) in enumerate(rows[:_MAX_TITLE_ROWS]):
+            if fields[0] == "#" and delimiter == BLANKS and fields[1:]:
+                rows[position] = (line, fields := fields[1:])
             if not _could_be_header(rows, position, delimiter, schema.is_met_by(numbered)):
                 continue
-            columns = _match_headings(fields, schema, chosen, option)
-            if columns is None:
-                continue
-            # One familiar word among others, as in "scary movie", does not make a header.
-            has_numbers = any(map(_is_number, rows[min(position + 1, len(rows) - 1)][1]))
-            if delimiter != BLANKS or len(columns) > 1 or chosen or has_numbers:
-                return Layout(delimiter, _width(fields), line + 1, fields, columns)
+            with suppress(*[InputError] * bool(headers)):  # below a header, that is only data
+                columns = _match_headings(fields, schema, chosen, option)
+                # One familiar word among others, as in "scary movie", does not make a header.
+                has_numbers = any(map(_is_number, rows[min(position + 1, len(rows) - 1)][1]))
+                if columns and (delimiter != BLANKS or len(columns) > 1 or chosen or has_numbers):
+                    headers.append(Layout(delimiter, _width(fields), line + 1, fields, columns))
+        if headers:  # a title such as "File,access.log" has a familiar word too, but fewer
+            return max(headers, key=lambda header: len(header.columns))
     delimiter = _commonest_delimiter(splits)
     return _layout_by_numbers(splits[delimiter], delimiter, schema, chosen, option)
 

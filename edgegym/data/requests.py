@@ -115,7 +115,7 @@ def read_requests(
 ) -> Requests:
     """Read the part of a log between two fractions of its requests, in time order."""
     table = _read(path, columns or {}, ("size", "time") if span == WHOLE_LOG else ("size",))
-    frame, notes = table.frame, table.notes
+    frame, notes = table.frame, list[str]()
     rows = np.arange(frame.height)
     if span != WHOLE_LOG:
         times = parse_times(table, time_format) if "time" in frame.columns else None
@@ -138,7 +138,7 @@ def read_requests(
     order_of_rows = np.argsort(items * (users.max() + 1) + users)
     items, users, anonymous = items[order_of_rows], users[order_of_rows], anonymous[order_of_rows]
     users[anonymous] = users.max() + 1 + np.arange(anonymous.sum())
-    return Requests(items, (np.bincount(users) > 0).cumsum()[users] - 1, names, notes)
+    return Requests(items, (np.bincount(users) > 0).cumsum()[users] - 1, names, table.notes + notes)
 
 
 def _read(path: PathLike, columns: Columns, unused: tuple[str, ...]) -> Table:

@@ -84,6 +84,10 @@ class Source:
         skipped = {cause: count for cause, count in skipped.items() if count}
         if "title" in skipped:
             remarks.append(f"the title begins {shown(self._above(layout)[0].strip())}")
+        if layout.header is None:
+            remarks.append(
+                f"no header: the first row is {shown(self.sample[layout.first_line - 1].strip())}"
+            )
         return Table(self.path, self.format, layout, frame, skipped, remarks)
 
     def _named_rows(self, layout: Layout) -> tuple[pl.DataFrame, dict[str, int]]:
@@ -102,7 +106,10 @@ class Source:
         def keep(block: pl.DataFrame) -> pl.DataFrame:
             if header is not None:
                 same = pl.all_horizontal(pl.col(r) == header[i] for r, i in layout.columns.items())
-                if lines := block.filter(same)["line"].to_list():
+                words = block.filter(pl.all_horizontal(pl.col(*layout.columns).is_in(header)))
+                for line in words.filter(~same)["line"].head(int(len(layout.columns) > 1)):
+                    raise InputError(f"line {line} repeats the header in another order.")
+                if lines := words.filter(same)["line"].to_list():
                     repeats.update(lines)
                     block = block.filter(~same)
             return compact(block, ids)

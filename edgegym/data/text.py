@@ -1,5 +1,6 @@
 """From bytes to lines of text."""
 
+import codecs
 import io
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -38,6 +39,8 @@ def decoded(content: bytes, path: PathLike) -> Text:
         raise not_text
     if encoding == "utf-8-sig" and content.isascii():
         return Text(content, encoding, guessed=False)
+    if encoding == "utf-8-sig":  # files that were joined keep their marks
+        content = content.replace(b"\n" + codecs.BOM_UTF8, b"\n")
     try:
         if "\0" in content.decode(encoding):
             raise not_text

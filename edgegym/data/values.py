@@ -1,6 +1,7 @@
 """Numbers and times, as people write them in tables."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 import polars as pl
@@ -14,7 +15,7 @@ _POINT_GROUPS = r"^[-+]?[1-9]\d{0,2}(\.\d{3})+(,\d*)?$"
 _AMBIGUOUS = "could have a decimal {} or a thousands separator. Remove it, or add a decimal."
 _NUMBER = re.compile(r"[-+]?[\d\s]+([.,]\d+)*([eE][-+]?\d+)?")
 _DOTTED_DATE = re.compile(r"\d\d?\.\d\d?\.\d{2,4}")
-_PACKED_DATE = r"^(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d([0-2]\d[0-5]\d([0-5]\d)?)?$"
+_PACKED_DATE = r"^(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d([0-2]\d([0-5]\d){0,2})?$"
 _UNITS = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9}
 _SHEET_DAYS_AT_1970 = 25_569
 
@@ -77,6 +78,11 @@ def parse_times(table: Table, time_format: str | None, role: str = "time") -> Fl
     text = table.frame[role].head(1000).cast(pl.String)
     if not isinstance(time_format, str | None):
         raise InputError(f"time_format {shown(time_format)} is not a strftime layout.")
+    if "%Z" in (time_format or ""):
+        raise InputError("time_format: a zone's name (%Z) is ambiguous. Use offsets, with %z.")
+    if table.frame[role].dtype == pl.Datetime and "%Y-%d-%m" in (time_format or ""):
+        written = table.frame[role].dt.to_string(str(time_format).replace("%Y-%d-%m", "%Y-%m-%d"))
+        table = replace(table, frame=table.frame.with_columns(written))
     if table.frame[role].dtype == pl.Datetime:
         return (table.frame[role].dt.epoch("us") / 1e6).to_numpy()
     if time_format == "days":
@@ -119,6 +125,9 @@ def parse_times(table: Table, time_format: str | None, role: str = "time") -> Fl
 def _in_seconds(table: Table, role: str) -> FloatArray:
     """Since 1973 a count of seconds has been below 1e11, and one of milliseconds above."""
     times = parse_numbers(table, role)
+    if unit := re.search(r"(?:[\W_]|time|stamp|epoch)([mun]s)\W*$", table.columns[role].casefold()):
+        table.remarks.append(f"times are read as {unit[1]}, by their heading")
+        return times / _UNITS[unit[1]]
     like_days = (times % 1).any() or "date" in table.columns[role].casefold()
     if like_days and times.min() > _SHEET_DAYS_AT_1970 and times.max() < 2 * _SHEET_DAYS_AT_1970:
         raise InputError(

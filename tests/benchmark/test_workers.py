@@ -1,4 +1,5 @@
 import os
+import shutil
 import signal
 from dataclasses import replace
 from functools import partial
@@ -44,6 +45,17 @@ def test_a_sweep_pools_its_seeds_and_a_rerun_repeats_nothing(serial, monkeypatch
     assert sweep(serial.folder.parent, workers=1).rows == serial.rows
     with pytest.raises(InputError, match="another config"):
         sweep(serial.folder.parent, workers=1, steps=128)
+
+
+def test_a_sweep_scores_again_when_its_runs_change_and_keeps_the_old_scores(serial, tmp_path):
+    shutil.copytree(serial.folder.parent, tmp_path / "copy")
+    shutil.copytree(tmp_path / "copy/runs/tiny-seed0", tmp_path / "other")
+    (tmp_path / "other/weights.safetensors").replace(
+        tmp_path / "copy/runs/tiny-seed1/weights.safetensors"
+    )
+    first, second = sweep(tmp_path / "copy", workers=1).by_run("tiny", "objective")
+    assert first.tolist() == second.tolist()
+    assert edgegym.load_report(tmp_path / "copy/benchmark-before-1").rows == serial.rows
 
 
 def test_local_processes_give_the_same_rows(serial, tmp_path):

@@ -72,6 +72,9 @@ FORMS = {
     "milliseconds": csv(lambda t: (START + t) * 1000),
     "decimal-commas": csv(lambda t: f"{START + t},0", ";"),
     "iso": csv(lambda t: moment(t).isoformat()),
+    "metadata": "File,access.log\nExported,today\n" + csv(),
+    "joined": csv().replace("eve", "\ufeff" + ",".join(HEADINGS) + "\neve"),
+    "hash-header": "# " + csv(delimiter=" "),
     "quoted-commas": csv().replace("ann", '"Ann, A."'),
     "zstd": zstandard.compress(csv()[:40].encode()) + zstandard.compress(csv()[40:].encode()),
     "parquet": parquet(),
@@ -92,6 +95,10 @@ def test_every_format_gives_the_same_trace(write, form):
         [0, 10, 30, 30],
         [20, 500, 9],
     )
+
+
+def test_a_heading_gives_the_unit_of_time(write):
+    assert read_trace(write("log", "item,time_ms\na,0\nb,5000\n")).times_s.tolist() == [0, 5]
 
 
 def test_oracle_general(write):
@@ -124,9 +131,10 @@ def test_sites_come_in_any_format_too(write):
         (csv(lambda t: f"2026010{t // 10 + 1}"), "time_format=%Y%m%d"),
         (csv().replace("500", "-5"), "line 2: size '-5'"),
         (csv(lambda t: 46_095.5 + t), "time_format=days"),
+        ("item,user\na,u\nuser,item\nu,a\n", "line 3 repeats the header"),
         ("x" * 200_000, "Is this a table"),
     ],
-    ids=range(16),
+    ids=range(17),
 )
 def test_a_bad_or_ambiguous_file_is_explained(write, content, message):
     with pytest.raises(InputError, match=f"bad.*{message}"):
