@@ -42,9 +42,13 @@ class Record:
         for field in dataclasses.fields(self):
             value = getattr(self, field.name)
             if field.name == "extra":
-                data |= value
+                data |= {key: _plain(own) for key, own in value.items()}
             elif isinstance(value, Record):
                 data[field.name] = value.to_dict()
             elif value is not None or field.default is not None:
-                data[field.name] = value.tolist() if isinstance(value, np.ndarray) else value
+                data[field.name] = _plain(value)
         return data
+
+
+def _plain(value: Any) -> Any:
+    return value.tolist() if isinstance(value, np.ndarray) else value

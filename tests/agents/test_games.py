@@ -101,7 +101,7 @@ class Signals(ParallelEnv):
 def test_independent_ppo_learns_a_policy_for_each_role_of_any_game():
     ppo = {"copies": 16, "n_steps": 24, "batch_size": 64}
     config = TrainingConfig.checked({"env": "leasing_game_v0", "steps": 4000, "ppo": ppo})
-    learner = IndependentPPO(lambda: parallel_to_aec(Signals()), config)
+    learner = IndependentPPO(lambda: parallel_to_aec(Signals()), config, 0)
     learner.learn(Logger(None, []), lambda: None)
     signals = np.float32([[0, 0], [1, 0]])
     assert learner.agent["copier"].predict(signals)[0].tolist() == [0, 1]

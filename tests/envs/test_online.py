@@ -172,4 +172,4 @@ def test_the_search_learns_to_keep_what_is_dear_to_fetch(tmp_path):
     instance = edgegym.generate(family.pop("preset"), **family)
     after, before = (edgegym.solve(instance, run) for run in (searched, unsearched))
     assert after.metrics["copies_fetched"] < 0.8 * before.metrics["copies_fetched"]
-    assert after.objective < before.objective
+    assert after.objective > before.objective

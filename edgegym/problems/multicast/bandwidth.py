@@ -7,7 +7,7 @@ and over the worst channel among them (equations 10 and 11).
 import numpy as np
 
 from edgegym.common.arrays import FloatArray, IntArray
-from edgegym.common.compiled import compiled, lean
+from edgegym.common.compiled import compiled
 from edgegym.problems.multicast.instance import SENT_INPUT, SENT_OUTPUT, Instance
 
 # Popularity and R3, as (tasks, devices); R4; Hz for each bit/s, by device; and the devices from the
@@ -26,7 +26,7 @@ def link_of(instance: Instance) -> Link:
     )
 
 
-@lean
+@compiled
 def output_hz(link: Link, f: int, route: IntArray) -> float:
     """Expected. A device sets the channel if it asks and none with a worse one does."""
     popularity, _, rate_bps, hz_per_bps, by_channel, _ = link
@@ -38,7 +38,7 @@ def output_hz(link: Link, f: int, route: IntArray) -> float:
     return total * rate_bps[f]
 
 
-@lean
+@compiled
 def input_hz(link: Link, f: int, route: IntArray) -> float:
     """Expected. Given who sets the channel, the rate is set by it or by a better one."""
     popularity, rate_bps, _, hz_per_bps, by_channel, by_speed = link
@@ -65,13 +65,13 @@ def input_hz(link: Link, f: int, route: IntArray) -> float:
     return total
 
 
-@lean
+@compiled
 def task_hz(link: Link, f: int, route: IntArray) -> float:
     """Expected, given each device's route for this task."""
     return input_hz(link, f, route) + output_hz(link, f, route)
 
 
-@lean
+@compiled
 def added_hz(link: Link, f: int, route: IntArray, k: int) -> tuple[float, float]:
     """What device k adds to the task on route 3, and on route 4, over needing no transmission."""
     own = route[k]
@@ -83,7 +83,7 @@ def added_hz(link: Link, f: int, route: IntArray, k: int) -> tuple[float, float]
     return with_input - without_input, with_output - without_output
 
 
-@lean
+@compiled
 def sampled_task_hz(link: Link, f: int, route: IntArray, requests: IntArray) -> float:
     """The mean over `requests`, the task that each device asks for in each sample (Problem 3)."""
     _, input_bps, output_bps, hz_per_bps, _, _ = link
