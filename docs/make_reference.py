@@ -20,7 +20,6 @@ DOCS = Path(__file__).parent
 SHOWN = {
     "multicast": {"preset": "multicast-tight"},
     "cluster": {"cluster_size": 4, "backhaul_delay_s": 0.4},
-    "market": {"rounds": 10},
     "device": {"preset": "device-social"},
     "station": {"preset": "station-limited", "station_cache_share": 0.2},
 }
@@ -61,5 +60,5 @@ if __name__ == "__main__":
         (DOCS / "reference" / f"{name}.md").write_text(page(name), "utf-8")
         if "--pictures" in sys.argv:
             steps = play(name, 10**9)[1]
-            env = play(name, 2 * steps // 3)[0]
+            env = play(name, steps if name == "market" else 2 * steps // 3)[0]
             imsave(DOCS / "images" / f"{name}.png", env.render(), pil_kwargs={"optimize": True})

@@ -14,15 +14,21 @@ from edgegym.common.storage import write_atomically, write_json
 from edgegym.oracles.base import OPTIMALITY_TOLERANCE
 from edgegym.plots import gaps
 from edgegym.plots.figures import png_of
+from edgegym.problems.families import TEST_SPAN
 
 PAGE, PICTURE = "report.html", "gaps.png"
+
+
+def _is_unseen(report: Report) -> bool:
+    """One instance is unseen too, if it is the part of a log that training leaves out."""
+    return report.varied or report.settings.get("span", [0])[0] >= TEST_SPAN[0]
 
 
 def title(report: Report) -> str:
     files = ", on your files" if {"sites", "requests", "contacts"} & set(report.settings) else ""
     stopped = "" if report.complete else " (stopped early)"
     plural = "" if report.instances == 1 else "s"
-    kind = "unseen" if report.varied else "fixed"
+    kind = "unseen" if _is_unseen(report) else "fixed"
     return f"{report.suite}{files}: {report.instances} {kind} instance{plural}{stopped}"
 
 
@@ -65,7 +71,7 @@ def table(report: Report, brief: bool = False) -> Table:
 
 def findings(report: Report) -> list[str]:
     lines = [f"The optimum is proven on {report.proven} of {report.instances} instances."]
-    if not report.varied:
+    if not _is_unseen(report):
         lines.append(
             "These settings give one instance for every seed, so an agent may have trained on it. "
             "Give a parameter a range to vary it, as in --set 'KEY=[low, high]'."

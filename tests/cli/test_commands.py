@@ -74,8 +74,8 @@ def test_the_demo_shows_the_agent_beside_the_oracles(command, monkeypatch, tmp_p
     assert code == 0
     for policy in ("agent", "exact", "greedy", "geo", "mpc", "random"):
         assert f"\n{policy} " in out
-    assert out.endswith("Report: runs/demo-2/benchmark/report.md\n")
-    assert (tmp_path / "runs/demo-2/benchmark/report.md").is_file()
+    assert out.endswith("Report: runs/demo-2/benchmark/report.html\n")
+    assert (tmp_path / "runs/demo-2/benchmark/report.html").is_file()
 
 
 @pytest.mark.parametrize(
