@@ -47,7 +47,8 @@ def export_demonstrations(
     env = gym.make(env_id, **settings)
     played = demonstrations(env, solver, cloning_seeds(0, episodes), time_limit_s)
     folder = create_folder(out)
-    with tempfile.TemporaryDirectory(dir=folder) as draft:
+    # Minari cannot write to a relative path.
+    with tempfile.TemporaryDirectory(dir=folder.resolve()) as draft:
         storage = MinariStorage.new(
             Path(draft) / "data",
             _storable(env.observation_space),
