@@ -121,22 +121,25 @@ class Relaxation:
         self._columns = np.arange(len(programme.gain), dtype=np.int32)
         self._transposed, self._limits = programme.rows.T.tocsr(), programme.limits
 
-    def solve(self, gain: FloatArray, upper: FloatArray, deadline: float) -> Outcome:
+    def solve(
+        self, gain: FloatArray, upper: FloatArray, deadline: float, lower: FloatArray | None = None
+    ) -> Outcome:
         highs, columns = self._highs, self._columns
+        lower = np.zeros(len(columns)) if lower is None else lower
         if not _set_deadline(highs, deadline):
             return Outcome(None, math.inf)
         gain = np.where(upper > 0, gain, 0.0)
         scale = np.abs(gain).max() / 1000 or 1.0
         highs.changeColsCost(len(columns), columns, gain / scale)
-        highs.changeColsBounds(len(columns), columns, np.zeros(len(columns)), upper)
+        highs.changeColsBounds(len(columns), columns, lower, upper)
         highs.run()
         if highs.getModelStatus() != _STATUS.kOptimal:
             return Outcome(None, math.inf)
         solution = highs.getSolution()
         # Any multipliers of the right sign give a bound, so it rests on no solver's tolerance.
         multipliers = np.abs(solution.row_dual) * scale
-        bound = np.maximum(gain - self._transposed @ multipliers, 0) @ upper
-        bound += multipliers @ self._limits
+        reduced = gain - self._transposed @ multipliers
+        bound = reduced @ np.where(reduced > 0, upper, lower) + multipliers @ self._limits
         return Outcome(np.array(solution.col_value), float(bound))
 
 

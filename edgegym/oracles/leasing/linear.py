@@ -6,12 +6,13 @@ Otherwise one MILP holds all files.
 """
 
 import time
+from typing import Any
 
 import numpy as np
 
-from edgegym.common.arrays import BoolArray
+from edgegym.common.arrays import BoolArray, FloatArray
 from edgegym.oracles.base import OPTIMALITY_TOLERANCE, Answer, Context, share_of_time
-from edgegym.oracles.highs import Outcome, Relaxation, solve_milp
+from edgegym.oracles.highs import Outcome, Programme, Relaxation, solve_milp
 from edgegym.oracles.leasing.bounds import lagrangian_bound
 from edgegym.oracles.leasing.greedy import greedy_placement
 from edgegym.oracles.leasing.incumbent import Incumbent
@@ -26,6 +27,8 @@ from edgegym.problems.leasing.objective import (
 
 # Profit is a difference, so its rounding errors scale with the savings.
 _ROUNDING = 1e-14
+# Setting up one MILP takes about as long as this many warm LPs.
+_SEARCH_NODES = 100
 
 
 def exact_linear(instance: Instance, context: Context) -> Answer:
@@ -68,6 +71,7 @@ class _ByFile:
 
     def __init__(self, one_file: OneFile, coverage: Coverage, start: BoolArray) -> None:
         self._one_file = one_file
+        self._relaxation = Relaxation(one_file.programme(0))
         margins = one_file.profit_alone
         self.placement = start & (margins.T > 0)
         rent = np.einsum("fm,mf->f", one_file.rent, self.placement)
@@ -76,15 +80,18 @@ class _ByFile:
 
     def relax(self, deadline: float) -> None:
         """Solve linear relaxations. Most are whole, which settles their file."""
-        relaxation = Relaxation(self._one_file.programme(0))
         for f in self._open_files():
             if time.perf_counter() > deadline:
                 return
             programme = self._one_file.programme(f)
-            self._record(f, relaxation.solve(programme.gain, programme.upper, deadline))
+            outcome = self._relaxation.solve(programme.gain, programme.upper, deadline)
+            self._record(f, programme, outcome)
 
     def branch(self, deadline: float) -> None:
-        """Solve the other files as MILPs: each in a fair share of the time, then to the end."""
+        """Search the other files briefly, then as MILPs: in a fair share of time, then fully."""
+        for f in self._open_files():
+            if time.perf_counter() < deadline:
+                self._search(f, deadline)
         for fair in (True, False):
             files = self._open_files()
             for done, f in enumerate(files):
@@ -93,18 +100,47 @@ class _ByFile:
                 until = share_of_time(deadline, 1 / (len(files) - done)) if fair else deadline
                 start = self._one_file.values(f, self.placement[:, f])
                 programme = self._one_file.programme(f)
-                self._record(f, solve_milp(programme, until, start, self.bound[f]))
+                self._record(f, programme, solve_milp(programme, until, start, self.bound[f]))
+
+    def _search(self, f: int, deadline: float) -> None:
+        """Branch and bound on the holders, depth first. The bound is the largest of any leaf."""
+        programme, stations = self._one_file.programme(f), len(self.placement)
+        nodes = [(self.bound[f], np.zeros_like(programme.upper), programme.upper)]
+        leaves: list[float] = []
+        for _ in range(_SEARCH_NODES):
+            if not nodes:
+                break
+            bound, lower, upper = nodes.pop()
+            outcome = self._relaxation.solve(programme.gain, upper, deadline, lower)
+            bound = min(bound, outcome.bound)
+            self._offer(f, programme, outcome.x)
+            if outcome.x is None or not _has_gap(bound, self.profit[f]):
+                leaves.append(bound)
+                continue
+            doubt = np.where(lower < upper, np.minimum(outcome.x, 1 - outcome.x), 0)[:stations]
+            if doubt.max() <= 0:
+                leaves.append(bound)
+                continue
+            chosen = np.arange(len(upper)) == doubt.argmax()
+            nodes += [(bound, lower, upper * ~chosen), (bound, lower + chosen, upper)]
+        self.bound[f] = max(leaves + [bound for bound, _, _ in nodes])
 
     def _open_files(self) -> list[int]:
         """Files with a gap left, the most valuable first."""
         order = np.argsort(-self.bound, kind="stable")
-        is_open = self.bound - self.profit > OPTIMALITY_TOLERANCE / 2 * self.bound
-        return order[is_open[order]].tolist()
+        return order[_has_gap(self.bound, self.profit)[order]].tolist()
 
-    def _record(self, f: int, outcome: Outcome) -> None:
+    def _record(self, f: int, programme: Programme, outcome: Outcome) -> None:
         self.bound[f] = min(self.bound[f], outcome.bound)
-        if outcome.x is not None:
-            holders = outcome.x[: len(self.placement)] > 0.5
-            profit = self._one_file.programme(f).gain @ self._one_file.values(f, holders)
+        self._offer(f, programme, outcome.x)
+
+    def _offer(self, f: int, programme: Programme, x: FloatArray | None) -> None:
+        if x is not None:
+            holders = x[: len(self.placement)] > 0.5
+            profit = programme.gain @ self._one_file.values(f, holders)
             if profit > self.profit[f]:
                 self.placement[:, f], self.profit[f] = holders, profit
+
+
+def _has_gap(bound: Any, profit: Any) -> Any:
+    return bound - profit > OPTIMALITY_TOLERANCE / 2 * bound

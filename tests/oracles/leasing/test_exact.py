@@ -36,8 +36,10 @@ def test_exact_matches_brute_force_under_log_savings(data):
 
 
 @pytest.mark.parametrize("seed", range(12))
-def test_exact_matches_brute_force_where_relaxations_are_fractional(seed):
+@pytest.mark.parametrize("nodes", [1, 2, 100])
+def test_exact_matches_brute_force_where_relaxations_are_fractional(seed, nodes, monkeypatch):
     """A region for each pair of stations makes a vertex cover, whose LP takes halves."""
+    monkeypatch.setattr("edgegym.oracles.leasing.linear._SEARCH_NODES", nodes)
     rng = np.random.default_rng(seed)
     pairs = list(itertools.combinations(range(5), 2))
     data = leasing(
