@@ -12,10 +12,12 @@ import gymnasium as gym
 from matplotlib.image import imsave
 
 import edgegym
-from edgegym.envs.games import role_of
-from edgegym.registry import ENV_IDS, GYMNASIUM_IDS
+from edgegym.entries import ENTRIES
+from edgegym.envs.policies import role_of
 
 DOCS = Path(__file__).parent
+ENV_IDS = {entry.name: entry.env_id for entry in ENTRIES}
+GYMNASIUM_IDS = {entry.name for entry in ENTRIES if entry.env}
 # Presets and settings that have more to show than the defaults.
 SHOWN = {
     "multicast": {"preset": "multicast-tight"},

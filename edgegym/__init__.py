@@ -6,16 +6,17 @@ API; each loads on first use, so the import itself brings in neither torch, numb
 
 import logging
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from edgegym.common.errors import InputError, make_printable
-from edgegym.registry import register_environments
+from edgegym.entries import ENTRIES
+from edgegym.registry import load_plugins, register
+from edgegym.registry.kinds import Game, Preset, Problem
 
 if TYPE_CHECKING:
     from edgegym.agents.export import export_demonstrations
-    from edgegym.agents.oracle_policy import OraclePolicy
     from edgegym.agents.runs import load_agent
-    from edgegym.agents.solvers import solve
+    from edgegym.agents.solvers import OraclePolicy, as_policy, policy_solver, solve
     from edgegym.agents.training import train
     from edgegym.benchmark.contents import contents
     from edgegym.benchmark.demo import run_demo
@@ -24,21 +25,35 @@ if TYPE_CHECKING:
     from edgegym.benchmark.results import load_report
     from edgegym.benchmark.runner import run_benchmark
     from edgegym.benchmark.sweeps import run_sweep
+    from edgegym.common.settings import Settings
     from edgegym.data.inspection import inspect
+    from edgegym.envs.episodes import Episode
+    from edgegym.oracles.base import Answer
     from edgegym.oracles.caching.replay import replay
     from edgegym.oracles.cluster import best_cluster_size
     from edgegym.oracles.leasing.buckets import associate
     from edgegym.oracles.multicast.symmetric import symmetric_optimum
     from edgegym.problems.api import evaluate, generate
+    from edgegym.problems.base import Evaluation
     from edgegym.problems.cluster.simulation import simulate_rates
     from edgegym.problems.files import load_instance, save
     from edgegym.problems.multicast.objective import sampled_bandwidth_hz
+    from edgegym.problems.records import Record
 
 __version__ = "0.1.0"
 
 __all__ = [
+    "Answer",
+    "Episode",
+    "Evaluation",
+    "Game",
     "InputError",
     "OraclePolicy",
+    "Preset",
+    "Problem",
+    "Record",
+    "Settings",
+    "as_policy",
     "associate",
     "best_cluster_size",
     "contents",
@@ -49,6 +64,8 @@ __all__ = [
     "load_agent",
     "load_instance",
     "load_report",
+    "policy_solver",
+    "register",
     "replay",
     "reproduce",
     "run_benchmark",
@@ -64,36 +81,40 @@ __all__ = [
 ]
 
 _MODULES = {
-    "OraclePolicy": "agents.oracle_policy",
-    "export_demonstrations": "agents.export",
-    "load_report": "benchmark.results",
-    "run_sweep": "benchmark.sweeps",
-    "load_agent": "agents.runs",
-    "solve": "agents.solvers",
-    "train": "agents.training",
-    "contents": "benchmark.contents",
-    "run_demo": "benchmark.demo",
-    "run_hierarchy": "benchmark.hierarchy",
-    "reproduce": "benchmark.reproduction",
-    "run_benchmark": "benchmark.runner",
-    "inspect": "data.inspection",
-    "replay": "oracles.caching.replay",
-    "associate": "oracles.leasing.buckets",
-    "best_cluster_size": "oracles.cluster",
-    "simulate_rates": "problems.cluster.simulation",
-    "symmetric_optimum": "oracles.multicast.symmetric",
-    "sampled_bandwidth_hz": "problems.multicast.objective",
-    "evaluate": "problems.api",
-    "generate": "problems.api",
-    "load_instance": "problems.files",
-    "save": "problems.files",
+    "agents.export": ["export_demonstrations"],
+    "agents.runs": ["load_agent"],
+    "agents.solvers": ["OraclePolicy", "as_policy", "policy_solver", "solve"],
+    "agents.training": ["train"],
+    "benchmark.contents": ["contents"],
+    "benchmark.demo": ["run_demo"],
+    "benchmark.hierarchy": ["run_hierarchy"],
+    "benchmark.reproduction": ["reproduce"],
+    "benchmark.results": ["load_report"],
+    "benchmark.runner": ["run_benchmark"],
+    "benchmark.sweeps": ["run_sweep"],
+    "common.settings": ["Settings"],
+    "data.inspection": ["inspect"],
+    "envs.episodes": ["Episode"],
+    "oracles.base": ["Answer"],
+    "oracles.caching.replay": ["replay"],
+    "oracles.cluster": ["best_cluster_size"],
+    "oracles.leasing.buckets": ["associate"],
+    "oracles.multicast.symmetric": ["symmetric_optimum"],
+    "problems.api": ["evaluate", "generate"],
+    "problems.base": ["Evaluation"],
+    "problems.cluster.simulation": ["simulate_rates"],
+    "problems.files": ["load_instance", "save"],
+    "problems.multicast.objective": ["sampled_bandwidth_hz"],
+    "problems.records": ["Record"],
 }
 
+if not TYPE_CHECKING:  # so that a type checker finds a misspelt name
 
-def __getattr__(name: str) -> Any:
-    if name not in _MODULES:
+    def __getattr__(name: str) -> object:
+        for module, names in _MODULES.items():
+            if name in names:
+                return getattr(import_module(f"edgegym.{module}"), name)
         raise AttributeError(f"module 'edgegym' has no attribute {name!r}")
-    return getattr(import_module(f"edgegym.{_MODULES[name]}"), name)
 
 
 def __dir__() -> list[str]:
@@ -101,4 +122,6 @@ def __dir__() -> list[str]:
 
 
 logging.getLogger("edgegym").addFilter(make_printable)
-register_environments()
+for _entry in ENTRIES:
+    register(_entry)
+load_plugins()

@@ -10,6 +10,9 @@ import numpy as np
 from hypothesis import strategies as st
 from scipy import optimize
 
+from edgegym.registry import all_entries
+
+ENV_IDS = {name: entry.env_id for name, entry in all_entries().items()}
 ROOT = Path(__file__).parents[1]
 REFERENCE = ROOT / "tests" / "reference"
 ALL_OPTIMA = json.loads((REFERENCE / "optima.json").read_text())

@@ -10,9 +10,8 @@ from pathlib import Path
 
 import pytest
 
-from edgegym.problems.base import get_scenario
-from edgegym.registry import ENV_IDS
-from tests.helpers import ROOT
+from edgegym.registry import get_entry
+from tests.helpers import ENV_IDS, ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -55,6 +54,6 @@ def test_a_reference_page_is_its_environments_docstring(name):
 
 def test_every_parameter_and_preset_is_documented():
     manual = "".join(page.read_text("utf-8") for page in PAGES)
-    scenarios = map(get_scenario, ENV_IDS)
+    scenarios = map(get_entry, ENV_IDS)
     names = [name for each in scenarios for name in (*each.parameters.model_fields, *each.presets)]
     assert [name for name in names if not re.search(f"`(--)?{name}[`=]", manual)] == []

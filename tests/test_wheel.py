@@ -10,12 +10,11 @@ import zipfile
 import pytest
 
 import edgegym
-from edgegym.registry import ENV_IDS
-from tests.helpers import ROOT
+from tests.helpers import ENV_IDS, ROOT
 
 PROGRAM = """
 import json, edgegym
-from edgegym.registry import ENV_IDS
+from tests.helpers import ENV_IDS
 agents = [edgegym.load_agent(env_id).env_id for env_id in ENV_IDS.values()]
 report = edgegym.run_benchmark("bandwidth", "scores", instances=2)
 print(json.dumps([edgegym.__file__, agents, report.scores["pretrained"].objective]))

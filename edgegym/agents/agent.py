@@ -8,10 +8,11 @@ import numpy as np
 import torch
 
 from edgegym.agents.network import SetNetwork
-from edgegym.envs.sweep import Observation
+from edgegym.agents.policies.trained import TrainedAgent
+from edgegym.envs.sequential import Observation
 
 
-class Agent:
+class Agent(TrainedAgent):
     """Acts from observations alone, single or batched, on instances of any size."""
 
     def __init__(self, network: SetNetwork, env_id: str) -> None:

@@ -11,14 +11,15 @@ from torch.nn import functional
 from edgegym.agents.agent import Agent
 from edgegym.agents.config import CloneSettings, TrainingConfig
 from edgegym.agents.network import SetNetwork
-from edgegym.agents.oracle_policy import OraclePolicy
-from edgegym.agents.playing import play_batch
+from edgegym.agents.rollouts import play_batch
+from edgegym.agents.solvers import OraclePolicy
 from edgegym.common.arrays import IntArray
 from edgegym.common.progress import progress_bar
 from edgegym.envs.dynamics import dynamics_of
 from edgegym.problems.api import seeded
 from edgegym.problems.base import Generator
 from edgegym.problems.seeds import cloning_seeds
+from edgegym.registry import entry_of_env
 
 Lesson = dict[str, np.ndarray]  # observations, with the action and any return of each
 _BATCH = 512
@@ -85,7 +86,7 @@ def _lesson(played: Demonstration, config: TrainingConfig) -> Lesson:
 
 def _corrected(agent: Agent, generator: Generator, config: TrainingConfig, seeds: range) -> Lesson:
     """The agent's own states, as a teacher's would show only caches that hindsight has filled."""
-    sweep: Any = dynamics_of(config.env)(len(seeds), generator)
+    sweep: Any = dynamics_of(entry_of_env(config.env))(len(seeds), generator)
     for copy, seed in enumerate(seeds):
         sweep.start(copy, generator.draw(rng := seeded(seed)), rng)
     lessons = []

@@ -12,12 +12,11 @@ from edgegym.common.errors import InputError, reading, shown, unknown
 from edgegym.common.settings import Real, Seed, Settings, Whole
 from edgegym.common.storage import PathLike, check_format, path_from, read_toml
 from edgegym.envs.dynamics import dynamics_of
-from edgegym.envs.games import get_game
-from edgegym.envs.sweep import Sweep
-from edgegym.problems.base import get_scenario
+from edgegym.envs.sequential import SequentialDynamics
 from edgegym.problems.families import TRAINING_SPAN, Family
 from edgegym.problems.suites import find_suite
-from edgegym.registry import ENV_IDS, GAME_IDS, GYMNASIUM_IDS, scenario_of_env
+from edgegym.registry import entry_of_env, env_ids, get_entry, get_game, has_gymnasium_env
+from edgegym.registry.kinds import Game
 
 FORMAT = 1
 # Environments take these, but training does not draw and has its own way to reset.
@@ -127,8 +126,8 @@ class TrainingConfig(Settings):
 
     @property
     def is_sweep(self) -> bool:
-        return scenario_of_env(self.env) not in GAME_IDS and issubclass(
-            dynamics_of(self.env), Sweep
+        return not isinstance(entry_of_env(self.env), Game) and issubclass(
+            dynamics_of(entry_of_env(self.env)), SequentialDynamics
         )
 
     @property
@@ -148,7 +147,7 @@ class TrainingConfig(Settings):
     @model_validator(mode="after")
     def _algorithm_fits_the_actions(self) -> Self:
         fitting = ["maskable-ppo", "ppo", "dqn"] if self.is_sweep else ["ppo", "sac"]
-        fitting = fitting if scenario_of_env(self.env) in GYMNASIUM_IDS else ["ppo"]
+        fitting = fitting if has_gymnasium_env(entry_of_env(self.env)) else ["ppo"]
         if self.algorithm not in (None, *fitting):
             raise ValueError(
                 f"{self.algorithm} does not play {self.env}. Use {' or '.join(fitting)}"
@@ -161,8 +160,8 @@ class TrainingConfig(Settings):
 
     @model_validator(mode="after")
     def _families_fit_the_environment(self) -> Self:
-        problem = scenario_of_env(self.env)
-        if self.ppo.wait and problem not in GAME_IDS:
+        problem = entry_of_env(self.env).name
+        if self.ppo.wait and not isinstance(get_entry(problem), Game):
             raise ValueError(f"ppo.wait is for the roles of a game, and {self.env} has none")
         if not (self.steps or self.clone or self.search):
             raise ValueError("steps must be at least 1, unless there is a clone or a search")
@@ -179,7 +178,7 @@ class TrainingConfig(Settings):
             if used and self.algorithm != "maskable-ppo":
                 raise ValueError(f"{key} is for the set policy, which maskable-ppo trains")
         for family in self.instances:
-            if family.scenario.name != problem:
+            if family.entry.name != problem:
                 raise ValueError(f"{family.preset!r} is not a preset of {self.env}")
         return self
 
@@ -192,7 +191,7 @@ def read_config(path: PathLike) -> TrainingConfig:
         config = TrainingConfig.checked(data)
         families = [family.relative_to(Path(path).parent) for family in config.instances]
     policy = config.policy
-    if policy.start_from not in (None, *ENV_IDS.values()):
+    if policy.start_from not in (None, *env_ids()):
         folder = path_from(Path(path).parent, str(policy.start_from))
         policy = policy.model_copy(update={"start_from": str(folder)})
     return config.model_copy(update={"instances": families, "policy": policy})
@@ -220,8 +219,8 @@ def resolve_config(
                 family.changed({}, TRAINING_SPAN)
     else:
         config = TrainingConfig.checked({"env": os.fspath(source)})
-    name = scenario_of_env(config.env)
-    if name in GAME_IDS and config.ppo.wait is None and not config.is_plain:
+    name = entry_of_env(config.env).name
+    if isinstance(get_entry(name), Game) and config.ppo.wait is None and not config.is_plain:
         ppo = config.ppo.model_copy(update={"wait": dict(get_game(name).wait)})
         config = config.model_copy(update={"ppo": ppo})
 
@@ -236,7 +235,7 @@ def resolve_config(
         families = changed(find_suite(name).instances)
     changes = {
         "steps": config.steps if steps is None else steps,
-        "env": ENV_IDS[name],
+        "env": get_entry(name).env_id,
         "seed": config.seed if seed is None else seed,
         "instances": families,
     }
@@ -244,12 +243,16 @@ def resolve_config(
 
 
 def _check_options(config: TrainingConfig) -> None:
-    name = scenario_of_env(config.env)
-    known = get_game(name).options if name in GAME_IDS else dynamics_of(config.env).options
+    name = entry_of_env(config.env).name
+    known = (
+        get_game(name).options
+        if isinstance(get_entry(name), Game)
+        else dynamics_of(entry_of_env(config.env)).options
+    )
     for key in config.environment_options:
         if key in known:
             continue
-        if key == "preset" or key in get_scenario(name).parameters.model_fields:
+        if key == "preset" or key in get_entry(name).parameters.model_fields:
             raise InputError(f"options.{key} is for the generator. Put it under [[instances]].")
         if not known:
             raise InputError(f"unknown option {shown(key)}: {config.env} takes no [options].")

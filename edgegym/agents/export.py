@@ -16,7 +16,7 @@ from edgegym.common.folders import new_folder
 from edgegym.common.interrupts import saving_on_interrupt, uninterrupted
 from edgegym.common.storage import PathLike
 from edgegym.problems.seeds import MAX_INSTANCES, cloning_seeds
-from edgegym.registry import GYMNASIUM_IDS, scenario_of_env
+from edgegym.registry import entry_of_env, has_gymnasium_env
 
 log = logging.getLogger("edgegym")
 
@@ -42,7 +42,7 @@ def export_demonstrations(
         raise InputError("this needs Minari: pip install 'edgegym[minari]'") from None
     import minari
 
-    if scenario_of_env(env_id) not in GYMNASIUM_IDS:
+    if not has_gymnasium_env(entry_of_env(env_id)):
         raise InputError(f"{env_id} has several agents, and a Minari data set only one.")
     if (
         isinstance(episodes, bool)
@@ -62,7 +62,7 @@ def export_demonstrations(
         )
         name = re.sub(r"\W+", "-", Path(solver).name)
         facts = {"algorithm_name": solver, "description": f"{env_id} with {settings}"}
-        dataset_id = f"edgegym/{scenario_of_env(env_id)}/{name}-v0"
+        dataset_id = f"edgegym/{entry_of_env(env_id).name}/{name}-v0"
         storage.update_metadata(
             {"dataset_id": dataset_id, "minari_version": minari.__version__, **facts}
         )

@@ -15,6 +15,7 @@ from torch import Tensor, nn
 
 from edgegym.agents.agent import one_thread
 from edgegym.agents.config import PolicySettings
+from edgegym.agents.policies.trained import TrainedAgent
 from edgegym.common.errors import InputError
 from edgegym.common.settings import Settings, Whole
 
@@ -120,7 +121,7 @@ class RolePolicy:
         return outputs.clip(-1, 1), state
 
 
-class GameAgent(Mapping[str, RolePolicy]):
+class GameAgent(TrainedAgent, Mapping[str, RolePolicy]):
     """A joint policy, by role. With only one role, it has that role's `predict` itself."""
 
     def __init__(

@@ -15,18 +15,19 @@ from torch import Tensor
 from edgegym.agents.agent import Agent
 from edgegym.agents.config import TrainingConfig
 from edgegym.agents.network import SetNetwork
-from edgegym.agents.playing import play_batch
+from edgegym.agents.rollouts import play_batch
 from edgegym.common.arrays import IntArray
 from edgegym.envs.dynamics import dynamics_of
 from edgegym.problems.api import seeded
 from edgegym.problems.base import Generator
+from edgegym.registry import entry_of_env
 
 
 class GroupLearner:
     def __init__(self, generator: Generator, config: TrainingConfig, first_seed: int) -> None:
         torch.manual_seed(config.seed)
         self._generator, self._config = generator, config
-        sweep_type: Any = dynamics_of(config.env)
+        sweep_type: Any = dynamics_of(entry_of_env(config.env))
         self.dynamics = sweep_type(config.ppo.copies, generator, **config.environment_options)
         self._rng = seeded(first_seed)
         features = len(self.dynamics.candidate_features), len(self.dynamics.context_features)

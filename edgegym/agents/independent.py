@@ -18,7 +18,7 @@ from stable_baselines3.common.logger import Logger
 from edgegym.agents.config import TrainingConfig
 from edgegym.agents.game_agent import GameAgent, RoleShape, Standardiser, policy_settings, split
 from edgegym.common.errors import unknown
-from edgegym.envs.games import role_of
+from edgegym.envs.policies import role_of
 
 
 @dataclass

@@ -12,9 +12,9 @@ from edgegym.agents.cloning import ROUNDS_KEPT, STEPS_KEPT
 from edgegym.agents.config import TrainingConfig
 from edgegym.common.errors import InputError
 from edgegym.common.resources import usable_memory_bytes
-from edgegym.envs.games import get_game
 from edgegym.problems.base import Generator
-from edgegym.registry import GAME_IDS, scenario_of_env
+from edgegym.registry import entry_of_env, get_game
+from edgegym.registry.kinds import Game
 
 _FLOAT_BYTES = 4
 # Beside its observation, a stored step has an action, a reward, a value, an advantage and more.
@@ -53,7 +53,7 @@ def within_memory(config: TrainingConfig, generator: Generator) -> Iterator[None
 
 
 def _needs(config: TrainingConfig, generator: Generator) -> Iterator[Need]:
-    is_game = scenario_of_env(config.env) in GAME_IDS and not config.is_plain
+    is_game = isinstance(entry_of_env(config.env), Game) and not config.is_plain
     seen_bytes = _observation_bytes(config, generator, is_game)
     row_bytes = seen_bytes + _KEPT_LAYERS * config.policy.width * _FLOAT_BYTES
     # Stored steps are copied once, when they are joined or reordered.
@@ -80,7 +80,9 @@ def _needs(config: TrainingConfig, generator: Generator) -> Iterator[Need]:
 def _observation_bytes(config: TrainingConfig, generator: Generator, is_game: bool) -> int:
     if not is_game:
         return _bytes_of(gym.make(config.env, generator=generator).observation_space)
-    game = get_game(scenario_of_env(config.env)).make(generator, **config.environment_options)
+    game = get_game(entry_of_env(config.env).name).turn_env(
+        generator=generator, **config.environment_options
+    )
     return min(_bytes_of(game.observation_space(seat)) for seat in game.possible_agents)
 
 

@@ -8,12 +8,13 @@ from stable_baselines3 import DQN, PPO, SAC
 
 from edgegym.agents.agent import one_thread
 from edgegym.agents.config import TrainingConfig
+from edgegym.agents.policies.trained import TrainedAgent
 from edgegym.common.errors import InputError
 
 ALGORITHMS: dict[str, Any] = {"ppo": PPO, "dqn": DQN, "sac": SAC}
 
 
-class PlainAgent:
+class PlainAgent(TrainedAgent):
     def __init__(self, policy: Any, env_id: str, slots: int) -> None:
         self.network, self.env_id, self.slots = policy, env_id, slots
 

@@ -2,7 +2,7 @@
 
 import json
 import logging
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -18,11 +18,16 @@ class Provenance:
     families: Sequence[Family]
     digests: Mapping[str, str]  # of the files that were read, by the key of `data_files`
 
-    def remarks(self, scored: Family, digests: Mapping[str, str]) -> list[str]:
+    def remarks(
+        self, scored: Family | None, digests: Mapping[str, str], instances: Callable[[], set[str]]
+    ) -> list[str]:
         """Return what a reader of its scores on these instances should know, after its name.
 
-        `digests` are those of the files of `scored`, by setting.
+        `digests` are those of the files of `scored`, by setting. `scored` is None for a user's own
+        instances, and `instances` gives the `digest_of` each scored instance.
         """
+        if scored is None:
+            return []
         scored = scored.relative_to(Path())
         differences = []
         remarks = []

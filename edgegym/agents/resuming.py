@@ -8,7 +8,7 @@ from edgegym.agents import runs
 from edgegym.agents.config import TrainingConfig, read_config
 from edgegym.agents.provenance import data_files, require_same_content
 from edgegym.common.errors import InputError, shown
-from edgegym.registry import ENV_IDS
+from edgegym.registry import env_ids
 
 
 def saved_config(folder: Path) -> TrainingConfig | None:
@@ -18,7 +18,7 @@ def saved_config(folder: Path) -> TrainingConfig | None:
 def input_files(config: TrainingConfig) -> dict[str, Path]:
     """Return the user's files that decide what a run learns."""
     files = data_files(config.instances)
-    if config.policy.start_from not in (None, *ENV_IDS.values()):
+    if config.policy.start_from not in (None, *env_ids()):
         files["policy.start_from"] = Path(str(config.policy.start_from), runs.WEIGHTS)
     return files
 

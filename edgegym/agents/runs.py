@@ -31,7 +31,8 @@ from edgegym.common.versions import versions
 from edgegym.envs.arguments import OneInstance
 from edgegym.envs.dynamics import dynamics_of
 from edgegym.problems.families import Family
-from edgegym.registry import ENV_IDS, GAME_IDS, scenario_of_env
+from edgegym.registry import entry_of_env, env_ids
+from edgegym.registry.kinds import Game
 
 FORMAT = 1
 CONFIG, RECORD, WEIGHTS, LOGS = "config.toml", "run.json", "weights.safetensors", "tensorboard"
@@ -83,16 +84,15 @@ def save_agent(folder: Path, agent: Any, record: dict[str, Any]) -> None:
     write_json(folder / RECORD, {"format": FORMAT, "versions": versions(), **record})
 
 
-def pretrained_folder(name: str) -> Path:
-    return Path(__file__).parent / "pretrained" / name
-
-
 def load_agent(source: PathLike) -> Any:
     """The agent in a run folder or, given an environment's id, its pretrained agent."""
     folder = Path(source)
-    is_id = str(source).startswith(("edgegym/", "edgegym.envs.")) or source in ENV_IDS.values()
+    is_id = str(source).startswith(("edgegym/", "edgegym.envs.")) or source in env_ids()
     if is_id and not folder.exists():
-        folder = pretrained_folder(scenario_of_env(str(source)))
+        shipped = entry_of_env(str(source)).pretrained
+        if shipped is None:
+            raise InputError(f"{source} has no pretrained agent. Train one, and give its folder.")
+        folder = Path(shipped)
     if folder.suffix == ".zip" and folder.is_file():
         raise InputError(
             f"{source}: opening a Stable-Baselines3 archive runs code, so edgegym does not. "
@@ -125,19 +125,19 @@ def _blank_agent(config: TrainingConfig, record: dict[str, Any]) -> Any:
         slots = _Slots.checked({"slots": record.get("slots")}).slots
         if slots * width > MAX_FILE_BYTES / 256 or slots > 10_000:
             raise InputError("its slots describe a network larger than any file that is read.")
-        is_game = scenario_of_env(config.env) in GAME_IDS
+        is_game = isinstance(entry_of_env(config.env), Game)
         sized = (
-            Family(preset=scenario_of_env(config.env)).generator()
+            Family(preset=entry_of_env(config.env).name).generator()
             if is_game
             else OneInstance(None, slots, {})
         )
-        return blank_agent(config, dynamics_of(config.env)(1, sized).spaces(), slots)
+        return blank_agent(config, dynamics_of(entry_of_env(config.env))(1, sized).spaces(), slots)
     if not config.is_sweep:
         shapes = _Roles.checked({"roles": record.get("roles")}).roles
         if width * sum(s.observations + s.actions for s in shapes.values()) > MAX_FILE_BYTES / 8:
             raise InputError("its roles describe a network larger than any file that is read.")
         policies = {role: blank_policy(shape, config.policy) for role, shape in shapes.items()}
         return GameAgent(policies, shapes, config.env)
-    sweep: Any = dynamics_of(config.env)
+    sweep: Any = dynamics_of(entry_of_env(config.env))
     network = SetNetwork(len(sweep.candidate_features), len(sweep.context_features), width)
     return Agent(network, config.env)

@@ -11,14 +11,15 @@ import torch
 
 from edgegym.agents.agent import Agent
 from edgegym.agents.config import TrainingConfig
-from edgegym.agents.playing import play_batch
+from edgegym.agents.rollouts import play_batch
 from edgegym.common.arrays import FloatArray, IntArray
 from edgegym.common.progress import progress_bar
 from edgegym.envs.dynamics import dynamics_of
-from edgegym.envs.online.sweep import ADDED_FEATURES
+from edgegym.envs.online.dynamics import ADDED_FEATURES
 from edgegym.problems.api import seeded
 from edgegym.problems.base import Generator
 from edgegym.problems.seeds import cloning_seeds
+from edgegym.registry import entry_of_env
 
 _ELITE, _SMOOTHING = 0.25, 0.3
 
@@ -28,7 +29,7 @@ def search(agent: Agent, generator: Generator, config: TrainingConfig) -> None:
     settings = config.search
     assert settings is not None
     count, rng = settings.candidates, seeded(cloning_seeds(config.seed, 1)[0])
-    sweep: Any = dynamics_of(config.env)(count * settings.instances, generator)
+    sweep: Any = dynamics_of(entry_of_env(config.env))(count * settings.instances, generator)
     gains = np.array(
         [dict(sweep.gain_slopes).get(name, 0) for name in sweep.candidate_features], np.float32
     )

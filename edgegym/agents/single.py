@@ -11,11 +11,11 @@ from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import Logger
 
 from edgegym.agents import plain
-from edgegym.agents.adapter import BatchedVecEnv
 from edgegym.agents.agent import Agent
 from edgegym.agents.config import TrainingConfig
 from edgegym.agents.game_agent import GameAgent, RoleShape, policy_settings
 from edgegym.agents.policy import SetPolicy
+from edgegym.envs.adapters.sb3 import BatchedVecEnv
 from edgegym.problems.base import Generator
 
 

@@ -1,23 +1,30 @@
-"""Solvers by name: a problem's oracles, its pretrained agent, or the agent in a run folder."""
+"""Solvers and policies from whatever a user names: an oracle, a function, a model, a run folder."""
 
 import os
-from functools import cache
-from pathlib import Path
-from typing import Any
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cache, partial
+from typing import Any, TypeAlias
 
 import gymnasium as gym
 
-from edgegym.agents.playing import play, play_best_of
-from edgegym.agents.provenance import Provenance
+from edgegym.agents.policies.following import SolverPolicy
+from edgegym.agents.policies.playing import MakeEnv, playing_solver
+from edgegym.agents.policies.trained import TrainedAgent
 from edgegym.common.errors import InputError, shown, unknown
+from edgegym.common.importing import import_object, is_import_path
 from edgegym.common.storage import PathLike
 from edgegym.envs.arguments import OneInstance
-from edgegym.envs.games import get_game
-from edgegym.oracles.base import Answer, Context, Result, Solver, oracles_of, run_solver
-from edgegym.oracles.online import RULES, fed
-from edgegym.problems.base import get_problem
-from edgegym.problems.files import load_instance
-from edgegym.registry import ENV_IDS, GAME_IDS
+from edgegym.envs.policies import Actor, Policy, PolicyLike
+from edgegym.oracles.base import Result, Solver, run_solver
+from edgegym.oracles.functions import function_solver, oracles_of
+from edgegym.problems.base import Generator
+from edgegym.problems.files import InstanceSource, load_instance
+from edgegym.problems.records import Record
+from edgegym.registry import get_problem
+from edgegym.registry.kinds import Entry, Game, Problem
+
+SolverLike: TypeAlias = PathLike | Solver | Policy | Callable[..., object]
 
 PRETRAINED = "pretrained"
 _MAX_BEST_OF = 100_000
@@ -25,94 +32,190 @@ _PRETRAINED_DESCRIPTION = "The trained agent that ships with edgegym"
 
 
 def solve(
-    instance: Any,
-    solver: PathLike = "exact",
+    instance: InstanceSource,
+    solver: SolverLike = "exact",
     *,
     time_limit_s: float | None = None,
     seed: int = 0,
     best_of: int = 1,
 ) -> Result:
-    """Solve an instance (an object, a dict or a path) with a named solver or a run folder.
+    """Solve an instance, and score the solution with the problem's own `evaluate`.
 
-    At the time limit `exact` returns its best solution and a valid bound; heuristics and agents
-    always finish. The seed is for solvers that draw at random. With `best_of`, an agent also
-    samples episodes, and the best of so many counts.
+    Args:
+        instance: An instance, a dict or a path.
+        solver: A solver's name, a run folder, an object with `predict`, a `policy_solver`, or a
+            function from the instance to a solution; or "module:name" of one of the last three.
+            A function that has a parameter `rng` or `time_limit_s` is given it. It returns a
+            solution, a dict of its fields, its only array, or an `Answer` with a bound.
+        time_limit_s: At this limit `exact` returns its best solution and a valid bound.
+            Heuristics and agents always finish.
+        seed: For solvers that draw at random.
+        best_of: An agent also samples episodes, and the best of so many counts.
+
+    Raises:
+        InputError: If an argument cannot be used, or the solver's solution is infeasible.
     """
-    instance = load_instance(instance)
-    found = find_solver(get_problem(instance.problem).name, solver, check_best_of(best_of))
-    return run_solver(found, instance, time_limit_s, seed)
+    loaded = load_instance(instance)
+    problem = get_problem(loaded.problem)
+    check_best_of(problem, best_of)
+    found = find_solver(problem, solver)
+    if best_of > 1 and not found.learned:
+        raise InputError(f"best_of is for agents, and {name_of(solver)} is none.")
+    return run_solver(found, loaded, time_limit_s, seed, best_of)
 
 
-def check_best_of(count: int) -> int:
+def as_policy(source: PathLike | PolicyLike) -> Actor:
+    """Return an object with Stable-Baselines3's `predict`, which passes on masks where it can.
+
+    Args:
+        source: A function from an observation to an action, an object with `predict`, or
+            "module:name" of either; a run folder; or an environment's id, for its shipped agent.
+    """
+    model = _model_of(source)
+    return model if isinstance(model, Actor) else Actor(model)
+
+
+def policy_solver(policy: PathLike | PolicyLike, make_env: MakeEnv) -> Solver:
+    """Return a solver, for `solve` and `run_benchmark`, that lets a policy play an episode.
+
+    The solution that it builds is scored by `evaluate`, so a changed reward changes no score.
+
+    Args:
+        policy: Anything that `as_policy` takes.
+        make_env: From an instance to the environment that the policy expects, with its wrappers. It
+            may be a Stable-Baselines3 `VecEnv` of one. An environment that would draw instances of
+            its own is reset to the given one. One that is not edgegym's puts the solution into its
+            last `info`, as "solution".
+    """
+    if not callable(make_env):
+        raise InputError(f"make_env is {shown(make_env)}, but must be a function of an instance.")
+    return playing_solver(as_policy(policy), make_env, name_of(policy))
+
+
+class OraclePolicy(SolverPolicy):
+    """Solves each episode's instance, then takes the actions that build that solution.
+
+    Unlike an agent it reads the instance from `env`, single or batched, wrapped or not.
+    The other arguments are those of `solve`. In a seat of a game it plays the best response.
+    """
+
+    def __init__(
+        self,
+        env: object,
+        solver: SolverLike = "exact",
+        *,
+        time_limit_s: float | None = None,
+        seed: int = 0,
+    ) -> None:
+        super().__init__(env, partial(_solver_to_follow, solver), time_limit_s, seed)
+
+
+def _solver_to_follow(solver: SolverLike, entry: Entry) -> Solver | None:
+    if isinstance(entry, Problem):
+        return find_solver(entry, solver)
+    if solver not in ("exact", "oracle"):
+        raise unknown("solver of a seat", solver, ["exact"])
+    return None
+
+
+def check_best_of(entry: Entry, count: int) -> None:
     if isinstance(count, bool) or not isinstance(count, int) or not 1 <= count <= _MAX_BEST_OF:
         raise InputError(f"best_of is {shown(count)}, but must be 1 to {_MAX_BEST_OF:,}.")
-    return count
+    if count > 1 and not isinstance(entry, Problem):
+        raise InputError("best_of is for problems: in a game, nobody may pick among episodes.")
+    if count > 1 and isinstance(entry, Problem) and entry.unfolds:
+        raise InputError(
+            f"best_of does not apply to {entry.name}: picking the best episode would take "
+            "knowledge of the requests to come."
+        )
 
 
-def solver_descriptions(problem: str) -> dict[str, str]:
-    """Or a game's baselines."""
-    oracles = get_game(problem).baselines if problem in GAME_IDS else oracles_of(problem)
-    return {
-        **{name: oracle.description for name, oracle in oracles.items()},
-        PRETRAINED: _PRETRAINED_DESCRIPTION,
-    }
+def solver_descriptions(entry: Entry) -> dict[str, str]:
+    descriptions = {name: solver.description for name, solver in oracles_of(entry.name).items()}
+    if entry.pretrained is not None:
+        descriptions[PRETRAINED] = _PRETRAINED_DESCRIPTION
+    return descriptions
 
 
-def find_solver(problem: str, name: PathLike, best_of: int = 1) -> Solver:
-    if best_of > 1:
-        get_problem(problem).check_best_of()
-    if isinstance(name, str) and name in oracles_of(problem):
-        if best_of > 1:
-            raise InputError(f"best_of is for agents, and {name} is none.")
-        return oracles_of(problem)[name]
-    if name == PRETRAINED:
-        return _pretrained(problem, best_of)
-    if isinstance(name, str | os.PathLike) and os.path.exists(name):  # noqa: PTH110, never raises
-        return _agent_solver(problem, Path(name).absolute(), f"The agent in {name}", best_of)
-    static, (rule, _, inner) = problem.removeprefix("online-"), str(name).partition(":")
-    if static != problem and rule in RULES and inner:
-        return fed(rule, static, find_solver(static, inner), inner)
-    raise unknown("solver or run folder", name, solver_descriptions(problem))
+def name_of(source: object) -> str:
+    """Return what a table calls a solver or a policy that was given no name."""
+    if isinstance(source, str | os.PathLike):
+        return os.path.basename(os.path.realpath(source))  # noqa: PTH119, never raises
+    if isinstance(source, Solver):
+        return source.description
+    return getattr(source, "__name__", type(source).__name__)
+
+
+def find_solver(entry: Entry, source: SolverLike) -> Solver:
+    """Return the solver that `source` is or names. A function is one of an instance."""
+    if isinstance(source, str):
+        if source in oracles_of(entry.name):
+            return oracles_of(entry.name)[source]
+        if source == PRETRAINED and entry.pretrained is not None:
+            return _pretrained(entry)
+        if feeding := entry.feeding(source):
+            return feeding.rule(find_solver(feeding.static, feeding.solver_name))
+    if is_import_path(source):
+        return _solver_of_object(entry, import_object(str(source)))
+    if isinstance(source, str | os.PathLike):
+        if not os.path.exists(source):  # noqa: PTH110, never raises
+            raise unknown("solver or run folder", source, solver_descriptions(entry))
+        return agent_solver(entry, source)
+    return _solver_of_object(entry, source)
+
+
+def _solver_of_object(entry: Entry, source: object) -> Solver:
+    if isinstance(source, Policy):
+        return agent_solver(entry, source)
+    if isinstance(source, type) or not (isinstance(source, Solver) or callable(source)):
+        raise InputError(
+            f"{shown(source)} is no solver. Give a function from an instance to a solution, or "
+            "edgegym.policy_solver(policy, make_env)."
+        )
+    if isinstance(entry, Game) and not entry.has_solutions:
+        raise InputError(f"{entry.name} has no one solution, so it takes agents, and no solvers.")
+    return source if isinstance(source, Solver) else function_solver(source)
 
 
 @cache
-def _pretrained(problem: str, best_of: int) -> Solver:
-    return _agent_solver(problem, ENV_IDS[problem], _PRETRAINED_DESCRIPTION, best_of)
+def _pretrained(entry: Entry) -> Solver:
+    return replace(agent_solver(entry, entry.pretrained), description=_PRETRAINED_DESCRIPTION)
 
 
-def load_agent_of(scenario: str, source: PathLike) -> Any:
-    from edgegym.agents.runs import load_agent  # torch is slow to import
+def agent_solver(entry: Entry, source: object, generator: Generator | None = None) -> Solver:
+    """Return the solver that plays a policy, or a game's joint policy, on the default view.
 
-    return require_environment(scenario, load_agent(source), source)
+    A user's policy plays in one environment of the `generator`, as its network may depend on the
+    shape of the spaces.
+    """
+    agent = _model_of(source)
+    if isinstance(agent, TrainedAgent) and agent.env_id != entry.env_id:
+        name = source if isinstance(source, str | os.PathLike) else name_of(source)
+        raise InputError(f"{name}: this agent plays {agent.env_id}, not {entry.env_id}.")
+    if isinstance(entry, Game):
+        return entry.solver_of(agent)
+    actor = as_policy(agent)
+    if generator is not None and not isinstance(agent, TrainedAgent):
+        env = gym.make(entry.env_id, generator=generator)
+        return playing_solver(actor, lambda instance: env, name_of(source))
+    slots = agent.slots if isinstance(agent, TrainedAgent) else None
+    solver = playing_solver(actor, partial(_fitted_env, entry.env_id, slots), name_of(source))
+    if isinstance(agent, TrainedAgent) and slots is None and get_problem(entry.name).examples:
+        return replace(solver, prepare=None)  # whole episodes on the examples warm torch up too
+    return solver
 
 
-def require_environment(scenario: str, agent: Any, name: object) -> Any:
-    """Return the agent, unless edgegym trained it for another environment."""
-    if (
-        isinstance(getattr(agent, "provenance", None), Provenance)
-        and agent.env_id != ENV_IDS[scenario]
-    ):
-        raise InputError(f"{name}: this agent plays {agent.env_id}, not {ENV_IDS[scenario]}.")
-    return agent
+def _fitted_env(env_id: str, slots: int | None, instance: Record) -> gym.Env:
+    if slots is None:
+        return gym.make(env_id, instance=instance)
+    return gym.make(env_id, generator=OneInstance(instance, slots, {}))
 
 
-def _agent_solver(problem: str, source: PathLike, description: str, best_of: int) -> Solver:
-    agent = load_agent_of(problem, source)
+def _model_of(source: object) -> Any:
+    if is_import_path(source):
+        return import_object(str(source))
+    if isinstance(source, str | os.PathLike):
+        from edgegym.agents.runs import load_agent  # torch is slow to import
 
-    def run(instance: Any, context: Context) -> Answer:
-        # A plain network needs the slots that it trained with.
-        own = (
-            {"generator": OneInstance(instance, agent.slots, {})}
-            if hasattr(agent, "slots")
-            else {"instance": instance}
-        )
-        env = gym.make(agent.env_id, **own)
-        if best_of > 1:
-            return Answer(play_best_of(agent, env, instance, best_of, context.rng))
-        return Answer(play(agent, env, instance))
-
-    def compile_kernel(instance: Any) -> None:
-        gym.make(agent.env_id, instance=instance).reset()
-
-    no_example = hasattr(agent, "slots") or not get_problem(problem).examples
-    return Solver(description, run, prepare=compile_kernel if no_example else None)
+        return load_agent(source)
+    return source

@@ -27,11 +27,11 @@ from edgegym.common.folders import claimed, require_empty
 from edgegym.common.interrupts import interruptible, saving_on_interrupt, uninterrupted
 from edgegym.common.progress import progress_bar
 from edgegym.common.storage import PathLike
-from edgegym.envs.games import get_game
 from edgegym.problems.api import log_notes
 from edgegym.problems.families import Mixture
 from edgegym.problems.seeds import first_training_seed
-from edgegym.registry import GAME_IDS, scenario_of_env
+from edgegym.registry import entry_of_env, get_entry, get_game
+from edgegym.registry.kinds import Game
 
 log = logging.getLogger("edgegym")
 
@@ -108,9 +108,9 @@ def fill_run_folder(config: TrainingConfig, folder: Path, record: Mapping[str, A
 
 
 def learner_of(config: TrainingConfig, mixture: Mixture, first_seed: int) -> Learner:
-    name = scenario_of_env(config.env)
-    if name in GAME_IDS and not config.is_plain:
-        make = partial(get_game(name).make, mixture, **config.environment_options)
+    name = entry_of_env(config.env).name
+    if isinstance(get_entry(name), Game) and not config.is_plain:
+        make = partial(get_game(name).turn_env, generator=mixture, **config.environment_options)
         return IndependentPPO(make, config, first_seed)
     return (GroupLearner if config.ppo.group > 1 else SingleLearner)(mixture, config, first_seed)
 
@@ -126,7 +126,7 @@ def _validations(config: TrainingConfig, mixture: Mixture) -> Sequence[Validatio
     presets = [family.preset for family in config.instances]
     names = [p if presets.count(p) == 1 else f"{p}-{n}" for n, p in enumerate(presets, start=1)]
     families = zip(mixture.generators, names, strict=True)
-    if scenario_of_env(config.env) in GAME_IDS:
+    if isinstance(entry_of_env(config.env), Game):
         return [GameValidation(config, generator, name) for generator, name in families]
     slots = mixture.max_candidates if config.is_plain else 0
     return [SweepValidation(config, generator, name, slots) for generator, name in families]

@@ -6,8 +6,8 @@ from typing import Any
 
 from edgegym.agents.config import OffPolicySettings, PPOSettings, TrainingConfig
 from edgegym.common.settings import Settings
-from edgegym.envs.games import get_game
-from edgegym.registry import GAME_IDS, scenario_of_env
+from edgegym.registry import entry_of_env, get_entry, get_game
+from edgegym.registry.kinds import Game
 
 _OF_THE_CRITIC = ("gamma", "gae_lambda", "target_kl", "n_steps", "cut_returns")
 
@@ -22,8 +22,8 @@ def unused_keys(config: TrainingConfig) -> dict[str, str]:
         for key in keys:
             reasons.setdefault(f"{table}.{key}", reason)
 
-    name = scenario_of_env(config.env)
-    game = get_game(name) if name in GAME_IDS else None
+    name = entry_of_env(config.env).name
+    game = get_game(name) if isinstance(get_entry(name), Game) else None
     if config.is_off_policy:
         add("ppo", PPOSettings.model_fields, f"with {config.algorithm}")
     else:
@@ -40,7 +40,7 @@ def unused_keys(config: TrainingConfig) -> dict[str, str]:
         add("ppo", _OF_THE_CRITIC, "with ppo.group above 1")
     if game is not None:
         add("ppo", ["cut_returns"], "in a game")
-    if game is not None and not game.time_limited:
+    if game is not None and not game.judge.time_limited:
         add("validation", ["time_limit_s"], "in a market, whose payoffs are solved to the end")
     if config.clone is not None and config.clone.rounds:
         add("clone", ["solver", "time_limit_s"], "with clone.rounds, where hindsight teaches")

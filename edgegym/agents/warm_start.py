@@ -10,16 +10,17 @@ from edgegym.agents.search import search
 from edgegym.common.errors import InputError
 from edgegym.envs.dynamics import dynamics_of
 from edgegym.problems.base import Generator
+from edgegym.registry import entry_of_env
 
 
 def load_first_weights(agent: Agent, config: TrainingConfig) -> None:
     """From an agent of the same environment, or of its static form: added features then weigh 0."""
     if (source := config.policy.start_from) is None:
         return
-    other, own = load_agent(source), dynamics_of(config.env)
+    other, own = load_agent(source), dynamics_of(entry_of_env(config.env))
     static = getattr(own, "static_type", None)
     if other.env_id != config.env and not (
-        isinstance(other, Agent) and dynamics_of(other.env_id) is static
+        isinstance(other, Agent) and dynamics_of(entry_of_env(other.env_id)) is static
     ):
         raise InputError(f"policy.start_from: {source} plays {other.env_id}, not {config.env}.")
     weights, wanted = other.network.state_dict(), agent.network.state_dict()

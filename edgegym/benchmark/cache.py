@@ -3,27 +3,20 @@
 import hashlib
 import json
 import os
+from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
-from typing import Any, NamedTuple
 
-import edgegym
 from edgegym.common.errors import InputError
 from edgegym.common.storage import read_json, write_json
 from edgegym.common.versions import versions
-from edgegym.oracles.base import Result, oracles_of, run_solver
-
-
-class Solved(NamedTuple):
-    objective: float
-    bound: float | None
-    optimal: bool
-    seconds: float
-
-    @classmethod
-    def of(cls, result: Result) -> "Solved":
-        return cls(result.objective, result.bound, result.optimal, result.seconds)
+from edgegym.oracles.base import Result
+from edgegym.oracles.judging import Store
+from edgegym.problems.files import digest_of
+from edgegym.problems.records import Record
+from edgegym.registry import is_built_in
+from edgegym.registry.kinds import Entry
 
 
 def cache_folder() -> Path | None:
@@ -33,29 +26,40 @@ def cache_folder() -> Path | None:
     return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "edgegym"
 
 
-def digest(*parts: Any) -> str:
+def digest(*parts: object) -> str:
     return hashlib.sha256(json.dumps(parts, sort_keys=True, default=str).encode()).hexdigest()
 
 
 @cache
 def solver_version() -> str:
     """Of the code itself, so that no change to a cost or a solver can leave a stale optimum."""
-    root, hasher = Path(edgegym.__file__).parent, hashlib.sha256(digest(versions()).encode())
-    for layer in ("common", "problems", "oracles"):
-        for file in sorted((root / layer).rglob("*.py")):
+    hasher = hashlib.sha256(digest(versions()).encode())
+    for layer in ("common", "entries", "problems", "oracles", "envs"):
+        for file in sorted((Path(__file__).parent.parent / layer).rglob("*.py")):
             hasher.update(file.read_bytes())
     return hasher.hexdigest()
 
 
-def solved(name: str, instance: Any, content: str, time_limit_s: float, seed: int) -> Solved:
-    """`content` is the instance's digest. A cache that cannot be read or written is passed over."""
-    folder, key = cache_folder(), digest(content, name, solver_version(), time_limit_s, seed)
-    path = folder and folder / key[:2] / f"{key}.json"
-    with suppress(InputError, TypeError):
-        if path:
-            return Solved(**read_json(path))
-    found = Solved.of(run_solver(oracles_of(instance.problem)[name], instance, time_limit_s, seed))
-    with suppress(InputError):
-        if path:
-            write_json(path, found._asdict())
-    return found
+def store_for(entry: Entry, instance: Record, time_limit_s: float, seed: int) -> Store:
+    """Return the cache of one instance. It keeps what a row needs, and so no solution.
+
+    The solvers of an outside entry always run, as nothing shows that their code is unchanged. A
+    cache that cannot be read or written is passed over.
+    """
+    folder = cache_folder()
+    if folder is None or not is_built_in(entry):
+        return lambda name, run: run()
+    content = digest_of(instance)
+
+    def store(name: str, run: Callable[[], Result]) -> Result:
+        key = digest(entry.name, content, name, solver_version(), time_limit_s, seed)
+        path = folder / key[:2] / f"{key}.json"
+        with suppress(InputError, TypeError):
+            return Result(**read_json(path), solution=None, iterations=[])
+        result = run()
+        kept = {key: getattr(result, key) for key in ("objective", "bound", "optimal", "seconds")}
+        with suppress(InputError):
+            write_json(path, kept | {"metrics": {"nash_conv": result.metrics.get("nash_conv")}})
+        return result
+
+    return store

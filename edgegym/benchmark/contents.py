@@ -1,25 +1,32 @@
 """What edgegym offers, by name."""
 
+from typing import TypedDict
+
 from edgegym.agents.solvers import solver_descriptions
-from edgegym.problems.base import get_scenario
-from edgegym.problems.suites import all_suites
-from edgegym.registry import ENV_IDS
+from edgegym.problems.suites import suites_of
+from edgegym.registry import all_entries, get_entry
 
 
-def contents() -> dict[str, list[dict[str, str]]]:
-    """Environments, presets, solvers and suites, each with its name, problem and description."""
-    found: dict[str, list[dict[str, str]]] = {}
+class Listed(TypedDict):
+    name: str
+    problem: str
+    description: str
 
-    def add(kind: str, problem: str, descriptions: dict[str, str]) -> None:
-        entries = found.setdefault(kind, [])
-        for name, description in descriptions.items():
-            entries.append({"name": name, "problem": problem, "description": description})
 
-    for name, env_id in ENV_IDS.items():
-        problem = get_scenario(name)
-        add("environments", name, {env_id: problem.description})
-        add("presets", name, {key: preset.description for key, preset in problem.presets.items()})
-        add("solvers", name, solver_descriptions(name))
-    for key, suite in all_suites().items():
-        add("suites", suite.instances.scenario.name, {key: suite.description})
+def contents(problem: str | None = None) -> dict[str, list[Listed]]:
+    """Return the "environments", "presets", "solvers" and "suites" of one problem, or of all."""
+    entries = all_entries().values() if problem is None else [get_entry(problem)]
+    found: dict[str, list[Listed]] = {}
+    for entry in entries:
+        descriptions = {
+            "environments": {entry.env_id: entry.description},
+            "presets": {name: preset.description for name, preset in entry.presets.items()},
+            "solvers": solver_descriptions(entry),
+            "suites": {name: suite.description for name, suite in suites_of(entry).items()},
+        }
+        for kind, described in descriptions.items():
+            found.setdefault(kind, []).extend(
+                Listed(name=name, problem=entry.name, description=description)
+                for name, description in described.items()
+            )
     return found

@@ -1,26 +1,26 @@
-"""How one instance is scored: by a problem's solvers, or by a game's joint policies."""
+"""How one instance is scored: every solver answers, and the entry's judge gives each a row."""
 
-import logging
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
-from functools import cache, partial
-from typing import Any
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from pathlib import Path
 
-from edgegym.benchmark.cache import Solved, digest, solved
-from edgegym.benchmark.entrants import Untrained, as_joint_policy, as_solver
+from edgegym.benchmark.cache import store_for
+from edgegym.benchmark.entrants import Lineup
 from edgegym.benchmark.results import Row
-from edgegym.common.errors import InputError, cause_of
+from edgegym.common.errors import cause_of
 from edgegym.common.interrupts import interruptible
 from edgegym.common.progress import progress_bar
-from edgegym.envs.games import Judge, Verdict, get_game
-from edgegym.oracles.base import Solver, oracles_of, run_solver
-from edgegym.oracles.gaps import best_possible, relative_gaps
+from edgegym.envs.sources import GivenGenerator, GivenInstances
+from edgegym.oracles.base import Result, Solver
+from edgegym.oracles.functions import oracles_of
+from edgegym.oracles.judging import Best, relative_gap
 from edgegym.problems.api import seeded
-from edgegym.problems.base import Generator
+from edgegym.problems.files import digest_of
+from edgegym.problems.records import Record
+from edgegym.problems.seeds import benchmark_seeds
 from edgegym.problems.suites import Suite
-from edgegym.registry import GAME_IDS
-
-log = logging.getLogger("edgegym")
+from edgegym.registry.kinds import Entry
 
 
 @dataclass(frozen=True)
@@ -28,99 +28,97 @@ class Plan:
     """All that a worker needs to score any instance."""
 
     suite: Suite
-    seeds: Sequence[int]
-    entrants: Mapping[str, Sequence[Any]]  # by name, one for each training run
-    asked: Sequence[str]  # built-in solvers that would otherwise be left out
-    best_of: int
+    lineup: Lineup
+    best_of: int = 1
+    given: GivenInstances | GivenGenerator | None = None  # in place of the suite's instances
 
-    def contest(self, generator: Generator) -> "ProblemContest | GameContest":
-        is_game = self.suite.instances.scenario.name in GAME_IDS
-        return (GameContest if is_game else ProblemContest)(self, generator)
+    @property
+    def entry(self) -> Entry:
+        return self.suite.instances.entry
 
-
-Attempts = dict[tuple[str, int], Callable[[], Verdict]]
-
-
-def _rows(
-    scenario: str, seed: int, best: float, proven: bool, attempts: Attempts, kept: Sequence[Row]
-) -> list[Row]:
-    """Return a row for each attempt. Those in `kept` are not made again."""
-    earlier = {(row.policy, row.run): row for row in kept}
-    rows = []
-    for (name, run), attempt in attempts.items():
-        if (name, run) in earlier:
-            rows.append(earlier[name, run])
-            continue
-        try:
-            with interruptible():
-                verdict = attempt()
-        except (Exception, SystemExit) as error:  # of the policy, which must not end the benchmark
-            rows.append(Row(name, seed, None, best, proven, None, None, None, run, cause_of(error)))
-            continue
-        gap = float(relative_gaps(scenario, [verdict.objective], [best])[0])
-        figures = (gap, verdict.seconds, verdict.exploitability)
-        rows.append(Row(name, seed, verdict.objective, best, proven, *figures, run))
-    return rows
+    def portable(self) -> "Plan":
+        """Return the plan for a process that has another working folder, or another disk."""
+        instances = self.suite.instances.relative_to(Path())
+        suite = self.suite.model_copy(update={"instances": instances})
+        return replace(self, suite=suite, lineup=self.lineup.portable())
 
 
-class ProblemContest:
-    def __init__(self, plan: Plan, generator: Generator) -> None:
-        problem = plan.suite.instances.scenario.name
-        self._generator, self._time_limit_s = generator, plan.suite.time_limit_s
-        self._oracles = [n for n, s in oracles_of(problem).items() if s.scored or n in plan.asked]
-        self._entrants = {
-            (name, run): as_solver(name, agent, problem, generator, plan.best_of)
-            for name, runs in plan.entrants.items()
-            for run, agent in enumerate(runs)
+class Contest:
+    # So many draws must be alike for a generator to count as one fixed instance.
+    _DRAWS = 30
+
+    def __init__(self, plan: Plan) -> None:
+        self.plan = plan
+        self.generator = plan.given or plan.suite.instances.generator()
+        self.entrants = plan.lineup.solvers(plan.entry, self.generator)
+        self._oracles = {
+            name: solver
+            for name, solver in oracles_of(plan.entry.name).items()
+            if solver.scored or name in plan.lineup.asked
         }
 
-    def score(self, seed: int, kept: Sequence[Row]) -> list[Row]:
-        instance, limit_s = self._generator.draw(seeded(seed)), self._time_limit_s
-        content = digest(instance.problem, instance.to_dict())
-        oracle = cache(lambda name: solved(name, instance, content, limit_s, seed))
+    def instance(self, seed: int) -> Record:
+        if isinstance(self.generator, GivenInstances):
+            return self.generator.instances[self.seeds.index(seed)]
+        return self.generator.draw(seeded(seed))
 
-        def attempt(solver: str | Solver) -> Verdict:
-            if isinstance(solver, str):
-                found = oracle(solver)
-            else:
-                found = Solved.of(run_solver(solver, instance, limit_s, seed))
-            return Verdict(found.objective, found.seconds)
+    @cached_property
+    def is_varied(self) -> bool:
+        """Whether the seed bears on the instance."""
+        if isinstance(self.generator, GivenInstances):
+            return False
+        digests = (digest_of(self.instance(seed)) for seed in benchmark_seeds(self._DRAWS))
+        first = next(digests)
+        return any(other != first for other in digests)
 
-        solvers = {(name, 0): name for name in self._oracles} | self._entrants
-        attempts: Attempts = {key: partial(attempt, solver) for key, solver in solvers.items()}
-        if kept:
-            best, proven = kept[0].best, kept[0].proven
-        else:
-            best, proven = best_possible(oracle("exact")), oracle("exact").optimal
-        return _rows(instance.problem, seed, best, proven, attempts, kept)
+    @cached_property
+    def seeds(self) -> range:
+        if isinstance(self.generator, GivenInstances):
+            return benchmark_seeds(len(self.generator.instances))
+        return benchmark_seeds(self.plan.suite.count if self.is_varied else 1)
 
-
-class GameContest:
-    def __init__(self, plan: Plan, generator: Generator) -> None:
-        if plan.best_of > 1:
-            raise InputError("best_of is for problems: in a game, nobody may pick among episodes.")
-        self._name, self._plan = plan.suite.instances.scenario.name, plan
-        self._game = get_game(self._name)
-        self._learners = {
-            (name, run): as_joint_policy(agent, self._name)
-            for name, runs in plan.entrants.items()
-            for run, agent in enumerate(runs)
-        }
-        self._instances = [generator.draw(seeded(seed)) for seed in plan.seeds]
-        self._baselines: dict[str, Sequence[Any]] = {}
+    @cached_property
+    def _fitted(self) -> dict[str, Solver]:
+        fits = {name: solver.fit for name, solver in self._oracles.items() if solver.fit}
+        if not fits:
+            return {}
+        with progress_bar("Tuning baselines"):
+            instances = [self.instance(seed) for seed in self.seeds]
+            return {name: fit(instances) for name, fit in fits.items()}
 
     def score(self, seed: int, kept: Sequence[Row]) -> list[Row]:
-        if not self._baselines:
-            with progress_bar("Tuning baselines"):
-                for name, baseline in self._game.baselines.items():
-                    self._baselines[name] = baseline.policies(self._instances)
-        index = self._plan.seeds.index(seed)
-        judge = self._game.judge(self._instances[index], seed, self._plan.suite.time_limit_s)
-        policies = {(name, 0): own[index] for name, own in self._baselines.items()} | self._learners
-        attempts: Attempts = {key: partial(_judged, judge, one) for key, one in policies.items()}
-        best, proven = (kept[0].best, kept[0].proven) if kept else (judge.best, judge.proven)
-        return _rows(self._name, seed, best, proven, attempts, kept)
+        """Return a row for each solver. Those in `kept` are not made again."""
+        entry = self.plan.entry
+        instance = self.instance(seed)
+        time_limit_s = self.plan.suite.time_limit_s
+        store = store_for(entry, instance, time_limit_s, seed)
+        judge = entry.judge(entry, instance, seed, time_limit_s, store)
+        attempts = {(name, 0): partial(judge.result_of, name) for name in self._oracles}
+        for name, solver in self._fitted.items():
+            attempts[name, 0] = partial(judge.score, solver)
+        for key, solver in self.entrants.items():
+            attempts[key] = partial(judge.score, solver, self.plan.best_of)
+        best = Best(kept[0].best, kept[0].proven) if kept else judge.best
+        earlier = {(row.policy, row.run): row for row in kept}
+        return [
+            earlier.get((name, run)) or _row(entry, attempt, name, run, seed, best)
+            for (name, run), attempt in attempts.items()
+        ]
 
 
-def _judged(judge: Judge, policy: Any) -> Verdict:
-    return policy.fail() if isinstance(policy, Untrained) else judge.score(policy)
+def _row(
+    entry: Entry, attempt: Callable[[], Result], name: str, run: int, seed: int, best: Best
+) -> Row:
+    blank = Row(name, seed, None, best.objective, best.proven, None, None, run=run)
+    try:
+        with interruptible():
+            result = attempt()
+    except (Exception, SystemExit) as error:  # of one solver, which must not end the benchmark
+        return replace(blank, error=cause_of(error))
+    return replace(
+        blank,
+        objective=result.objective,
+        gap=relative_gap(entry, result.objective, best.objective),
+        seconds=result.seconds,
+        exploitability=result.metrics.get("nash_conv"),
+    )

@@ -1,32 +1,36 @@
-"""The policies that users enter in a benchmark, as solvers or as joint policies."""
+"""What users enter in a benchmark. Each entrant becomes a solver in the process that scores it."""
 
 import hashlib
 import os
-import re
-import sys
 import tempfile
-from collections.abc import Callable, Collection, Iterator, Mapping
-from contextlib import contextmanager
-from dataclasses import dataclass
-from functools import reduce
-from importlib import import_module
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, nullcontext
+from dataclasses import dataclass, replace
+from itertools import count
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import Any, NoReturn, TypeAlias
 
-import gymnasium as gym
-
-from edgegym.agents.playing import play, play_best_of
+from edgegym.agents.policies.trained import TrainedAgent
 from edgegym.agents.provenance import Provenance
-from edgegym.agents.runs import CONFIG, RECORD, WEIGHTS, pretrained_folder, read_provenance
-from edgegym.agents.solvers import PRETRAINED, find_solver, load_agent_of, require_environment
-from edgegym.common.errors import InputError, printable, shown
+from edgegym.agents.runs import CONFIG, RECORD, WEIGHTS, read_provenance
+from edgegym.agents.solvers import (
+    PRETRAINED,
+    SolverLike,
+    agent_solver,
+    find_solver,
+    name_of,
+    solver_descriptions,
+)
+from edgegym.common.errors import InputError, printable, reading, shown
+from edgegym.common.importing import import_object, is_import_path
 from edgegym.common.storage import read_bytes, write_atomically
-from edgegym.oracles.base import Answer, Context, Solver
-from edgegym.oracles.online import RULES
-from edgegym.problems.base import Generator, get_problem
-from edgegym.registry import ENV_IDS
+from edgegym.envs.policies import Policy
+from edgegym.oracles.base import Solver
+from edgegym.problems.base import Generator
+from edgegym.registry.kinds import Entry
 
-_IMPORT_PATH = re.compile(r"\w+(\.\w+)*:\w+(\.\w+)*")
+# One, a list, or a dict by name. In a dict, a list holds one policy's training runs.
+Entries: TypeAlias = SolverLike | Sequence[object] | Mapping[str, object]
 
 
 @dataclass(frozen=True)
@@ -51,158 +55,116 @@ class Untrained:
 
     cause: str
 
-    def fail(self, *_: Any) -> NoReturn:
+    def fail(self, *_: object) -> NoReturn:
         raise InputError(f"its training failed: {self.cause}")
 
 
-def named(agents: Any, built_in: Collection[str]) -> tuple[dict[str, list[Any]], list[str]]:
-    """Each row's training runs, and the built-in policies that are asked for instead.
+@dataclass(frozen=True)
+class Entrant:
+    source: Any  # as the user gave it, a `PackedRun` or `Untrained`
+    is_agent: bool = True  # whether a function takes an observation, and not an instance
 
-    `agents` is one agent, a list, or a dict that names them or lists of their runs.
-    """
-    if isinstance(agents, Mapping) and not hasattr(agents, "predict"):
-        pairs = [(str(name), agent) for name, agent in agents.items()]
-    else:
-        listed = agents if isinstance(agents, list | tuple) else [agents]
-        pairs = [(name_of(agent), agent) for agent in listed]
-    pairs = [(printable(name), agent) for name, agent in pairs]
-    entrants: dict[str, list[Any]] = {}
-    asked = []
-    for name, agent in pairs:
-        runs = list(agent) if isinstance(agent, list | tuple) else [agent]
-        if len(runs) == 1 and isinstance(runs[0], str) and runs[0] in built_in:
-            asked.append(runs[0])
-            continue
-        if not runs:
-            raise InputError(f"the agent {shown(name)} has no runs.")
-        row, repeat = name, 1
-        while row in entrants or row in built_in:
-            repeat += 1
-            row = f"{name} ({repeat})"
-        entrants[row] = runs
-    return entrants, asked
+    def solver(self, entry: Entry, generator: Generator) -> Solver:
+        if isinstance(self.source, Untrained):
+            return Solver("untrained", self.source.fail, warm_up=False, policy=self.source)
+        with self._unpacked() as source:
+            is_named = isinstance(source, str) and (entry.feeding(source) or not self._is_code())
+            if is_named or not self.is_agent:
+                return find_solver(entry, source)
+            loaded = import_object(source) if is_import_path(source) else source
+            if isinstance(loaded, Solver):
+                return find_solver(entry, loaded)
+            return agent_solver(entry, loaded, generator)
 
+    def portable(self) -> "Entrant":
+        if isinstance(self.source, str | os.PathLike) and os.path.isdir(self.source):  # noqa: PTH112
+            return replace(self, source=PackedRun.of(Path(self.source), CONFIG, RECORD, WEIGHTS))
+        return self
 
-def name_of(agent: Any) -> str:
-    if isinstance(agent, str | os.PathLike):
-        return Path(agent).resolve().name
-    return getattr(agent, "__name__", type(agent).__name__)
+    def fingerprint(self, entry: Entry) -> str:
+        """Return a hash of what a run folder holds, or a solver's name.
 
+        Users' code has none. It may load anything, so nothing shows that it is still the same.
+        """
+        source = self.source
+        if isinstance(source, str) and (feeding := entry.feeding(source)):
+            fed = Entrant(feeding.solver_name).fingerprint(feeding.static)
+            return fed and source.partition(":")[0] + fed
+        if self._is_code():
+            return ""
+        packed = Entrant(entry.pretrained if source == PRETRAINED else source).portable().source
+        if isinstance(packed, PackedRun):
+            return hashlib.sha256(packed.files[CONFIG] + packed.files[WEIGHTS]).hexdigest()
+        return str(source)
 
-def is_rule(agent: Any) -> bool:
-    """Whether it names a static solver and what to feed it with."""
-    return isinstance(agent, str) and ":" in agent and agent.partition(":")[0] in RULES
+    def provenance(self, entry: Entry) -> Provenance | None:
+        """Return what it trained on, if edgegym trained it."""
+        source = self.source
+        if isinstance(source, Untrained) or (isinstance(source, str) and entry.feeding(source)):
+            return None
+        if not self._is_code():
+            folder = Path(entry.pretrained if source == PRETRAINED and entry.pretrained else source)
+            return read_provenance(folder) if (folder / WEIGHTS).is_file() else None
+        loaded = import_object(source) if is_import_path(source) else source
+        agent = loaded.policy if isinstance(loaded, Solver) else loaded
+        return agent.provenance if isinstance(agent, TrainedAgent) else None
 
+    def _is_code(self) -> bool:
+        is_data = isinstance(self.source, str | os.PathLike | PackedRun | Untrained)
+        return not is_data or is_import_path(self.source)
 
-def packed(agent: Any) -> Any:
-    if isinstance(agent, str | os.PathLike) and os.path.isdir(agent):  # noqa: PTH112, never raises
-        return PackedRun.of(Path(agent), CONFIG, RECORD, WEIGHTS)
-    return agent
-
-
-def is_users_code(agent: Any) -> bool:
-    """Return whether it is a function or an object, or names one, and so may do anything."""
-    return _is_import_path(agent) or not isinstance(
-        agent, str | os.PathLike | PackedRun | Untrained
-    )
-
-
-def _is_import_path(agent: Any) -> bool:
-    if not (isinstance(agent, str) and _IMPORT_PATH.fullmatch(agent)):
-        return False
-    return not (is_rule(agent) or Path(agent).exists())
-
-
-def fingerprint(agent: Any, scenario: str) -> str:
-    """Return a hash of what a run folder holds, or a solver's name. Users' code has none."""
-    if is_users_code(agent):
-        return ""
-    if is_rule(agent):
-        rule, _, solver = agent.partition(":")
-        return rule + fingerprint(packed(solver), scenario.removeprefix("online-"))
-    if agent == PRETRAINED:
-        agent = packed(pretrained_folder(scenario))
-    if isinstance(agent, PackedRun):
-        return hashlib.sha256(agent.files[CONFIG] + agent.files[WEIGHTS]).hexdigest()
-    return str(agent)
-
-
-def provenance_of(entrant: Any, scenario: str) -> Provenance | None:
-    """Return what it trained on, if edgegym trained it."""
-    if is_users_code(entrant):
-        with _unpacked(entrant) as agent:
-            found = getattr(agent, "provenance", None)
-        return found if isinstance(found, Provenance) else None
-    if isinstance(entrant, Untrained):
-        return None
-    folder = pretrained_folder(scenario) if entrant == PRETRAINED else Path(entrant)
-    return read_provenance(folder) if (folder / WEIGHTS).is_file() else None
-
-
-@contextmanager
-def _unpacked(agent: Any) -> Iterator[Any]:
-    if isinstance(agent, PackedRun):
+    @contextmanager
+    def _unpacked(self) -> Iterator[Any]:
+        if not isinstance(self.source, PackedRun):
+            yield self.source
+            return
         with tempfile.TemporaryDirectory() as folder:
-            agent.write(Path(folder))
+            self.source.write(Path(folder))
             yield Path(folder)
-    elif _is_import_path(agent):
-        yield _import(agent)
-    else:
-        yield agent
 
 
-def as_joint_policy(entrant: Any, game: str) -> Any:
-    with _unpacked(ENV_IDS[game] if entrant == PRETRAINED else entrant) as agent:
-        if isinstance(agent, str | os.PathLike):
-            return load_agent_of(game, agent)
-    return require_environment(game, agent, name_of(entrant))
+@dataclass(frozen=True)
+class Lineup:
+    """The rows that a benchmark has beside those of the entry's own solvers."""
+
+    runs: Mapping[str, Sequence[Entrant]]  # by the name of the row, one for each training run
+    asked: Sequence[str] = ()  # the entry's solvers that would otherwise be left out
+
+    def solvers(self, entry: Entry, generator: Generator) -> dict[tuple[str, int], Solver]:
+        solvers = {}
+        for name, entrants in self.runs.items():
+            for run, entrant in enumerate(entrants):
+                is_path = isinstance(entrant.source, str | os.PathLike)  # which errors name anyway
+                with nullcontext() if is_path else reading(name):
+                    solvers[name, run] = entrant.solver(entry, generator)
+        return solvers
+
+    def portable(self) -> "Lineup":
+        runs = {name: [one.portable() for one in entrants] for name, entrants in self.runs.items()}
+        return replace(self, runs=runs)
 
 
-def as_solver(name: str, entrant: Any, problem: str, generator: Generator, best_of: int) -> Solver:
-    if isinstance(entrant, Untrained):
-        return Solver(name, entrant.fail, warm_up=False)
-    with _unpacked(entrant) as agent:
-        if isinstance(agent, str | os.PathLike):
-            return find_solver(problem, agent, 1 if is_rule(agent) else best_of)
-    if isinstance(agent, type) or not (hasattr(agent, "predict") or callable(agent)):
-        raise InputError(
-            f"{name}: {shown(agent)} is no policy. Give a function from an observation to an "
-            "action, or an object with predict()."
-        )
-    require_environment(problem, agent, name)
-    policy = agent if hasattr(agent, "predict") else _FunctionPolicy(agent)
-    # One environment for all instances: a user's network may depend on the shape of its spaces.
-    env = gym.make(ENV_IDS[problem], generator=generator)
-    if best_of > 1:
-        get_problem(problem).check_best_of()
-
-    def run(instance: Any, context: Context) -> Answer:
-        if best_of > 1:
-            return Answer(play_best_of(policy, env, instance, best_of, context.rng))
-        return Answer(play(policy, env, instance))
-
-    def compile_kernel(instance: Any) -> None:
-        env.reset(options={"instance": instance})
-
-    return Solver(name, run, prepare=compile_kernel)
+def lineup_of(entry: Entry, agents: Entries = (), solvers: Entries = ()) -> Lineup:
+    """Return the entry's shipped agent and what the user enters, each under a name of its own."""
+    built_in = solver_descriptions(entry)
+    runs = {PRETRAINED: [Entrant(PRETRAINED)]} if entry.pretrained else {}
+    asked = []
+    for given, is_agent in ((agents, True), (solvers, False)):
+        for name, source in _named(given):
+            sources = list(source) if isinstance(source, list | tuple) else [source]
+            if not sources:
+                raise InputError(f"the agent {shown(name)} has no runs.")
+            if len(sources) == 1 and isinstance(sources[0], str) and sources[0] in built_in:
+                asked.append(sources[0])
+                continue
+            names = (f"{name} ({repeat})" if repeat > 1 else name for repeat in count(1))
+            row = next(row for row in names if row not in runs and row not in built_in)
+            runs[row] = [Entrant(one, is_agent) for one in sources]
+    return Lineup(runs, asked)
 
 
-def _import(path: str) -> Any:
-    module, attributes = path.split(":")
-    sys.path.insert(0, here := str(Path.cwd()))  # as `python -m` would
-    try:
-        return reduce(getattr, attributes.split("."), import_module(module))
-    except (ImportError, AttributeError) as error:
-        raise InputError(f"cannot import the agent {path}: {error}.") from None
-    finally:
-        sys.path.remove(here)
-
-
-class _FunctionPolicy:
-    def __init__(self, act: Callable[[Any], Any]) -> None:
-        self._act = act
-
-    def predict(
-        self, observation: Any, state: Any, episode_start: Any, deterministic: bool
-    ) -> tuple[Any, Any]:
-        return self._act(observation), state
+def _named(given: Entries | None) -> list[tuple[str, object]]:
+    if isinstance(given, Mapping) and not isinstance(given, Policy):
+        return [(printable(str(name)), source) for name, source in given.items()]
+    listed = given if isinstance(given, list | tuple) else [given]
+    return [(printable(name_of(source)), source) for source in listed]

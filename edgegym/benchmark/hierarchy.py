@@ -13,9 +13,9 @@ from edgegym.common.resources import peak_memory_gb
 from edgegym.common.storage import PathLike
 from edgegym.oracles.base import Result, run_solver
 from edgegym.problems.api import checked_parameters, log_notes, seeded
-from edgegym.problems.base import scenario_of_preset
 from edgegym.problems.station.delivery import Metrics, expected_flow, metrics_of, simulated_flow
 from edgegym.problems.station.generator import StationGenerator
+from edgegym.registry import entry_of_preset, get_entry
 
 PAPER_REQUESTS, MAX_REQUESTS = 2_107_100, 1_000_000_000
 
@@ -64,11 +64,14 @@ def run_hierarchy(
 
     Each solver is a name or a run folder, as in `solve`. `settings` change the generator.
     """
-    if scenario_of_preset(preset).name != "station":
+    if entry_of_preset(preset).name != "station":
         raise InputError(f"{preset!r} is not a preset of station.")
     if isinstance(stream, bool) or not isinstance(stream, int) or not 1 <= stream <= MAX_REQUESTS:
         raise InputError(f"stream is {shown(stream)}, but must be 1 to {MAX_REQUESTS:,} requests.")
-    solvers = find_solver("device", device_solver), find_solver("station", station_solver)
+    solvers = (
+        find_solver(get_entry("device"), device_solver),
+        find_solver(get_entry("station"), station_solver),
+    )
     parameters: Any = checked_parameters(preset, settings)
     seconds, rng = dict[str, float](), seeded(seed)
 

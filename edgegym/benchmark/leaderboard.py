@@ -1,25 +1,26 @@
 """The five problems: agents of several training seeds, against greedy and the papers."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from edgegym.agents.config import resolve_config
-from edgegym.agents.runs import CONFIG, pretrained_folder
-from edgegym.agents.solvers import PRETRAINED
+from edgegym.agents.runs import CONFIG
+from edgegym.agents.solvers import PRETRAINED, find_solver
 from edgegym.benchmark.contests import Plan
+from edgegym.benchmark.entrants import Entrant, Entries, Lineup, lineup_of
 from edgegym.benchmark.results import Report
 from edgegym.benchmark.runner import adjusted_suite, run_plan
 from edgegym.benchmark.sweeps import seed_range, train_all
 from edgegym.benchmark.tables import as_latex, as_markdown, duration, percent
 from edgegym.benchmark.workers import Workers
-from edgegym.common.errors import unknown
+from edgegym.common.errors import InputError, unknown
 from edgegym.common.folders import claimed, require_empty
 from edgegym.common.storage import PathLike, write_atomically
 from edgegym.plots import leaderboard
 from edgegym.plots.figures import save_png
-from edgegym.problems.suites import Suite
+from edgegym.registry.kinds import Entry
 
 # Each suite, with the algorithm that its paper proposes.
 SUITES = {
@@ -34,47 +35,53 @@ SUITES = {
     "station": "cooperative",
     "station-limited": "cooperative",
 }
-PAGE, _AGENT = "leaderboard.md", "agent"
+PAGE = "leaderboard.md"
+_AGENT = "agent"
 
 
 @dataclass(frozen=True)
 class Leaderboard:
     reports: dict[str, Report]
     folder: Path
+    own: Sequence[str] = ()  # the names of the user's solvers
 
     def table(self) -> list[list[str]]:
-        rows = [
-            [
-                "suite",
-                "gap to",
-                "agent",
-                "greedy",
-                "the paper's",
-                "agent beats greedy",
-                "agent's time",
-            ]
-        ]
+        headings = ["agent", "greedy", "the paper's", *self.own, "agent beats greedy"]
+        rows = [["suite", "gap to", *headings, "agent's time"]]
         for name, report in self.reports.items():
-            own, greedy, paper = (
-                report.scores.get(key) for key in (_AGENT, "greedy", SUITES[name])
-            )
-            cells = [
-                percent(s.gap, s.gap_interval if s is own else None) if s else "failed"
-                for s in (own, greedy, paper)
-            ]
-            cells[2] += f" ({SUITES[name]})"
-            wins = "" if not own or own.beats_greedy is None else f"{own.beats_greedy:.0%}"
-            rows.append([name, report.against, *cells, wins, duration(own.seconds) if own else ""])
+            paper = f"{_gap(report, SUITES[name])} ({SUITES[name]})"
+            gaps = [_gap(report, _AGENT, with_interval=True), _gap(report, "greedy"), paper]
+            gaps += [_gap(report, solver) for solver in self.own]
+            agent = report.scores.get(_AGENT)
+            wins = "" if not agent or agent.beats_greedy is None else f"{agent.beats_greedy:.0%}"
+            time = duration(agent.seconds) if agent else ""
+            rows.append([name, report.against, *gaps, wins, time])
         return rows
+
+    def failures(self) -> list[str]:
+        """Return a line with the cause for each cell that reads "failed"."""
+        return [
+            f"{policy} failed on {name}: {rows[0].error}"
+            for name, report in self.reports.items()
+            for policy, rows in report.failures.items()
+        ]
 
     def to_dict(self) -> dict[str, Any]:
         return {name: report.to_dict()["scores"] for name, report in self.reports.items()}
+
+
+def _gap(report: Report, policy: str, with_interval: bool = False) -> str:
+    score = report.scores.get(policy)
+    if score is None:
+        return "failed" if policy in report.failures else ""
+    return percent(score.gap, score.gap_interval if with_interval else None)
 
 
 def run_leaderboard(
     out: PathLike,
     suites: Sequence[str] = (),
     *,
+    solvers: Entries = (),
     seeds: int = 3,
     instances: int | None = None,
     workers: int | None = None,
@@ -82,50 +89,61 @@ def run_leaderboard(
 ) -> Leaderboard:
     """Train the shipped configs with further seeds, and score them on all or some of its suites.
 
-    Seed 0 is the shipped agent. The same call continues what is left.
+    Seed 0 is the shipped agent. Each of `solvers`, as in `run_benchmark`, gets a column. The same
+    call continues what is left.
     """
     for name in suites:
         if name not in SUITES:
             raise unknown("suite of the leaderboard", name, SUITES)
     chosen = {name: adjusted_suite(name, instances, None, {}) for name in suites or SUITES}
-    pool, further = Workers(workers, scheduler), seed_range(seeds)[1:]
+    pool = Workers(workers, scheduler)
+    further = seed_range(seeds)[1:]
+    entries = {name: suite.instances.entry for name, suite in chosen.items()}
+    # Before the long training, so that a misspelt solver is refused at once.
+    lineups = {name: _own_lineup(entry, solvers) for name, entry in entries.items()}
     with claimed(out) as folder:
         if not any((folder / name).is_dir() for name in ("runs", *SUITES)):
             require_empty(folder)
-        board = Leaderboard(_reports(chosen, further, folder, pool), folder)
+        planned = {
+            (entry.name, seed): resolve_config(Path(str(entry.pretrained), CONFIG), None, seed, {})
+            for entry in entries.values()
+            for seed in further
+        }
+        runs = train_all(planned, folder / "runs", pool)
+        reports = {}
+        for name, suite in chosen.items():
+            agents = [PRETRAINED, *(runs[entries[name].name, seed] for seed in further)]
+            rows = {_AGENT: [Entrant(agent) for agent in agents], **lineups[name].runs}
+            plan = Plan(suite, Lineup(rows, lineups[name].asked))
+            reports[name] = run_plan(name, plan, folder / name, pool, reuse=True)
+        own = [row for lineup in lineups.values() for row in (*lineup.runs, *lineup.asked)]
+        board = Leaderboard(reports, folder, list(dict.fromkeys(own)))
         _save(board, seeds)
     return board
 
 
-def _reports(
-    suites: Mapping[str, Suite], seeds: range, folder: Path, pool: Workers
-) -> dict[str, Report]:
-    problems = {name: suite.instances.scenario.name for name, suite in suites.items()}
-    planned = {
-        (problem, seed): resolve_config(pretrained_folder(problem) / CONFIG, None, seed, {})
-        for problem in problems.values()
-        for seed in seeds
-    }
-    runs, reports = train_all(planned, folder / "runs", pool), {}
-    for name, suite in suites.items():
-        agents = {_AGENT: [PRETRAINED, *(runs[problems[name], seed] for seed in seeds)]}
-        reports[name] = run_plan(
-            name, Plan(suite, (), agents, (), 1), folder / name, pool, reuse=True
-        )
-    return reports
+def _own_lineup(entry: Entry, solvers: Entries) -> Lineup:
+    lineup = lineup_of(entry, solvers=solvers)
+    runs = {row: entrants for row, entrants in lineup.runs.items() if row != PRETRAINED}
+    if _AGENT in runs:
+        raise InputError(f"the column {_AGENT!r} is taken. Give your solver another name.")
+    for entrants in runs.values():
+        for entrant in entrants:
+            find_solver(entry, entrant.source)
+    return Lineup(runs, lineup.asked)
 
 
 def _save(board: Leaderboard, seeds: int) -> None:
     folder = board.folder
-    write_atomically(
-        folder / PAGE, as_markdown(board.table()) + "\n\n![Gaps by suite](leaderboard.png)\n"
-    )
+    picture = "![Gaps by suite](leaderboard.png)"
+    write_atomically(folder / PAGE, f"{as_markdown(board.table())}\n\n{picture}\n")
     write_atomically(folder / "leaderboard.tex", as_latex(board.table()))
     labels = {_AGENT: f"agent ({seeds} training seed{'s' * (seeds > 1)})", "greedy": "greedy"}
+    own = {solver: solver for solver in board.own}
     marks = {
         name + " (to a bound)" * (report.against == "bound"): {
             label: (score.gap, score.gap_interval)
-            for key, label in (labels | {SUITES[name]: "the paper's algorithm"}).items()
+            for key, label in (labels | {SUITES[name]: "the paper's algorithm"} | own).items()
             if (score := report.scores.get(key))
         }
         for name, report in board.reports.items()

@@ -25,39 +25,37 @@ def _is_unseen(report: Report) -> bool:
 
 
 def title(report: Report) -> str:
-    files = ", on your files" if {"sites", "requests", "contacts"} & set(report.settings) else ""
+    origin = ", on your files" if {"sites", "requests", "contacts"} & set(report.settings) else ""
+    kind = "unseen" if _is_unseen(report) else "fixed"
+    if report.source != "suite":
+        origin = f", on your {report.source}"
+        kind = "given" if report.source == "instances" else kind
     stopped = "" if report.complete else " (stopped early)"
     plural = "" if report.instances == 1 else "s"
-    kind = "unseen" if _is_unseen(report) else "fixed"
-    return f"{report.suite}{files}: {report.instances} {kind} instance{plural}{stopped}"
+    return f"{report.suite}{origin}: {report.instances} {kind} instance{plural}{stopped}"
 
 
 def table(report: Report, brief: bool = False) -> Table:
     """The headings, then a row for each policy. A column that none has a figure for is left out."""
 
     def cells(score: Score) -> dict[str, str]:
-        objective, gains, ends = (
-            score.objective,
-            score.exploitability,
-            score.exploitability_interval,
-        )
-        wins = score.beats_greedy
-        return {
-            report.objective_name: f"{objective:,.2f}"
-            if 10 <= abs(objective) < 1e6
-            else f"{objective:.4g}",
+        is_plain = 10 <= abs(score.objective) < 1e6
+        row = {
+            report.objective_name: format(score.objective, ",.2f" if is_plain else ".4g"),
             f"gap to {report.against}": percent(score.gap, score.gap_interval),
             "interquartile mean": "" if brief else percent(score.gap_iqm, score.gap_iqm_interval),
-            "beats greedy": ""
-            if wins is None
-            else percent(wins, None if brief else score.beats_greedy_interval, 0),
+            "beats greedy": "",
             "regret": "" if score.regret is None else f"{score.regret:,.4g}",
-            "exploitability": ""
-            if gains is None
-            else f"{gains:,.4g}" + (" ({:,.4g} to {:,.4g})".format(*ends) if ends else ""),
-            "training seeds": str(score.runs) * (score.runs > 1),
+            "NashConv": "" if score.nash_conv is None else f"{score.nash_conv:,.4g}",
+            "training seeds": str(score.runs) if score.runs > 1 else "",
             "time": duration(score.seconds),
         }
+        if score.beats_greedy is not None:
+            interval = None if brief else score.beats_greedy_interval
+            row["beats greedy"] = percent(score.beats_greedy, interval, 0)
+        if score.exploitability_interval:
+            row["NashConv"] += " ({:,.4g} to {:,.4g})".format(*score.exploitability_interval)
+        return row
 
     rows = {name: cells(score) for name, score in report.scores.items()}
     headings = [key for key in next(iter(rows.values())) if any(row[key] for row in rows.values())]
@@ -71,7 +69,9 @@ def table(report: Report, brief: bool = False) -> Table:
 
 def findings(report: Report) -> list[str]:
     lines = [f"The optimum is proven on {report.proven} of {report.instances} instances."]
-    if not _is_unseen(report):
+    if report.source == "generator" and not report.varied:
+        lines.append("Your generator gives one instance for every seed. Does it draw from rng?")
+    if report.source == "suite" and not _is_unseen(report):
         lines.append(
             "These settings give one instance for every seed, so an agent may have trained on it. "
             "Give a parameter a range to vary it, as in --set 'KEY=[low, high]'."
@@ -81,12 +81,10 @@ def findings(report: Report) -> list[str]:
             f"Elsewhere gaps are to the bound that exact has within {report.time_limit_s:g} s; "
             "the true gaps may be smaller."
         )
-    random = report.scores["random"].exploitability if "random" in report.scores else None
+    random = report.scores["random"].nash_conv if "random" in report.scores else None
     for name, score in report.scores.items():
-        if random and score.exploitability is not None and name != "random":
-            lines.append(
-                f"{name} has {score.exploitability / random:.1%} of random's exploitability."
-            )
+        if random and score.nash_conv is not None and name != "random":
+            lines.append(f"{name} has {score.nash_conv / random:.1%} of random's NashConv.")
         if score.greedy_gap_closed is not None and score.greedy_gap_closed < 0:
             lines.append(f"{name} is behind greedy.")
         elif score.greedy_gap_closed is not None:
@@ -136,14 +134,20 @@ def save_report(report: Report, folder: Path) -> None:
 
 
 def _page(report: Report, gaps_png: str, profiles_png: str) -> str:
+    seeds = f"seeds {report.seeds[0]} to {report.seeds[-1]}"
+    settings = json.dumps(report.settings, ensure_ascii=False)
+    origins = {
+        "suite": f"version {report.suite_version} of the suite, {seeds} of {settings}",
+        "generator": f"{seeds} of your generator",
+        "instances": "your own. Their seeds only number them, and drive random solvers.",
+    }
     method = [
-        f"Instances: version {report.suite_version} of the suite, seeds {report.seeds[0]} to "
-        f"{report.seeds[-1]} of {json.dumps(report.settings, ensure_ascii=False)}",
+        f"Instances: {origins[report.source]}",
         *report.notes,
         "The gap is the shortfall over the optimum or bound, averaged over instances. An optimum "
         f"is proven to {OPTIMALITY_TOLERANCE:g} of its value.",
         "Brackets are 95% percentile bootstrap intervals, over instances and any training seeds.",
-        "The chance of beating greedy is on the same instance, and a tie counts as half.",
+        "The probability of beating greedy is on the same instance, and a tie counts as half.",
         "The time is the mean for one instance, on one thread, without start-up and compilation. "
         "A cached solver's is that of the run that filled the cache.",
         "Versions: " + ", ".join(f"{name} {number}" for name, number in report.versions.items()),

@@ -3,7 +3,7 @@
 from dataclasses import asdict, dataclass, fields
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -12,9 +12,14 @@ from edgegym.benchmark.statistics import Interval, estimate
 from edgegym.common.arrays import FloatArray
 from edgegym.common.errors import InputError, reading
 from edgegym.common.storage import PathLike, check_format, read_json
-from edgegym.problems.base import scenario_of_preset
+from edgegym.registry import entry_of_preset
 
-FORMAT, RESULTS = 1, "results.json"
+FORMAT = 1
+RESULTS = "results.json"
+
+_NO_ESTIMATE: tuple[float | None, Interval | None] = (None, None)
+
+Source = Literal["suite", "generator", "instances"]
 
 
 @dataclass(frozen=True)
@@ -28,9 +33,13 @@ class Row:
     proven: bool
     gap: float | None
     seconds: float | None
-    exploitability: float | None = None  # in a game: the sum of what players gain by deviating
+    exploitability: float | None = None  # in a market: NashConv, the sum of gains by deviating
     run: int = 0  # which of the policy's training runs
     error: str | None = None
+
+    @property
+    def nash_conv(self) -> float | None:
+        return self.exploitability
 
 
 @dataclass(frozen=True)
@@ -53,13 +62,19 @@ class Score:
     exploitability_interval: Interval | None
     regret: float | None  # online: a period's shortfall from the fixed placement in hindsight
 
+    @property
+    def nash_conv(self) -> float | None:
+        return self.exploitability
+
 
 @dataclass(frozen=True, repr=False)
 class Report:
     suite: str
     suite_version: int
-    settings: dict[str, Any]  # the preset, and changes to it
+    source: Source  # of the instances: the suite itself, or the user's generator or list
+    settings: dict[str, Any]  # for `generate(**settings, seed=row.seed)`; empty for a user's source
     objective_name: str
+    maximise: bool
     time_limit_s: float
     learned: list[str]
     rows: list[Row]
@@ -113,34 +128,33 @@ class Report:
         return dict(sorted(scores.items(), key=lambda item: item[1].gap))
 
     def _score(self, policy: str, scored: set[str]) -> Score:
-        gaps, gains = self.by_run(policy, "gap"), self.by_run(policy, "exploitability")
-        objective, learned, nothing = (
-            float(self.of(policy, "objective").mean()),
-            policy in self.learned,
-            (None, None),
-        )
-        greedy = self.by_run("greedy", "gap") if "greedy" in scored and policy != "greedy" else None
-        closes = greedy is not None and learned and greedy.mean() > 1e-9
+        gaps = self.by_run(policy, "gap")
+        nash_conv = self.by_run(policy, "nash_conv")
+        objective = float(self.of(policy, "objective").mean())
+        learned = policy in self.learned
+        wins = closed = gains = _NO_ESTIMATE
+        if "greedy" in scored and policy != "greedy":
+            greedy = self.by_run("greedy", "gap")
+            wins = estimate(statistics.chance_of_winning, gaps, greedy)
+            if learned and greedy.mean() > 1e-9:
+                closed = estimate(statistics.share_closed, gaps, greedy)
+        if not np.isnan(nash_conv).any():
+            gains = estimate(statistics.mean, nash_conv)
         regret = None
         if "fixed-in-hindsight" in scored:
-            sign = 1 if scenario_of_preset(self.settings["preset"]).maximise else -1
-            regret = (
-                sign * (float(self.of("fixed-in-hindsight", "objective").mean()) - objective) + 0.0
-            )
-        figures: Any = (
+            fixed = float(self.of("fixed-in-hindsight", "objective").mean())
+            regret = fixed - objective if self.maximise else objective - fixed
+        return Score(
+            learned,
+            len(gaps),
+            objective,
+            float(self.of(policy, "seconds").mean()),
             *estimate(statistics.mean, gaps),
             *estimate(statistics.interquartile_mean, gaps),
-            *(nothing if greedy is None else estimate(statistics.chance_of_winning, gaps, greedy)),
-            *(
-                estimate(statistics.share_closed, gaps, greedy)
-                if greedy is not None and closes
-                else nothing
-            ),
-            *(nothing if np.isnan(gains).any() else estimate(statistics.mean, gains)),
+            *wins,
+            *closed,
+            *gains,
             regret,
-        )
-        return Score(
-            learned, len(gaps), objective, float(self.of(policy, "seconds").mean()), *figures
         )
 
     def __repr__(self) -> str:
@@ -167,10 +181,13 @@ def load_report(folder: PathLike) -> Report:
     """The report that a benchmark saved in this folder."""
     path = Path(folder) / RESULTS
     data = read_json(path)
-    data.setdefault("training_notes", [])  # which reports of 0.1.0 lack
     with reading(path):
         check_format(data.get("format"), FORMAT)
         try:
+            # Reports of 0.1.0 lack these.
+            data = {"training_notes": [], "source": "suite"} | data
+            if "maximise" not in data:
+                data["maximise"] = entry_of_preset(data["settings"]["preset"]).maximise
             rows = [Row(**row) for row in data["rows"]]
             return Report(**{name: data[name] for name in _STORED}, rows=rows, folder=Path(folder))
         except (KeyError, TypeError) as error:

@@ -7,42 +7,37 @@ import uuid
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import closing, nullcontext
 from dataclasses import replace
-from functools import lru_cache, partial
+from functools import cache, lru_cache, partial
+from numbers import Number
 from pathlib import Path
 from typing import Any
 
 import cloudpickle
 
 from edgegym.agents.provenance import digests_of
-from edgegym.agents.solvers import PRETRAINED, check_best_of, solver_descriptions
+from edgegym.agents.solvers import check_best_of
 from edgegym.benchmark.cache import digest, solver_version
-from edgegym.benchmark.contests import Plan
-from edgegym.benchmark.entrants import (
-    fingerprint,
-    is_rule,
-    is_users_code,
-    named,
-    packed,
-    provenance_of,
-)
+from edgegym.benchmark.contests import Contest, Plan
+from edgegym.benchmark.entrants import Entries, lineup_of
 from edgegym.benchmark.journal import UNFINISHED, Journal
 from edgegym.benchmark.report import save_report
-from edgegym.benchmark.results import RESULTS, Report, Row, load_report
+from edgegym.benchmark.results import RESULTS, Report, Row, Source, load_report
 from edgegym.benchmark.workers import Workers
+from edgegym.common.errors import printable
 from edgegym.common.folders import claimed
 from edgegym.common.interrupts import saving_on_interrupt, uninterrupted
 from edgegym.common.progress import progress_bar
 from edgegym.common.settings import Settings
 from edgegym.common.storage import PathLike
 from edgegym.common.versions import versions
-from edgegym.envs.games import get_game
-from edgegym.problems.api import log_notes, seeded
+from edgegym.envs.sources import GeneratorLike, GivenInstances, given_source
+from edgegym.oracles.functions import oracles_of
+from edgegym.problems.api import log_notes
+from edgegym.problems.base import notes_of
 from edgegym.problems.families import TEST_SPAN
-from edgegym.problems.seeds import benchmark_seeds
+from edgegym.problems.files import InstanceSource, digest_of
 from edgegym.problems.suites import InstanceCount, Suite, TimeLimit, find_suite
-from edgegym.registry import GAME_IDS
-
-_DRAWS = 30  # that must be alike for a suite to count as one fixed instance
+from edgegym.registry import is_built_in
 
 Scoring = Callable[[int, Sequence[Row]], list[Row]]  # from a seed, and the rows that it already has
 
@@ -61,29 +56,49 @@ def run_benchmark(
     /,
     out: PathLike | None = None,
     *,
-    agents: Any = (),
-    instances: int | None = None,
+    agents: Entries = (),
+    solvers: Entries = (),
+    instances: int | Sequence[InstanceSource] | None = None,
+    generator: GeneratorLike | None = None,
     time_limit_s: float | None = None,
     best_of: int = 1,
     workers: int | None = None,
     scheduler: str | None = None,
-    **settings: Any,
+    **settings: object,
 ) -> Report:
-    """Score a problem's solvers, and your agents, on a suite. Saves into the new folder `out`.
+    """Score a problem's solvers, and your agents and solvers, on the same unseen instances.
 
-    An agent is a run folder, an object with Stable-Baselines3's `predict`, a function from an
-    observation to an action, or `"module:name"` of either. Give one, a list, or a dict by name, in
-    which a list holds one policy's training seeds. In a game an agent may be a dict by role.
+    After Ctrl-C or a crash, the same call continues. An agent or a solver that raises an error, or
+    whose solution is infeasible, gets a failed row with the cause.
 
-    `settings` change the generator, as in `sites="sites.csv"`. Instances are scored in this
-    process, by `workers` processes, or by the Dask cluster at `scheduler`. After Ctrl-C or a crash,
-    the same call continues.
+    Args:
+        suite: The name of a suite. With instances of your own, it only names the problem.
+        out: A new folder for the report. Without it, nothing is saved.
+        agents: Policies on the default view: each a run folder, an object with `predict`, a
+            function from an observation to an action, or "module:name" of either. Give one, a
+            list, or a dict by name, in which a list holds one policy's training runs. In a game,
+            an agent may be a dict by role.
+        solvers: Anything that `solve` takes, such as a function from an instance to a solution or
+            a `policy_solver`. Give one, a list, or a dict by name.
+        instances: How many to score; or a list of your own, as instances, dicts or paths.
+        generator: Your own source of instances: a function from a NumPy random generator to an
+            instance, or an object with such a method `draw`.
+        time_limit_s: Of the exact solver, for each instance.
+        best_of: Each agent also samples episodes, and the best of so many counts.
+        workers: The number of local processes. By default all is scored in this one.
+        scheduler: The address of a Dask cluster to score on.
+        **settings: Changes to the suite's generator, as in `sites="sites.csv"`.
     """
-    adjusted = adjusted_suite(suite, instances, time_limit_s, settings)
-    entrants, asked = named(agents, solver_descriptions(adjusted.instances.scenario.name))
+    is_count = instances is None or isinstance(instances, Number)
+    count: Any = instances if is_count else None
+    listed: Any = None if is_count else instances
+    entry = find_suite(suite).instances.entry
+    given = given_source(entry, generator, listed, settings)
+    adjusted = adjusted_suite(suite, count, time_limit_s, settings)
+    check_best_of(entry, best_of)
+    lineup = lineup_of(entry, agents, solvers)
     pool = Workers(1 if workers is None and scheduler is None else workers, scheduler)
-    plan = Plan(adjusted, (), {PRETRAINED: [PRETRAINED], **entrants}, asked, check_best_of(best_of))
-    return run_plan(suite, plan, out, pool)
+    return run_plan(suite, Plan(adjusted, lineup, best_of, given), out, pool)
 
 
 def adjusted_suite(
@@ -96,8 +111,7 @@ def adjusted_suite(
         changes["count"] = given.instances
     if given.time_limit_s is not None:
         changes["time_limit_s"] = given.time_limit_s
-        scenario = suite.instances.scenario.name
-        if scenario in GAME_IDS and not get_game(scenario).time_limited:
+        if not suite.instances.entry.judge.time_limited:
             log.warning("warning: a time limit has no effect on %s: it is solved to the end.", name)
     return suite.model_copy(update=changes)
 
@@ -106,51 +120,41 @@ def run_plan(
     name: str, plan: Plan, out: PathLike | None, pool: Workers, reuse: bool = False
 ) -> Report:
     """With `reuse`, a complete report in `out` is returned if of this plan, else set aside."""
-    suite = plan.suite
-    data = digests_of(suite.instances.files)
-    generator = suite.instances.generator()
-    log_notes(generator)
-    draws = (digest(generator.draw(seeded(seed)).to_dict()) for seed in benchmark_seeds(_DRAWS))
-    first = next(draws)
-    varied = any(other != first for other in draws)
-    plan = replace(plan, seeds=benchmark_seeds(suite.count if varied else 1))
-    contest = plan.contest(generator)  # here too, so that a faulty agent is refused at once
-    portable = replace(
-        plan, entrants={n: [*map(packed, runs)] for n, runs in plan.entrants.items()}
-    )
-    identity = digest(_identity(portable), data, first) if out else ""
-    if reuse and out and (saved := _reused(Path(out), identity)):
+    contest = Contest(plan)  # here too, so that a faulty agent is refused at once
+    log_notes(contest.generator)
+    data = {} if plan.given else digests_of(plan.suite.instances.files)
+    identity = _identity(contest, data) if out else ""
+    if reuse and out and (saved := _reused(Path(out), identity, _unverifiable(plan))):
         return saved
     score: Scoring = contest.score
     if not pool.here:
-        pickled = cloudpickle.dumps(replace(portable, suite=_absolute(suite)))
-        score = partial(_score, pickled, uuid.uuid4().hex)
+        score = partial(_score, cloudpickle.dumps(plan.portable()), uuid.uuid4().hex)
     blank = Report(
         suite=name,
-        suite_version=suite.version,
-        settings=suite.instances.model_dump(),
-        objective_name=suite.instances.scenario.objective_name,
-        time_limit_s=suite.time_limit_s,
-        learned=[name for name, runs in plan.entrants.items() if not is_rule(runs[0])],
+        suite_version=plan.suite.version,
+        source=_source_of(plan),
+        settings={} if plan.given else plan.suite.instances.model_dump(),
+        objective_name=plan.entry.objective_name,
+        maximise=plan.entry.maximise,
+        time_limit_s=plan.suite.time_limit_s,
+        learned=list(dict.fromkeys(row for (row, _), s in contest.entrants.items() if s.learned)),
         rows=[],
-        varied=varied,
+        varied=contest.is_varied,
         plan=identity,
         complete=False,
-        notes=generator.notes
-        + [f"agents: the best of {plan.best_of} episodes"] * (plan.best_of > 1),
-        training_notes=_training_notes(plan, data),
+        notes=_notes(contest),
+        training_notes=_training_notes(contest, data),
         versions=versions(),
         folder=None if out is None else Path(out),
     )
     with nullcontext() if out is None else claimed(out):
-        return _filled(blank, plan, score, pool)
+        return _filled(blank, contest, score, pool)
 
 
-def _filled(blank: Report, plan: Plan, score: Scoring, pool: Workers) -> Report:
+def _filled(blank: Report, contest: Contest, score: Scoring, pool: Workers) -> Report:
     """Score the instances that are left, and save the report, also after Ctrl-C."""
     journal = Journal(blank.folder, blank.plan)
-    # A user's own code may load anything, so nothing shows that it is still the same policy.
-    again = [name for name, runs in plan.entrants.items() if any(map(is_users_code, runs))]
+    again = _unverifiable(contest.plan)
     if again and journal.earlier:
         log.info("Continuing. Your own code may have changed, so %s plays anew.", ", ".join(again))
     kept = {
@@ -172,10 +176,10 @@ def _filled(blank: Report, plan: Plan, score: Scoring, pool: Workers) -> Report:
             message = "Saved %d finished instance(s) in %s. Run it again to continue."
             log.warning(message, len(done), blank.folder)
 
-    left = [seed for seed in plan.seeds if seed not in done]
+    left = [seed for seed in contest.seeds if seed not in done]
     with (
         saving_on_interrupt(save_unfinished),
-        progress_bar(f"Scoring on {blank.suite}", len(plan.seeds)) as update,
+        progress_bar(f"Scoring on {blank.suite}", len(contest.seeds)) as update,
         closing(pool.run({s: partial(score, s, kept.get(s, [])) for s in left})) as results,
     ):
         for seed, rows in results:
@@ -189,26 +193,48 @@ def _filled(blank: Report, plan: Plan, score: Scoring, pool: Workers) -> Report:
     return report
 
 
-def _training_notes(plan: Plan, data: Mapping[str, str]) -> list[str]:
-    family = plan.suite.instances
+def _source_of(plan: Plan) -> Source:
+    if plan.given is None:
+        return "suite"
+    return "instances" if isinstance(plan.given, GivenInstances) else "generator"
+
+
+def _notes(contest: Contest) -> list[str]:
+    notes = notes_of(contest.generator)
+    if isinstance(contest.generator, GivenInstances):
+        names = zip(contest.seeds, contest.generator.names, strict=True)
+        notes.append("by seed: " + ", ".join(f"{seed} {printable(name)}" for seed, name in names))
+    if contest.plan.best_of > 1:
+        notes.append(f"agents: the best of {contest.plan.best_of} episodes")
+    return notes
+
+
+def _training_notes(contest: Contest, data: Mapping[str, str]) -> list[str]:
+    plan = contest.plan
+    family = None if plan.given else plan.suite.instances
+    instances = cache(lambda: {digest_of(contest.instance(seed)) for seed in contest.seeds})
     notes = [
         f"{name} {remark}"
-        for name, runs in plan.entrants.items()
-        for run in runs
-        if (provenance := provenance_of(run, family.scenario.name))
-        for remark in provenance.remarks(family, data)
+        for name, entrants in plan.lineup.runs.items()
+        for entrant in entrants
+        if (provenance := entrant.provenance(plan.entry))
+        for remark in provenance.remarks(family, data, instances)
     ]
     return list(dict.fromkeys(notes))
 
 
-def _absolute(suite: Suite) -> Suite:
-    return suite.model_copy(update={"instances": suite.instances.relative_to(Path())})
+def _unverifiable(plan: Plan) -> list[str]:
+    """Return the rows that come from users' code, which may have changed since an earlier call."""
+    if not is_built_in(plan.entry):
+        return [*oracles_of(plan.entry.name), *plan.lineup.runs]
+    runs = plan.lineup.runs
+    return [name for name in runs if not all(one.fingerprint(plan.entry) for one in runs[name])]
 
 
-def _reused(folder: Path, identity: str) -> Report | None:
+def _reused(folder: Path, identity: str, unverifiable: Sequence[str]) -> Report | None:
     if not ((folder / RESULTS).exists() and (report := load_report(folder)).complete):
         return None
-    if report.plan == identity:
+    if report.plan == identity and not unverifiable:
         return None if (folder / UNFINISHED).exists() else report
     names = (folder.with_name(f"{folder.name}-before-{n}") for n in itertools.count(1))
     aside = folder.rename(next(name for name in names if not name.exists()))
@@ -216,11 +242,16 @@ def _reused(folder: Path, identity: str) -> Report | None:
     return None
 
 
-def _identity(plan: Plan) -> list[Any]:
-    """Two plans with the same one give the same rows."""
-    scenario = plan.suite.instances.scenario.name
-    agents = {n: [fingerprint(one, scenario) for one in runs] for n, runs in plan.entrants.items()}
-    return [plan.suite.model_dump(), agents, plan.asked, plan.best_of, solver_version()]
+def _identity(contest: Contest, data: Mapping[str, str]) -> str:
+    """Return a hash that two plans share if they give the same rows, but for users' code."""
+    plan = contest.plan
+    runs = plan.lineup.runs
+    agents = {name: [one.fingerprint(plan.entry) for one in runs[name]] for name in runs}
+    # Only its instances tell of a user's source, while a suite's settings and files fix them all.
+    seeds = contest.seeds if plan.given else contest.seeds[:1]
+    instances = [digest_of(contest.instance(seed)) for seed in seeds]
+    suite = plan.suite.model_dump()
+    return digest(suite, data, instances, agents, plan.lineup.asked, plan.best_of, solver_version())
 
 
 def _score(pickled_plan: bytes, token: str, seed: int, kept: Sequence[Row]) -> list[Row]:
@@ -228,7 +259,6 @@ def _score(pickled_plan: bytes, token: str, seed: int, kept: Sequence[Row]) -> l
 
 
 @lru_cache(maxsize=16)
-def _contest_of(pickled_plan: bytes, token: str, thread: int) -> Any:
+def _contest_of(pickled_plan: bytes, token: str, thread: int) -> Contest:
     """A worker keeps one for each call, as files may change between calls, and for each thread."""
-    plan = cloudpickle.loads(pickled_plan)
-    return plan.contest(plan.suite.instances.generator())
+    return Contest(cloudpickle.loads(pickled_plan))

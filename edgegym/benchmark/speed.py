@@ -21,7 +21,7 @@ from stable_baselines3.common.logger import Logger
 
 from edgegym.agents.agent import one_thread
 from edgegym.agents.config import read_config
-from edgegym.agents.runs import CONFIG, load_agent, pretrained_folder
+from edgegym.agents.runs import CONFIG, load_agent
 from edgegym.agents.solvers import solve
 from edgegym.agents.training import learner_of
 from edgegym.benchmark.stepping import Recording
@@ -33,7 +33,7 @@ from edgegym.oracles.highs import Model, solve_milp
 from edgegym.problems.api import generate
 from edgegym.problems.families import Mixture
 from edgegym.problems.seeds import benchmark_seeds, first_training_seed
-from edgegym.registry import ENV_IDS
+from edgegym.registry import get_entry
 
 # The papers' sizes. No dense observation holds the hierarchy paper's 9,514 devices.
 SIZES: dict[str, tuple[str, dict[str, Any]]] = {
@@ -97,7 +97,7 @@ def _steps(seconds: float) -> Iterator[Measure]:
     for kind, (make, target) in makers.items():
         for name, (_, size) in SIZES.items():
             cart_pole, own = _side_by_side(
-                [make("CartPole-v1"), make(ENV_IDS[name], **size)], seconds
+                [make("CartPole-v1"), make(get_entry(name).env_id, **size)], seconds
             )
             for label, ratio in zip(("", ", with resets"), cart_pole / own, strict=True):
                 yield Measure(f"{name}, {kind}{label}", float(ratio), "x CartPole", target, True)
@@ -105,7 +105,9 @@ def _steps(seconds: float) -> Iterator[Measure]:
 
 def _files(seconds: float) -> Iterator[Measure]:
     for name, (key, size) in SIZES.items():
-        envs = [gym.make(ENV_IDS[name], **size | {key: times * size[key]}) for times in (1, 10)]
+        envs = [
+            gym.make(get_entry(name).env_id, **size | {key: times * size[key]}) for times in (1, 10)
+        ]
         small, large = _side_by_side(envs, seconds)[:, 0]
         # A tenth is left for noise.
         yield Measure(
@@ -116,10 +118,14 @@ def _files(seconds: float) -> Iterator[Measure]:
 def _training(seconds: float) -> Iterator[Measure]:
     """With each shipped config and agent; the time that is not the learner's own."""
     for name in SIZES:
-        config = read_config(pretrained_folder(name) / CONFIG).model_copy(update={"steps": 10**12})
+        config = read_config(Path(str(get_entry(name).pretrained), CONFIG)).model_copy(
+            update={"steps": 10**12}
+        )
         generator = Mixture([family.generator() for family in config.instances])
         learner: Any = learner_of(config, generator, first_training_seed(0))
-        learner.agent.network.load_state_dict(load_agent(ENV_IDS[name]).network.state_dict())
+        learner.agent.network.load_state_dict(
+            load_agent(get_entry(name).env_id).network.state_dict()
+        )
         stopwatch = _Stopwatch(20 * seconds)
         for owner, method in (
             (generator, "draw"),

@@ -12,11 +12,10 @@ from edgegym.agents.config import TrainingConfig, resolve_config
 from edgegym.agents.provenance import require_same_content
 from edgegym.agents.resuming import first_change, input_files, saved_config, saved_record
 from edgegym.agents.runs import read_record
-from edgegym.agents.solvers import PRETRAINED, solver_descriptions
 from edgegym.agents.training import fill_run_folder
 from edgegym.agents.unused import warn_of_unused_keys
 from edgegym.benchmark.contests import Plan
-from edgegym.benchmark.entrants import PackedRun, Untrained, named
+from edgegym.benchmark.entrants import PackedRun, Untrained, lineup_of
 from edgegym.benchmark.results import Report
 from edgegym.benchmark.runner import adjusted_suite, run_plan
 from edgegym.benchmark.workers import Workers
@@ -25,7 +24,6 @@ from edgegym.common.folders import claimed, require_empty
 from edgegym.common.interrupts import saving_on_interrupt, uninterrupted
 from edgegym.common.progress import progress_bar
 from edgegym.common.storage import PathLike
-from edgegym.registry import ENV_IDS
 
 _MAX_SEEDS = 1000
 
@@ -51,11 +49,9 @@ def run_sweep(
     A config is as for `train`; a dict names several. `settings` change the generators of both. It
     runs on a local process for each core, or at `scheduler`. The same call continues what is left.
     """
-    adjusted, pool = (
-        adjusted_suite(suite, instances, time_limit_s, settings),
-        Workers(workers, scheduler),
-    )
-    problem = adjusted.instances.scenario.name
+    adjusted = adjusted_suite(suite, instances, time_limit_s, settings)
+    pool = Workers(workers, scheduler)
+    entry = adjusted.instances.entry
     if not isinstance(configs, Mapping):
         listed: Any = configs if isinstance(configs, list | tuple) else [configs]
         configs = {Path(config).stem: config for config in listed}
@@ -71,16 +67,15 @@ def run_sweep(
             places = [_place(folder / "runs", name, seed) for seed in seed_range(seeds)]
             saved = next(filter(None, map(saved_config, places)), None)
             config = resolve_config(source, steps, None, settings, saved)
-            if config.env != ENV_IDS[problem]:
+            if config.env != entry.env_id:
                 raise InputError(
-                    f"{name} trains on {config.env}, but {suite} is of {ENV_IDS[problem]}."
+                    f"{name} trains on {config.env}, but {suite} is of {entry.env_id}."
                 )
             warn_of_unused_keys(config)
             planned |= {(name, s): config.model_copy(update={"seed": s}) for s in range(seeds)}
         runs = train_all(planned, folder / "runs", pool)
         pooled = {name: [runs[name, seed] for seed in range(seeds)] for name in configs}
-        entrants = named(pooled, solver_descriptions(problem))[0]
-        plan = Plan(adjusted, (), {PRETRAINED: [PRETRAINED], **entrants}, (), 1)
+        plan = Plan(adjusted, lineup_of(entry, pooled))
         return run_plan(suite, plan, folder / "benchmark", pool, reuse=True)
 
 

@@ -5,7 +5,7 @@ import os
 import signal
 import sys
 import threading
-from collections.abc import Callable, Generator, Iterator, Mapping
+from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
 from concurrent.futures import BrokenExecutor, Executor, as_completed
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
@@ -16,7 +16,10 @@ from typing import Any, TypeVar
 import loky
 
 from edgegym.common.errors import InputError, shown
+from edgegym.registry import all_entries, is_built_in, register
+from edgegym.registry.kinds import Entry
 
+Outcome = TypeVar("Outcome")
 Key = TypeVar("Key")
 
 _MAX_WORKERS, _RESTARTS, _CONNECT_S = 1024, 3, 10
@@ -39,17 +42,23 @@ class Workers:
     def here(self) -> bool:
         return self.scheduler is None and (self.processes or loky.cpu_count()) == 1
 
-    def run(self, tasks: Mapping[Key, Callable[[], Any]]) -> Generator[tuple[Key, Any], None, None]:
+    def run(
+        self, tasks: Mapping[Key, Callable[[], Outcome]]
+    ) -> Generator[tuple[Key, Outcome], None, None]:
         """Each result as it comes. If a worker is killed, the unfinished tasks start again."""
         left, restarts = dict(tasks), 0
         if self.here:
             yield from ((key, task()) for key, task in left.items())
             return
+        outside = [entry for entry in all_entries().values() if not is_built_in(entry)]
         while left:
             try:
                 with self._executor(len(left)) as executor:
                     with _ctrl_c_blocked():
-                        futures = {executor.submit(task): key for key, task in left.items()}
+                        futures = {
+                            executor.submit(_with_entries, outside, task): key
+                            for key, task in left.items()
+                        }
                     for future in as_completed(futures):
                         result = future.result()
                         del left[futures[future]]
@@ -75,6 +84,14 @@ class Workers:
                 yield pool
             else:
                 yield stack.enter_context(_client(self.scheduler)).get_executor(pure=False)
+
+
+def _with_entries(entries: Sequence[Entry], task: Callable[[], Outcome]) -> Outcome:
+    """A worker knows installed problems, but not those that a script has registered."""
+    for entry in entries:
+        if entry.name not in all_entries():
+            register(entry)
+    return task()
 
 
 @contextmanager

@@ -22,6 +22,10 @@ Changes = Annotated[
     list[str] | None,
     Option("--set", metavar="KEY=VALUE", help="Change a generator parameter. May be repeated."),
 ]
+InstanceFiles = Annotated[
+    list[Path] | None,
+    Option("--instance", metavar="FILE", help="An instance of your own. May be repeated."),
+]
 Sites = Annotated[
     Path | None, Option(metavar="FILE", help="Stations: latitude and longitude, or x and y in m.")
 ]

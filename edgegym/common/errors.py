@@ -34,9 +34,9 @@ def make_printable(record: logging.LogRecord) -> bool:
 
 
 def cause_of(error: BaseException) -> str:
-    """Return what a table says of a policy or a run that failed."""
+    """Return the one line that a table has on a policy or a run that failed."""
     text = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
-    return printable(text)[:500]
+    return printable(" ".join(text.split()))[:500]
 
 
 def closest(name: str, known: Iterable[str], cutoff: float = 0.6) -> str | None:

@@ -8,7 +8,8 @@ import numpy as np
 from edgegym.common.errors import InputError, shown, unknown
 from edgegym.envs.dynamics import Dynamics
 from edgegym.problems.api import log_notes, make_generator
-from edgegym.problems.base import Generator, get_scenario, scenario_of_preset
+from edgegym.problems.base import Generator
+from edgegym.registry import entry_of_preset, get_entry
 
 
 class OneInstance:
@@ -38,12 +39,9 @@ def choose_generator(
     if generator is not None:
         refuse_together(generator=generator, **settings)
         return generator
-    preset = dynamics.scenario if preset is None else preset
-    if (
-        scenario_of_preset(preset).instance_type
-        is not get_scenario(dynamics.scenario).instance_type
-    ):
-        raise InputError(f"{preset!r} is not a preset of {dynamics.scenario}.")
+    preset = dynamics.problem if preset is None else preset
+    if entry_of_preset(preset).instance_type is not get_entry(dynamics.problem).instance_type:
+        raise InputError(f"{preset!r} is not a preset of {dynamics.problem}.")
     generator = make_generator(preset, settings)
     log_notes(generator)
     return generator

@@ -8,12 +8,12 @@ from gymnasium import spaces
 from edgegym.common.arrays import FloatArray
 from edgegym.common.errors import InputError, shown
 from edgegym.envs.batched import BatchedEnv
-from edgegym.envs.dynamics import WAIT, Image, Step
+from edgegym.envs.dynamics import WAIT, Image, Step, picture
+from edgegym.envs.sequential import grown
 from edgegym.envs.single import SingleEnv
-from edgegym.envs.solving import Solving
-from edgegym.envs.sweep import grown
+from edgegym.envs.solving import ProblemDynamics
 from edgegym.problems.bandwidth.generator import MIN_GROUPS
-from edgegym.problems.bandwidth.instance import Instance, Solution
+from edgegym.problems.bandwidth.instance import BandwidthInstance, BandwidthSolution
 from edgegym.problems.base import Generator
 from edgegym.problems.cluster.objective import radio_delay_s
 
@@ -21,30 +21,30 @@ from edgegym.problems.cluster.objective import radio_delay_s
 _SPAN = 5.0
 
 
-class BandwidthDynamics(Solving):
+class BandwidthDynamics(ProblemDynamics):
     """Actions reach `step` as weights above 0, which leaves room for `WAIT`."""
 
-    scenario = "bandwidth"
+    problem = "bandwidth"
 
-    def __init__(self, copies: int, generator: Generator) -> None:
-        super().__init__(copies, generator)
-        self._copies = np.arange(copies)
-        self._cursor, self._periods = np.zeros((2, copies), np.int64)
-        self._efficiency = np.ones((copies, self.slots))
+    def __init__(self, num_envs: int, generator: Generator) -> None:
+        super().__init__(num_envs, generator)
+        self._copies = np.arange(num_envs)
+        self._cursor, self._periods = np.zeros((2, num_envs), np.int64)
+        self._efficiency = np.ones((num_envs, self.slots))
         # As (copies, periods + 1, slots). After the last period there is no load.
-        self._load, self._split = np.zeros((2, copies, 2, self.slots))
+        self._load, self._split = np.zeros((2, num_envs, 2, self.slots))
 
     @staticmethod
-    def candidates_in(instance: Instance) -> int:
+    def candidates_in(instance: BandwidthInstance) -> int:
         return max(instance.groups, MIN_GROUPS)
 
     def spaces(self) -> tuple[spaces.Box, spaces.Box]:
         return spaces.Box(-1, 1, (3 * self.slots,)), spaces.Box(-1, 1, (self.slots,))
 
-    def _slots_of(self, instance: Instance) -> list[int]:
+    def _slots_of(self, instance: BandwidthInstance) -> list[int]:
         return [*range(instance.groups - 1), self.slots - 1]
 
-    def _start(self, copy: int, instance: Instance) -> None:
+    def _start(self, copy: int, instance: BandwidthInstance) -> None:
         periods, slots = instance.periods, self._slots_of(instance)
         self._load = grown(self._load, periods + 1, self.slots)
         self._split = grown(self._split, periods + 1, self.slots)
@@ -85,11 +85,11 @@ class BandwidthDynamics(Solving):
         features = (load, log_load, np.log(self._efficiency) / _SPAN)
         return np.hstack(features).clip(-1, 1).astype(np.float32)
 
-    def solution(self, copy: int) -> Solution:
+    def solution(self, copy: int) -> BandwidthSolution:
         instance = self.instances[copy]
-        return Solution(self._split[copy][: instance.periods, self._slots_of(instance)])
+        return BandwidthSolution(self._split[copy][: instance.periods, self._slots_of(instance)])
 
-    def action_towards(self, copy: int, solution: Solution) -> FloatArray:
+    def action_towards(self, copy: int, solution: BandwidthSolution) -> FloatArray:
         instance, action = self.instances[copy], np.full(self.slots, -1.0)
         split = solution.split[min(self._cursor[copy], instance.periods - 1)]
         weights = np.maximum(split / split.max(), np.exp(-2 * _SPAN))
@@ -97,12 +97,8 @@ class BandwidthDynamics(Solving):
         return action.clip(-1, 1)
 
     def draw(self, copy: int) -> Image:
-        from edgegym.plots.bandwidth import draw  # matplotlib is slow to import
-        from edgegym.plots.figures import to_pixels
-
-        return to_pixels(
-            draw(self.instances[copy], self.solution(copy).split[: self._cursor[copy]])
-        )
+        decided = self.solution(copy).split[: self._cursor[copy]]
+        return picture(self.problem, self.instances[copy], decided)
 
 
 class BandwidthEnv(SingleEnv):

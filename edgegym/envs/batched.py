@@ -13,8 +13,8 @@ from edgegym.common.arrays import BoolArray, FloatArray, IntArray
 from edgegym.common.errors import InputError, shown
 from edgegym.envs.arguments import check_options, check_render_mode, choose_generator
 from edgegym.envs.dynamics import WAIT, Dynamics
+from edgegym.envs.sequential import SequentialDynamics
 from edgegym.envs.single import SingleEnv
-from edgegym.envs.sweep import Sweep
 from edgegym.problems.base import Generator
 
 MAX_COPIES = 65_536
@@ -74,11 +74,11 @@ class BatchedEnv(VectorEnv[Any, Any, Any]):
             raise InputError(f"seed and reset_mask need {self.num_envs} entries, one a copy.")
         if not all(chosen):
             self._require_reset()
-        copies, infos = np.flatnonzero(chosen), dict[str, Any]()
-        for copy in copies.tolist():
+        indices, infos = np.flatnonzero(chosen), dict[str, Any]()
+        for copy in indices.tolist():
             if seeds[copy] is not None:
                 self._rngs[copy] = np_random(seeds[copy])[0]
-        self._restart(copies, infos)
+        self._restart(indices, infos)
         self.dynamics.moves += 1
         return self.dynamics.observe(), infos
 
@@ -122,16 +122,16 @@ class BatchedEnv(VectorEnv[Any, Any, Any]):
         if self.dynamics.instances[-1] is None:
             raise gym.error.ResetNeeded("Call reset() first.")
 
-    def _restart(self, copies: IntArray, infos: dict[str, Any]) -> None:
-        for copy in copies.tolist():
+    def _restart(self, indices: IntArray, infos: dict[str, Any]) -> None:
+        for copy in indices.tolist():
             rng = self._rngs[copy]
             self.dynamics.start(copy, self._generator.draw(rng), rng)
             self._finished[copy] = False
             self._add_info(infos, {"reward_scale": float(self.dynamics.reward_scale[copy])}, copy)
 
 
-class SweepVectorEnv(BatchedEnv):
-    dynamics: Sweep
+class SequentialVectorEnv(BatchedEnv):
+    dynamics: SequentialDynamics
 
     def action_masks(self) -> BoolArray:
         return self.dynamics.masks.copy()

@@ -7,17 +7,17 @@ import numpy as np
 
 from edgegym.common.arrays import FloatArray
 from edgegym.common.errors import unknown
-from edgegym.envs.device.sweep import DeviceSweep
-from edgegym.envs.team import TeamEnv, team_game
+from edgegym.envs.device.dynamics import DeviceDynamics
+from edgegym.envs.team import TeamEnv, central_solvers
 
 _REWARDS = ("team", "selfish")
 
 
 class SharingEnv(TeamEnv):
     metadata = {"name": "d2d_sharing_v0", "render_modes": ["rgb_array"], "render_fps": 2}  # noqa: RUF012
-    sweep_type, default_preset = DeviceSweep, "d2d"
+    sweep_type, default_preset = DeviceDynamics, "d2d"
     choices, action_words = 1, "0 to store the file, or 1 to pass"
-    columns, budgets = DeviceSweep.candidate_features[:6], 1
+    columns, budgets = DeviceDynamics.candidate_features[:6], 1
 
     def __init__(
         self, preset: str | None = None, *, reward: str = "team", **arguments: Any
@@ -40,4 +40,4 @@ class SharingEnv(TeamEnv):
         return super()._play(moves)[0], rewards
 
 
-GAME = team_game(SharingEnv, "greedy", "mpc", options=["reward"])
+SOLVERS = central_solvers("device", "greedy", "mpc")

@@ -4,13 +4,16 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from typing import Any, ClassVar, NamedTuple
 
-import gymnasium as gym
 import numpy as np
 from gymnasium import spaces
 from numpy.typing import NDArray
 
 from edgegym.common.arrays import BoolArray, FloatArray
+from edgegym.common.errors import InputError
 from edgegym.problems.base import Generator
+from edgegym.registry import get_entry, get_problem
+from edgegym.registry.kinds import Entry
+from edgegym.registry.lazy import imported
 
 Image = NDArray[np.uint8]
 
@@ -30,13 +33,13 @@ class Step(NamedTuple):
 class Dynamics(ABC):
     """The single environment is a batch of one."""
 
-    scenario: ClassVar[str]
+    problem: ClassVar[str]
     options: ClassVar[tuple[str, ...]] = ()  # the environment's arguments that are ours
     reports_steps: ClassVar[bool] = False  # whether `step_info` holds anything
 
-    def __init__(self, copies: int, generator: Generator) -> None:
-        self.instances: list[Any] = [None] * copies
-        self.reward_scale = np.ones(copies)
+    def __init__(self, num_envs: int, generator: Generator) -> None:
+        self.instances: list[Any] = [None] * num_envs
+        self.reward_scale = np.ones(num_envs)
         self.moves = 0  # the resets and steps of the environment over it
 
     @classmethod
@@ -79,6 +82,21 @@ class Dynamics(ABC):
     def draw(self, copy: int) -> Image: ...
 
 
-def dynamics_of(env_id: str) -> type[Dynamics]:
-    env_type: Any = gym.envs.registration.load_env_creator(str(gym.spec(env_id).entry_point))
-    return env_type.dynamics_type
+def picture(name: str, *arguments: object) -> Image:
+    """Return what the entry of this name draws of these arguments."""
+    from edgegym.plots.figures import to_pixels  # matplotlib is slow to import
+
+    draw = get_entry(name).draw
+    if draw is None:
+        raise InputError(f"{name} cannot be rendered, as its entry has no draw.")
+    return to_pixels(draw(*arguments))
+
+
+def dynamics_of(entry: Entry) -> type[Dynamics]:
+    """Return the dynamics under the entry's Gymnasium environment."""
+    if entry.env is not None:
+        env_type: Any = imported(entry.env)
+        return env_type.dynamics_type
+    from edgegym.envs.episodes import dynamics_of_episode  # which builds on this module
+
+    return dynamics_of_episode(get_problem(entry.name))

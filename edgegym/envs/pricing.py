@@ -1,28 +1,31 @@
 """edgegym/Pricing-v0."""
 
 from collections.abc import Mapping
+from functools import cached_property
 from typing import Any
 
 from edgegym.common.errors import InputError
 from edgegym.envs.batched import BatchedEnv
-from edgegym.envs.games import Baseline, Game, Verdict
 from edgegym.envs.market.deviations import everyone
+from edgegym.envs.market.judging import MarketJudge, solver_of, tuned_solver
 from edgegym.envs.market.play import ORACLE, RANDOM, Play
 from edgegym.envs.market.seat import SeatDynamics
 from edgegym.envs.market.zoo import TurnsEnv
+from edgegym.envs.policies import JointPolicy
 from edgegym.envs.single import SingleEnv
+from edgegym.oracles.judging import Best
 from edgegym.oracles.market.fixed import fixed_action, fixed_price, fixed_price_informed
-from edgegym.oracles.market.followers import Followers
 from edgegym.oracles.market.leaders import best_offer
+from edgegym.problems.base import Generator
 from edgegym.problems.market.instance import Market
+from edgegym.problems.market.parameters import PRICING_DEFAULTS
 from edgegym.problems.market.rules import Offer
-from edgegym.problems.pricing import DEFAULTS
 
 
 class PricingDynamics(SeatDynamics):
-    scenario = "pricing"
+    problem = "pricing"
     options = ()
-    default_terms = DEFAULTS
+    default_terms = PRICING_DEFAULTS
 
     def _seating(self, market: Market) -> tuple[int, dict[int, Any]]:
         if market.mnos > 1:
@@ -77,37 +80,31 @@ class PricingVectorEnv(BatchedEnv):
     dynamics_type = PricingDynamics
 
 
-class _Judge:
-    proven = True
+class PricingJudge(MarketJudge):
+    """It scores the operator alone, by its mean income."""
 
-    def __init__(self, market: Market, seed: int, time_limit_s: float) -> None:
-        followers = Followers(market)
-        self._arguments = (market, seed, followers)
-        self.best = best_offer(followers, 0, [Offer(0, 0.0)])[1]
+    @cached_property
+    def best(self) -> Best:
+        return Best(best_offer(self.followers, 0, [Offer(0, 0.0)])[1], proven=True)
 
-    def score(self, policies: Any) -> Verdict:
-        play = Play(*self._arguments)
-        operator = (
-            policies["mno"] if isinstance(policies, Mapping) and "mno" in policies else policies
-        )
+    def _outcome(self, play: Play, policies: JointPolicy) -> tuple[float, dict[str, object]]:
+        operator = policies.get("mno", policies) if isinstance(policies, Mapping) else policies
         seats = everyone(play, {"mno": operator, "cp": ORACLE})
         incomes = [played.profits[0] for played in play.rounds(seats)]
-        return Verdict(float(sum(incomes)) / len(incomes), play.seconds)
+        return float(sum(incomes)) / len(incomes), {}
 
 
-GAME = Game(
-    make=lambda generator, **options: TurnsEnv(
-        generator=generator, filled={"cp": ORACLE}, **options
+def turn_env(generator: Generator) -> TurnsEnv:
+    return TurnsEnv(generator=generator, filled={"cp": ORACLE})
+
+
+SOLVERS = {
+    "exact": solver_of(ORACLE, "The Stackelberg offer, which knows the demand"),
+    "fixed-price": tuned_solver("The best single offer for all markets", fixed_price),
+    "fixed-price-informed": tuned_solver(
+        "One price, with hindsight of each market's best memory and association",
+        fixed_price_informed,
     ),
-    judge=_Judge,
-    baselines={
-        "exact": Baseline.always(ORACLE, "The Stackelberg offer, which knows the demand"),
-        "fixed-price": Baseline("The best single offer for all markets", fixed_price),
-        "fixed-price-informed": Baseline(
-            "One price, with hindsight of each market's best memory and association",
-            fixed_price_informed,
-        ),
-        "fixed-action": Baseline("The best single action for all markets", fixed_action),
-        RANDOM: Baseline.always(RANDOM, "Uniformly random actions"),
-    },
-)
+    "fixed-action": tuned_solver("The best single action for all markets", fixed_action),
+    RANDOM: solver_of(RANDOM, "Uniformly random actions"),
+}

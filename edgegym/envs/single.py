@@ -7,7 +7,7 @@ import gymnasium as gym
 from edgegym.common.arrays import BoolArray
 from edgegym.envs.arguments import check_options, check_render_mode, choose_generator
 from edgegym.envs.dynamics import Dynamics
-from edgegym.envs.sweep import Sweep
+from edgegym.envs.sequential import SequentialDynamics
 from edgegym.problems.base import Generator
 
 
@@ -26,10 +26,8 @@ class SingleEnv(gym.Env[Any, Any]):
     ) -> None:
         self.render_mode = check_render_mode(render_mode)
         own = {key: settings.pop(key) for key in self.dynamics_type.options if key in settings}
-        self._generator = choose_generator(
-            self.dynamics_type, preset, instance, generator, settings
-        )
-        self.dynamics = self.dynamics_type(1, self._generator, **own)
+        self.generator = choose_generator(self.dynamics_type, preset, instance, generator, settings)
+        self.dynamics = self.dynamics_type(1, self.generator, **own)
         self.observation_space, self.action_space = self.dynamics.spaces()
         self._running = False
 
@@ -45,7 +43,7 @@ class SingleEnv(gym.Env[Any, Any]):
     ) -> tuple[Any, dict[str, Any]]:
         super().reset(seed=seed)
         dynamics, given = self.dynamics, check_options(options, "instance").get("instance")
-        generator = self._generator if given is None else dynamics.generator_for(given, {})
+        generator = self.generator if given is None else dynamics.generator_for(given, {})
         dynamics.start(0, generator.draw(self.np_random), self.np_random)
         dynamics.moves += 1
         self._running = True
@@ -74,8 +72,8 @@ class SingleEnv(gym.Env[Any, Any]):
         return self.dynamics.draw(0)
 
 
-class SweepEnv(SingleEnv):
-    dynamics: Sweep
+class SequentialEnv(SingleEnv):
+    dynamics: SequentialDynamics
 
     def action_masks(self) -> BoolArray:
         return self.dynamics.masks[0].copy()

@@ -9,18 +9,19 @@ import numpy as np
 from edgegym.common.errors import InputError
 from edgegym.envs.arguments import OneInstance
 from edgegym.envs.dynamics import Dynamics
-from edgegym.problems.base import Evaluation, Generator, get_problem
+from edgegym.problems.base import Evaluation, Generator
 from edgegym.problems.files import instance_of
+from edgegym.registry import get_problem
 
 
-class Solving(Dynamics):
-    def __init__(self, copies: int, generator: Generator) -> None:
-        super().__init__(copies, generator)
+class ProblemDynamics(Dynamics):
+    def __init__(self, num_envs: int, generator: Generator) -> None:
+        super().__init__(num_envs, generator)
         self.slots = generator.max_candidates
 
     @classmethod
     def generator_for(cls, source: Any, settings: Mapping[str, Any]) -> Generator:
-        instance = instance_of(source, cls.scenario)
+        instance = instance_of(source, cls.problem)
         return OneInstance(instance, cls.candidates_in(instance), settings)
 
     @staticmethod
@@ -50,7 +51,7 @@ class Solving(Dynamics):
 
     def final_info(self, copy: int) -> dict[str, Any]:
         solution = self.solution(copy)
-        evaluation = get_problem(self.scenario).evaluate(self.instances[copy], solution)
+        evaluation = get_problem(self.problem).evaluate(self.instances[copy], solution)
         return self._info_of(copy, solution, evaluation)
 
     def _info_of(self, copy: int, solution: Any, evaluation: Evaluation) -> dict[str, Any]:

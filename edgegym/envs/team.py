@@ -1,10 +1,9 @@
 """Games on a sweep: at each file or task, every device decides its own part at once."""
 
 import operator
-import time
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from functools import partial
+from dataclasses import replace
 from typing import Any, ClassVar
 
 import gymnasium as gym
@@ -17,17 +16,18 @@ from pettingzoo.utils.conversions import parallel_to_aec_wrapper
 from edgegym.common.arrays import FloatArray
 from edgegym.common.errors import InputError, shown, unknown
 from edgegym.envs.arguments import check_options, check_render_mode, choose_generator
-from edgegym.envs.games import Baseline, Game, Verdict, act, role_of
-from edgegym.envs.sweep import Sweep
-from edgegym.oracles.base import oracles_of, run_solver
-from edgegym.oracles.gaps import best_possible
+from edgegym.envs.policies import Actor, JointPolicy, role_of
+from edgegym.envs.sequential import SequentialDynamics
+from edgegym.oracles.base import Answer, Context, Solver
+from edgegym.oracles.functions import oracles_of
 from edgegym.problems.base import Generator
+from edgegym.problems.records import Record
 
 
 class TeamEnv(ParallelEnv, ABC):
     """A device has `choices` candidates of the sweep as its actions; its last action takes none."""
 
-    sweep_type: ClassVar[type[Sweep]]
+    sweep_type: ClassVar[type[SequentialDynamics]]
     default_preset: ClassVar[str]
     choices: ClassVar[int]
     action_words: ClassVar[str]
@@ -62,6 +62,30 @@ class TeamEnv(ParallelEnv, ABC):
         self.action_spaces = {agent: spaces.Discrete(actions) for agent in self.possible_agents}
         self.state_space = spaces.Box(-1, 1, (devices * (size + actions) + 1,))
         self._rng = np_random()[0]
+
+    @classmethod
+    def in_turn(cls, **arguments: Any) -> "InTurn":
+        return InTurn(cls(**arguments))
+
+    @classmethod
+    def solver_of(cls, policies: JointPolicy) -> Solver:
+        """Return the solver that plays one policy on all devices, or one by device or role."""
+        named = policies if isinstance(policies, Mapping) else {"device": policies}
+        actors = {name: Actor(policy) for name, policy in named.items()}
+
+        def play(instance: Record, context: Context) -> Answer:
+            env = cls(instance=instance)
+            observations, _ = env.reset()
+            seated = {agent: _actor_of(agent, actors) for agent in env.agents}
+            while env.agents:
+                actions = {agent: seated[agent].act(seen) for agent, seen in observations.items()}
+                observations = env.step(actions)[0]
+            return Answer(env._sweep.solution(0))
+
+        def compile_kernel(instance: Record) -> None:
+            cls(instance=instance).reset()
+
+        return Solver("A joint policy", play, prepare=compile_kernel, policy=policies)
 
     @abstractmethod
     def _budgets_left(self) -> FloatArray:
@@ -173,43 +197,16 @@ class InTurn(parallel_to_aec_wrapper):
         super().step(action)
 
 
-class _Judge:
-    """A joint policy is a solver's name, one policy for all, or a dict by device or role."""
-
-    def __init__(self, env_type: type[TeamEnv], instance: Any, seed: int, limit_s: float) -> None:
-        self._env_type, self._instance, self._seed = env_type, instance, seed
-        self._exact = run_solver(oracles_of(instance.problem)["exact"], instance, limit_s)
-        self.best, self.proven = best_possible(self._exact), self._exact.optimal
-
-    def score(self, policies: Any) -> Verdict:
-        if isinstance(policies, str):
-            solver, result = oracles_of(self._instance.problem)[policies], self._exact
-            if policies != "exact":
-                result = run_solver(solver, self._instance, seed=self._seed)
-            return Verdict(result.objective, result.seconds)
-        env, started = self._env_type(instance=self._instance), time.perf_counter()
-        observations, infos = env.reset()
-        if not isinstance(policies, Mapping):
-            policies = {"device": policies}
-        by_agent = {
-            agent: policies.get(agent, policies.get(role_of(agent))) for agent in env.agents
-        }
-        while env.agents:
-            actions = {agent: act(by_agent[agent], seen) for agent, seen in observations.items()}
-            observations, *_, infos = env.step(actions)
-        return Verdict(infos["device_0"]["objective"], time.perf_counter() - started)
+def _actor_of(agent: str, actors: Mapping[str, Actor]) -> Actor:
+    actor = actors.get(agent, actors.get(role_of(agent)))
+    if actor is None:
+        raise InputError(f"no policy is given for {agent}.")
+    return actor
 
 
-def team_game(env_type: type[TeamEnv], *solvers: str, options: Sequence[str] = ()) -> Game:
-    problem = env_type.sweep_type.scenario
-    return Game(
-        make=lambda generator, **options: InTurn(env_type(generator=generator, **options)),
-        judge=partial(_Judge, env_type),
-        baselines={
-            name: Baseline.always(name, f"The solver {name} of {problem}")
-            for name in ("exact", *solvers, "random")
-        },
-        options=(*env_type.sweep_type.options, *options),
-        continuous_actions=False,
-        time_limited=True,
-    )
+def central_solvers(problem: str, *names: str) -> dict[str, Solver]:
+    """Return these solvers of the problem, with `exact` and `random`, as a game's baselines."""
+    return {
+        name: replace(oracles_of(problem)[name], description=f"The solver {name} of {problem}")
+        for name in ("exact", *names, "random")
+    }

@@ -3,39 +3,39 @@
 import numpy as np
 
 from edgegym.oracles.base import Answer, Context, Solver
-from edgegym.problems.bandwidth.instance import Instance, Solution
+from edgegym.problems.bandwidth.instance import BandwidthInstance, BandwidthSolution
 from edgegym.problems.cluster.objective import best_split
 
 _SLICES = 100
 
 
-def exact(instance: Instance, context: Context) -> Answer:
+def exact(instance: BandwidthInstance, context: Context) -> Answer:
     """Equation 18. The bound is equation 23, which Cauchy-Schwarz puts under every split."""
     air_s, load = instance.file_bits / instance.bandwidth_hz, instance.load
     least_s = air_s * (load @ instance.efficiency**-0.5) ** 2
     bound_s = (least_s + instance.backhaul_delay_s * load[:, -1]).mean()
-    return Answer(Solution(best_split(load, instance.efficiency)), float(bound_s))
+    return Answer(BandwidthSolution(best_split(load, instance.efficiency)), float(bound_s))
 
 
-def greedy(instance: Instance, context: Context) -> Answer:
+def greedy(instance: BandwidthInstance, context: Context) -> Answer:
     slices, need = (instance.load > 0).astype(np.float64), instance.load**2 / instance.efficiency
     while len(periods := np.flatnonzero(slices.sum(axis=1) < _SLICES)):
         gains = need[periods] / np.maximum(slices * (slices + 1), 1)[periods]
         slices[periods, gains.argmax(axis=1)] += 1
-    return Answer(Solution(slices / _SLICES))
+    return Answer(BandwidthSolution(slices / _SLICES))
 
 
-def proportional(instance: Instance, context: Context) -> Answer:
-    return Answer(Solution(instance.load / instance.load.sum(axis=1, keepdims=True)))
+def proportional(instance: BandwidthInstance, context: Context) -> Answer:
+    return Answer(BandwidthSolution(instance.load / instance.load.sum(axis=1, keepdims=True)))
 
 
-def equal(instance: Instance, context: Context) -> Answer:
-    return Answer(Solution(instance.equal_split))
+def equal(instance: BandwidthInstance, context: Context) -> Answer:
+    return Answer(BandwidthSolution(instance.equal_split))
 
 
-def uniformly_random(instance: Instance, context: Context) -> Answer:
+def uniformly_random(instance: BandwidthInstance, context: Context) -> Answer:
     weights = context.rng.uniform(0.01, 1, instance.load.shape) * (instance.load > 0)
-    return Answer(Solution(weights / weights.sum(axis=1, keepdims=True)))
+    return Answer(BandwidthSolution(weights / weights.sum(axis=1, keepdims=True)))
 
 
 SOLVERS = {

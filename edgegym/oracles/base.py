@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from numbers import Real
@@ -12,8 +12,9 @@ import numpy as np
 
 from edgegym.common.errors import InputError, shown
 from edgegym.problems.api import seeded
-from edgegym.problems.base import get_problem
-from edgegym.registry import part_of
+from edgegym.problems.records import Record
+from edgegym.registry import get_problem
+from edgegym.registry.kinds import Problem
 
 # A result is optimal if its bound is within this share of its objective.
 OPTIMALITY_TOLERANCE = 1e-6
@@ -27,24 +28,43 @@ class Context:
 
     deadline: float  # on the clock of time.perf_counter
     rng: np.random.Generator
+    best_of: int = 1  # the episodes that a policy plays
 
 
 @dataclass(frozen=True)
 class Answer:
+    """What a solver claims, before it is checked.
+
+    Args:
+        solution: A solution of the instance.
+        bound: A value that no solution beats. Where the solution meets it, that is `optimal`.
+        iterations: Of a decomposition, the best objective and bound after each iteration.
+        ceiling: Where more is better, a weak bound that rests on no tolerance. It stands in if the
+            solution beats `bound`.
+    """
+
     solution: Any
     bound: float | None = None
-    iterations: tuple[tuple[float, float], ...] = ()  # the best objective and bound after each
-    # Where more is better: a weak bound that rests on no tolerance, for when `bound` fails.
+    iterations: tuple[tuple[float, float], ...] = ()
     ceiling: float | None = None
 
 
 @dataclass(frozen=True)
 class Solver:
+    """An oracle, a user's function or a policy with its environment: instance in, answer out."""
+
     description: str
     run: Callable[[Any, Context], Answer]
     warm_up: bool = True  # whether to run it on a tiny instance first, to compile it
     scored: bool = True  # whether benchmarks run it unasked
     prepare: Callable[[Any], None] | None = None  # in place of that warm-up, given the instance
+    policy: object = None  # the model or function that it plays, if it is an agent
+    # For a baseline that is tuned in hindsight: from all instances of a benchmark to its solver.
+    fit: Callable[[Sequence[Any]], "Solver"] | None = None
+
+    @property
+    def learned(self) -> bool:
+        return self.policy is not None
 
 
 @dataclass(frozen=True)
@@ -61,10 +81,6 @@ class Result:
 
     def to_dict(self) -> dict[str, Any]:
         return {**vars(self), "solution": self.solution.to_dict()}
-
-
-def oracles_of(problem: str) -> Mapping[str, Solver]:
-    return part_of(problem, "oracles", "SOLVERS")
 
 
 def check_time_limit(time_limit_s: float | None) -> float:
@@ -110,40 +126,55 @@ def standing_bound(answer: Answer, objective: float, maximise: bool) -> float | 
 
 
 def run_solver(
-    solver: Solver, instance: Any, time_limit_s: float | None = None, seed: int = 0
+    solver: Solver,
+    instance: Record,
+    time_limit_s: float | None = None,
+    seed: int = 0,
+    best_of: int = 1,
 ) -> Result:
     time_limit_s = check_time_limit(time_limit_s)
     # A stream of its own, as the same seed may have drawn the instance.
     rng = seeded(seed).spawn(1)[0]
     warm_up(solver, instance)
     started = time.perf_counter()
-    answer = solver.run(instance, Context(started + time_limit_s, rng))
+    answer = solver.run(instance, Context(started + time_limit_s, rng, best_of))
     return _checked_result(instance, answer, time.perf_counter() - started)
 
 
-def _checked_result(instance: Any, answer: Answer, seconds: float) -> Result:
-    """Score an answer. A wrong one is our fault, and must never come out as a number."""
+def _checked_result(instance: Record, answer: Answer, seconds: float) -> Result:
+    """Score an answer. A wrong one must never come out as a number."""
     problem = get_problem(instance.problem)
     evaluation = problem.evaluate(instance, answer.solution)
     if not evaluation.feasible:
-        raise RuntimeError(f"a solver returned an infeasible solution: {evaluation.violations}")
-    objective, sign = evaluation.objective, 1 if problem.maximise else -1
+        first, *others = evaluation.violations
+        more = f" (and {len(others):,} more)" if others else ""
+        raise InputError(f"the solver's solution is infeasible: {first}{more}")
+    objective = float(evaluation.objective)
+    if not math.isfinite(objective):
+        raise InputError(f"the solver's solution has the objective {objective}.")
+    sign = 1 if problem.maximise else -1
     bound = standing_bound(answer, objective, problem.maximise)
     optimal = bound is not None and bool(is_proven(sign * objective, sign * bound))
     history = [{"objective": value, "bound": limit} for value, limit in answer.iterations]
     return Result(objective, bound, optimal, answer.solution, seconds, evaluation.metrics, history)
 
 
-def warm_up(solver: Solver, instance: Any) -> None:
+def warm_up(solver: Solver, instance: Record) -> None:
     if solver.prepare is not None:
         solver.prepare(instance)
     elif solver.warm_up:
-        _warm_up(solver, instance.problem, get_problem(instance.problem).variant(instance))
+        problem = get_problem(instance.problem)
+        _warm_up(solver, problem, variant_of(instance))
+
+
+def variant_of(instance: Record) -> Hashable:
+    """Return a key that instances share if they run the same compiled code."""
+    problem = get_problem(instance.problem)
+    return problem, problem.variant and problem.variant(instance)
 
 
 @lru_cache(maxsize=64)
-def _warm_up(solver: Solver, name: str, variant: Hashable) -> None:
-    problem = get_problem(name)
+def _warm_up(solver: Solver, problem: Problem, variant: Hashable) -> None:
     for example in problem.examples:
-        if problem.variant(example) == variant:
+        if variant_of(example) == variant:
             _checked_result(example, solver.run(example, Context(math.inf, seeded(0))), 0.0)

@@ -17,7 +17,7 @@ import numpy as np
 from edgegym.common.arrays import BoolArray, FloatArray, IntArray
 from edgegym.oracles.base import OPTIMALITY_TOLERANCE, Answer, is_beaten, is_proven
 from edgegym.oracles.highs import ROUNDING, Programme, Relaxation
-from edgegym.problems.base import get_problem
+from edgegym.registry import get_problem
 
 # With no more decisions than this, a proof is checked even if nothing speaks against it.
 _FEW_DECISIONS = 32

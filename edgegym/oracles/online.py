@@ -8,19 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from edgegym.common.arrays import IntArray, totals
-from edgegym.oracles.base import (
-    Answer,
-    Context,
-    Solver,
-    oracles_of,
-    share_of_time,
-    standing_bound,
-    warm_up,
-)
-from edgegym.problems.base import get_problem
+from edgegym.oracles.base import Answer, Context, Solver, share_of_time, standing_bound, warm_up
+from edgegym.oracles.functions import oracles_of
 from edgegym.problems.online.forecasts import HALF_LIVES, moving_average, top_items
-from edgegym.problems.online.instance import Instance, Placement, Solution
+from edgegym.problems.online.instance import OnlineInstance, OnlineSolution, Placement
 from edgegym.problems.online.objective import Outcome, occurred, outcome_of
+from edgegym.registry import get_problem
 
 # The strongest static solver that is quick enough to run in every period.
 _DEFAULTS = {"leasing": "exact", "cluster": "exact", "device": "ascent"}
@@ -35,7 +28,7 @@ class Forecast(NamedTuple):
 
 
 def _follow(
-    instance: Instance, forecast: Forecast, solver: Solver, periods: range, context: Context
+    instance: OnlineInstance, forecast: Forecast, solver: Solver, periods: range, context: Context
 ) -> Iterator[tuple[Placement, Outcome]]:
     outcome = None
     for period in periods:
@@ -51,12 +44,12 @@ def _follow(
         yield placement, outcome
 
 
-def _play(instance: Instance, forecast: Forecast, solver: Solver, context: Context) -> Answer:
+def _play(instance: OnlineInstance, forecast: Forecast, solver: Solver, context: Context) -> Answer:
     played = _follow(instance, forecast, solver, range(instance.history, instance.end), context)
-    return Answer(Solution([placement for placement, _ in played]))
+    return Answer(OnlineSolution([placement for placement, _ in played]))
 
 
-def tuned(instance: Instance, context: Context, sticky: bool) -> Forecast:
+def tuned(instance: OnlineInstance, context: Context, sticky: bool) -> Forecast:
     """One setting at a time, by what `greedy` would have scored with it on the history."""
     periods = range(max(instance.history - _TUNING_PERIODS, 1), instance.history)
     problem = get_problem(instance.network.problem)
@@ -75,25 +68,27 @@ def tuned(instance: Instance, context: Context, sticky: bool) -> Forecast:
     return best
 
 
-def _fixed(forecast: Forecast, solver: Solver, instance: Instance, context: Context) -> Answer:
+def _fixed(
+    forecast: Forecast, solver: Solver, instance: OnlineInstance, context: Context
+) -> Answer:
     return _play(instance, forecast, solver, context)
 
 
-def _average(sticky: bool, solver: Solver, instance: Instance, context: Context) -> Answer:
+def _average(sticky: bool, solver: Solver, instance: OnlineInstance, context: Context) -> Answer:
     return _play(instance, tuned(instance, context, sticky), solver, context)
 
 
-def _in_hindsight(solver: Solver, instance: Instance, context: Context) -> Answer:
+def _in_hindsight(solver: Solver, instance: OnlineInstance, context: Context) -> Answer:
     rows = instance.rows(instance.history, instance.end)
     counts = totals(rows[:, 2], rows[:, 3], len(instance.item_file))
     items = _or_one(top_items(counts, len(counts)))
     static = instance.static(items, instance.by_group(rows, items) / instance.periods)
     return Answer(
-        Solution([Placement(items, solver.run(static, context).solution)] * instance.periods)
+        OnlineSolution([Placement(items, solver.run(static, context).solution)] * instance.periods)
     )
 
 
-def _clairvoyant(solver: Solver, instance: Instance, context: Context) -> Answer:
+def _clairvoyant(solver: Solver, instance: OnlineInstance, context: Context) -> Answer:
     """Each period on its own. Its bounds leave out refilling, so they hold for any policy."""
     placements, bounds, ceilings = [], [], []
     problem = get_problem(instance.network.problem)
@@ -107,7 +102,7 @@ def _clairvoyant(solver: Solver, instance: Instance, context: Context) -> Answer
         bound = standing_bound(answer, objective, problem.maximise)
         bounds.append(bound if asked[:, 3].any() else 0.0)
         ceilings.append(answer.ceiling)
-    return Answer(Solution(placements), _mean(bounds), ceiling=_mean(ceilings))
+    return Answer(OnlineSolution(placements), _mean(bounds), ceiling=_mean(ceilings))
 
 
 def _mean(bounds: list[float | None]) -> float | None:
@@ -119,7 +114,7 @@ def _or_one(items: IntArray) -> IntArray:
     return items if len(items) else np.zeros(1, np.int64)
 
 
-RULES: dict[str, tuple[str, Callable[..., Answer]]] = {
+_RULES: dict[str, tuple[str, Callable[..., Answer]]] = {
     "last-period": ("the last period's demand", partial(_fixed, Forecast(0.0))),
     "all-time": ("the mean of all past demand", partial(_fixed, Forecast(math.inf))),
     "moving-average": ("a moving average, tuned on the history", partial(_average, False)),
@@ -129,19 +124,21 @@ RULES: dict[str, tuple[str, Callable[..., Answer]]] = {
 }
 
 
-def fed(rule: str, static: str, solver: Solver, name: str) -> Solver:
+def _fed(rule: str, solver: Solver, name: str = "a solver") -> Solver:
     """The online solver that feeds this one, of the static problem, by a rule."""
 
     def prepare(instance: Any) -> None:
-        for used in (solver, oracles_of(static)["greedy"]):
+        for used in (solver, oracles_of(instance.network.problem)["greedy"]):
             warm_up(used, instance.network)
 
-    words, run = RULES[rule]
+    words, run = _RULES[rule]
     return Solver(f"{name}, fed with {words}", partial(run, solver), prepare=prepare)
 
 
-@cache
-def solvers(static: str) -> dict[str, Solver]:
+RULES = {rule: partial(_fed, rule) for rule in _RULES}
+
+
+def solvers_of_form(static: str) -> dict[str, Solver]:
     quick = _DEFAULTS.get(static, "greedy")
     pairs = {
         "exact": ("clairvoyant", "exact"),
@@ -150,7 +147,4 @@ def solvers(static: str) -> dict[str, Solver]:
         "greedy": ("moving-average", "greedy"),
         "random": ("all-time", "random"),
     }
-    return {
-        key: fed(rule, static, oracles_of(static)[name], name)
-        for key, (rule, name) in pairs.items()
-    }
+    return {key: _fed(rule, oracles_of(static)[name], name) for key, (rule, name) in pairs.items()}

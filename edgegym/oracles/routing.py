@@ -7,11 +7,11 @@ from edgegym.common.compiled import compiled
 from edgegym.oracles.base import Answer, Context, Solver
 from edgegym.oracles.certificates import Encoding, certified
 from edgegym.oracles.highs import Model
-from edgegym.problems.routing.instance import Instance, Solution
+from edgegym.problems.routing.instance import RoutingInstance, RoutingSolution
 from edgegym.problems.station.fetching import with_fetching
 
 
-def hindsight(instance: Instance, context: Context) -> Answer:
+def hindsight(instance: RoutingInstance, context: Context) -> Answer:
     """Packets are of one size, so this is a transport problem, whose corners are whole."""
     network, receiver = instance.network, instance.request_station
     bps = network.packet_bits / instance.window_s
@@ -25,20 +25,20 @@ def hindsight(instance: Instance, context: Context) -> Answer:
     room = np.minimum(instance.link_packets, instance.lacking.sum())
     model.add_rows(room, (senders * network.stations + receiver[:, None], fetched, 1))
 
-    def decode(x: FloatArray) -> Solution:
-        return Solution(x[fetched].astype(np.int64))
+    def decode(x: FloatArray) -> RoutingSolution:
+        return RoutingSolution(x[fetched].astype(np.int64))
 
     encoding = Encoding(model.programme, fetched.ravel(), decode)
     start = Answer(greedy(instance, context).solution, 0.0)
     return certified(instance, start, encoding, context.deadline)
 
 
-def greedy(instance: Instance, context: Context) -> Answer:
+def greedy(instance: RoutingInstance, context: Context) -> Answer:
     useful = instance.network.saving.T[instance.request_station] > 0
     return _as_they_come(instance, instance.on_offer * useful)
 
 
-def algorithm_4(instance: Instance, context: Context) -> Answer:
+def algorithm_4(instance: RoutingInstance, context: Context) -> Answer:
     """What a full link cannot carry of the plan crosses the backhaul."""
     plan = instance.planned
     plan = with_fetching(instance.network, instance.cached).fetched if plan is None else plan
@@ -46,11 +46,11 @@ def algorithm_4(instance: Instance, context: Context) -> Answer:
     return _as_they_come(instance, np.minimum(planned, instance.on_offer))
 
 
-def uniformly_random(instance: Instance, context: Context) -> Answer:
+def uniformly_random(instance: RoutingInstance, context: Context) -> Answer:
     return _as_they_come(instance, context.rng.integers(instance.on_offer, endpoint=True))
 
 
-def _as_they_come(instance: Instance, wanted: IntArray) -> Answer:
+def _as_they_come(instance: RoutingInstance, wanted: IntArray) -> Answer:
     fetched, network = np.ascontiguousarray(wanted), instance.network
     _cut(
         fetched,
@@ -59,7 +59,7 @@ def _as_they_come(instance: Instance, wanted: IntArray) -> Answer:
         network.senders,
         instance.link_packets.copy(),
     )
-    return Answer(Solution(fetched))
+    return Answer(RoutingSolution(fetched))
 
 
 @compiled

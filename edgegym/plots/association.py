@@ -6,11 +6,11 @@ from matplotlib.ticker import MaxNLocator
 
 from edgegym.plots.figures import BLUE, ORANGE
 from edgegym.plots.network import draw_amounts
-from edgegym.problems.association.instance import Instance, Solution
+from edgegym.problems.association.instance import AssociationInstance, AssociationSolution
 from edgegym.problems.association.objective import evaluate
 
 
-def draw(instance: Instance, solution: Solution, user: int | None) -> Figure:
+def draw(instance: AssociationInstance, solution: AssociationSolution, user: int | None) -> Figure:
     network, metrics = instance.leasing, evaluate(instance, solution).metrics
     figure = Figure(figsize=(11.2, 5.6), dpi=100)
     figure.subplots_adjust(left=0.07, right=0.98, bottom=0.1, top=0.84, wspace=0.16)

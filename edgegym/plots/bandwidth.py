@@ -7,10 +7,10 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 from edgegym.common.arrays import FloatArray
 from edgegym.plots.cluster import group_colours, group_names
 from edgegym.plots.figures import BLUE, GREY
-from edgegym.problems.bandwidth.instance import Instance
+from edgegym.problems.bandwidth.instance import BandwidthInstance
 
 
-def draw(instance: Instance, split: FloatArray) -> Figure:
+def draw(instance: BandwidthInstance, split: FloatArray) -> Figure:
     """`split` has a row for each period that is over."""
     done, ranks = len(split), instance.groups - 1
     figure = Figure(figsize=(11.2, 4.4), dpi=100)

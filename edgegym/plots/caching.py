@@ -5,12 +5,12 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
 from edgegym.plots.figures import BLUE, ORANGE
-from edgegym.problems.caching.instance import Instance, Solution
+from edgegym.problems.caching.instance import CachingInstance, CachingSolution
 
 _RECENT = 1500
 
 
-def draw(instance: Instance, solution: Solution, current: int | None) -> Figure:
+def draw(instance: CachingInstance, solution: CachingSolution, current: int | None) -> Figure:
     done = len(instance.requests) if current is None else current
     hit, figure = solution.hit[:done], Figure(figsize=(11.2, 4.6), dpi=100)
     figure.suptitle(

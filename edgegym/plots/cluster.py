@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, PercentFormatter
 
 from edgegym.plots.figures import BLUE, GREY, ORANGE
-from edgegym.problems.cluster.instance import Instance, Solution
+from edgegym.problems.cluster.instance import ClusterInstance, ClusterSolution
 from edgegym.problems.cluster.objective import evaluate
 
 
@@ -18,7 +18,7 @@ def group_colours(ranks: int) -> list[tuple[float, ...] | str]:
     return [*map(tuple, colormaps["Blues_r"](np.linspace(0.1, 0.75, ranks))), ORANGE]
 
 
-def draw(instance: Instance, solution: Solution, current_file: int | None) -> Figure:
+def draw(instance: ClusterInstance, solution: ClusterSolution, current_file: int | None) -> Figure:
     metrics, order = evaluate(instance, solution).metrics, instance.by_density
     size = metrics["cluster_size"]
     figure = Figure(figsize=(11.2, 4.8), dpi=100)

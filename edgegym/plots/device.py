@@ -7,14 +7,14 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from edgegym.common.arrays import totals
 from edgegym.plots.figures import BLUE, ORANGE
-from edgegym.problems.device.instance import Instance, Solution
+from edgegym.problems.device.instance import DeviceInstance, DeviceSolution
 from edgegym.problems.device.objective import served_chances
 from edgegym.problems.matrices import rows_of
 
 _MOST_FILES = 100
 
 
-def draw(instance: Instance, solution: Solution, current_file: int | None) -> Figure:
+def draw(instance: DeviceInstance, solution: DeviceSolution, current_file: int | None) -> Figure:
     rate, chances = instance.rate, served_chances(instance, solution.placement)
     traffic = rate.data * instance.file_size[rate.indices]
     own, shared, asked = (

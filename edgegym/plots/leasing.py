@@ -9,11 +9,13 @@ from matplotlib.ticker import MaxNLocator
 from edgegym.common.arrays import BoolArray
 from edgegym.plots.figures import BLUE, ORANGE
 from edgegym.plots.network import draw_amounts
-from edgegym.problems.leasing.instance import Instance, Solution
+from edgegym.problems.leasing.instance import LeasingInstance, LeasingSolution
 from edgegym.problems.leasing.objective import evaluate
 
 
-def draw(instance: Instance, solution: Solution, current_file: int | None = None) -> Figure:
+def draw(
+    instance: LeasingInstance, solution: LeasingSolution, current_file: int | None = None
+) -> Figure:
     metrics = evaluate(instance, solution).metrics
     figure = Figure(figsize=(11.2, 5.6), dpi=100)
     figure.subplots_adjust(left=0.07, right=0.98, bottom=0.1, top=0.84, wspace=0.16)

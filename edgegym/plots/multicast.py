@@ -8,7 +8,7 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from edgegym.plots.figures import BLUE, GREY, ORANGE
 from edgegym.problems.multicast.bandwidth import link_of, streams_hz
-from edgegym.problems.multicast.instance import SENT_OUTPUT, Instance, Solution
+from edgegym.problems.multicast.instance import SENT_OUTPUT, MulticastInstance, MulticastSolution
 
 _ROUTES = {
     "1: cached output": BLUE,
@@ -18,7 +18,9 @@ _ROUTES = {
 }
 
 
-def draw(instance: Instance, solution: Solution, current_task: int | None) -> Figure:
+def draw(
+    instance: MulticastInstance, solution: MulticastSolution, current_task: int | None
+) -> Figure:
     link, route, colours = link_of(instance), solution.route, list(_ROUTES.values())
     mec = streams_hz(link, np.full(route.T.shape, SENT_OUTPUT)).sum(axis=1) / 1e6
     order = instance.by_importance

@@ -11,13 +11,13 @@ from matplotlib.patches import Circle
 
 from edgegym.common.arrays import BoolArray, FloatArray
 from edgegym.plots.figures import BLUE, GREY, ORANGE
-from edgegym.problems.leasing.instance import Instance
+from edgegym.problems.leasing.instance import LeasingInstance
 
 _MOST_NUMBERED_STATIONS = 50
 
 
 def draw_coverage(
-    axes: Axes, instance: Instance, faces: Sequence[Any], edges: Sequence[Any]
+    axes: Axes, instance: LeasingInstance, faces: Sequence[Any], edges: Sequence[Any]
 ) -> FloatArray:
     """Draw each station's disc in these colours, and return where the stations are."""
     if instance.station_positions_m is not None:
@@ -59,7 +59,7 @@ def draw_stations(
 
 
 def draw_amounts(
-    axes: Axes, instance: Instance, amounts: FloatArray, marked: BoolArray
+    axes: Axes, instance: LeasingInstance, amounts: FloatArray, marked: BoolArray
 ) -> PathCollection:
     """Stations in blue by amount, and the `marked` ones in orange."""
     faces = [to_rgba(ORANGE, 0.2) if on else to_rgba(BLUE, 0.05) for on in marked]

@@ -5,10 +5,10 @@ from matplotlib.figure import Figure
 
 from edgegym.plots.figures import BLUE, ORANGE
 from edgegym.plots.station import beside_links
-from edgegym.problems.routing import Instance, Solution
+from edgegym.problems.routing import RoutingInstance, RoutingSolution
 
 
-def draw(instance: Instance, solution: Solution, current: int | None) -> Figure:
+def draw(instance: RoutingInstance, solution: RoutingSolution, current: int | None) -> Figure:
     done = instance.requests if current is None else current
     network, carried = instance.network, np.zeros(instance.network.link_cost.shape)
     np.add.at(carried.T, instance.request_station, solution.fetched)

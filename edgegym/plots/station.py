@@ -7,13 +7,13 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from edgegym.common.arrays import FloatArray
 from edgegym.plots.figures import ORANGE
-from edgegym.problems.station.instance import Instance, Solution
+from edgegym.problems.station.instance import StationInstance, StationSolution
 from edgegym.problems.station.objective import evaluate, link_load_bps
 
 _MOST_FILES = 100
 
 
-def draw(instance: Instance, solution: Solution, current_file: int | None) -> Figure:
+def draw(instance: StationInstance, solution: StationSolution, current_file: int | None) -> Figure:
     metrics, order = evaluate(instance, solution).metrics, instance.by_rate[:_MOST_FILES]
     saved, offload = metrics["reduced_cost"], metrics["traffic_offload"]
     title = f"Cost reduced by {saved:.1%}, backhaul traffic by {offload:.1%}"
@@ -30,7 +30,9 @@ def draw(instance: Instance, solution: Solution, current_file: int | None) -> Fi
     return figure
 
 
-def beside_links(title: str, instance: Instance, load_bps: FloatArray) -> tuple[Figure, Axes]:
+def beside_links(
+    title: str, instance: StationInstance, load_bps: FloatArray
+) -> tuple[Figure, Axes]:
     figure = Figure(figsize=(11.2, 4.6), dpi=100)
     figure.suptitle(title, fontsize=13)
     layout = {"left": 0.07, "right": 0.95, "bottom": 0.12, "top": 0.84, "wspace": 0.12}

@@ -10,13 +10,14 @@ import numpy as np
 
 from edgegym.common.errors import InputError, reading, shown
 from edgegym.common.settings import Settings
-from edgegym.problems.base import Evaluation, Generator, get_problem, scenario_of_preset
+from edgegym.problems.base import Evaluation, Generator, notes_of
 from edgegym.problems.files import load_instance, load_solution
+from edgegym.registry import entry_of_preset, get_problem
 
 log = logging.getLogger("edgegym")
 
 
-def generate(preset: str, /, seed: int = 0, **settings: Any) -> Any:
+def generate(preset: str, seed: int = 0, **settings: Any) -> Any:
     """Draw an instance of a preset, with any of its generator's parameters changed.
 
     It is the instance that the environment with the same settings draws at `reset(seed=seed)`.
@@ -46,21 +47,21 @@ def seeded(seed: int) -> np.random.Generator:
 
 
 def make_generator(preset: str, settings: Mapping[str, Any]) -> Generator:
-    return scenario_of_preset(preset).generator(checked_parameters(preset, settings))
+    return entry_of_preset(preset).generator(checked_parameters(preset, settings))
 
 
 def checked_parameters(preset: str, settings: Mapping[str, Any]) -> Settings:
-    scenario = scenario_of_preset(preset)
-    outdated = {key for given in settings for key in scenario.displaces.get(given, ())}
+    entry = entry_of_preset(preset)
+    outdated = {key for given in settings for key in entry.outdated_by(given)}
     # A preset's amounts give way to the user's. Its flags and zeros are what it is for.
     kept = {
         key: value
-        for key, value in scenario.presets[preset].settings.items()
+        for key, value in entry.presets[preset].settings.items()
         if key not in outdated or value is True or not value
     }
-    return scenario.parameters.checked({**kept, **settings})
+    return entry.parameters.checked({**kept, **settings})
 
 
 def log_notes(*generators: Generator) -> None:
-    for note in dict.fromkeys(note for generator in generators for note in generator.notes):
+    for note in dict.fromkeys(note for generator in generators for note in notes_of(generator)):
         log.info("%s", note)

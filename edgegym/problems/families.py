@@ -13,7 +13,9 @@ from pydantic import ConfigDict
 from edgegym.common.settings import Settings
 from edgegym.common.storage import PathLike, path_from
 from edgegym.problems.api import checked_parameters, make_generator
-from edgegym.problems.base import Generator, Scenario, scenario_of_preset
+from edgegym.problems.base import Generator, notes_of
+from edgegym.registry import entry_of_preset
+from edgegym.registry.kinds import Entry
 
 # Agents train on one half of a request log and are scored on the other.
 TRAINING_SPAN, TEST_SPAN = (0.0, 0.5), (0.5, 1.0)
@@ -30,8 +32,8 @@ class Family(Settings):
     preset: str
 
     @property
-    def scenario(self) -> Scenario:
-        return scenario_of_preset(self.preset)
+    def entry(self) -> Entry:
+        return entry_of_preset(self.preset)
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -60,11 +62,12 @@ class Family(Settings):
         """Apply a user's changes. A file given there displaces the settings that it outdates."""
         kept = self.settings
         for change in changes:
-            for key in self.scenario.displaces.get(change, ()):
+            for key in self.entry.outdated_by(change):
                 if kept.get(key) and key not in changes:  # 0 means the same at any scale
                     log.info("%s = %s does not apply with your %s", key, kept.pop(key), change)
         settings = {**kept, **changes}
-        settings = self.scenario.family_defaults(settings) | settings
+        if self.entry.family_defaults is not None:
+            settings = {**self.entry.family_defaults(settings), **settings}
         if settings.get("requests") is not None:
             settings.setdefault("span", default_span)
         # Through the parameters and back, so that only plain values get stored.
@@ -94,7 +97,7 @@ class Mixture:
 
     @property
     def notes(self) -> list[str]:
-        return [note for generator in self.generators for note in generator.notes]
+        return [note for generator in self.generators for note in notes_of(generator)]
 
     def draw(self, rng: np.random.Generator) -> Any:
         return self.generators[int(rng.integers(len(self.generators)))].draw(rng)
@@ -109,7 +112,7 @@ class Padded:
 
     @property
     def notes(self) -> list[str]:
-        return self.generator.notes
+        return notes_of(self.generator)
 
     def draw(self, rng: np.random.Generator) -> Any:
         return self.generator.draw(rng)

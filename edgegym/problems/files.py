@@ -1,5 +1,6 @@
 """Instances and solutions on disk, as JSON or as .npz without pickle."""
 
+import hashlib
 import io
 import json
 import os
@@ -7,7 +8,7 @@ import zipfile
 import zlib
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -20,8 +21,13 @@ from edgegym.common.storage import (
     read_bytes,
     write_atomically,
 )
-from edgegym.problems.base import Problem, Stored, get_scenario
+from edgegym.problems.base import Stored
 from edgegym.problems.fields import SPARSE_PARTS
+from edgegym.problems.records import Record
+from edgegym.registry import get_entry
+from edgegym.registry.kinds import Problem
+
+InstanceSource: TypeAlias = Record | Mapping[str, Any] | PathLike
 
 FORMAT = 1
 
@@ -44,7 +50,7 @@ def instance_of(source: Any, *problems: str) -> Any:
         check_format(source.get("format"), FORMAT)
         if "problem" not in source:
             raise InputError("the field 'problem' is missing.")
-        source = get_scenario(source["problem"]).instance_type.from_dict(_body(source))
+        source = get_entry(source["problem"]).instance_type.from_dict(_body(source))
     if not (hasattr(source, "problem") and _is_instance(source)):
         raise InputError(f"expected an instance, a dict or a path, found {shown(source)}.")
     if problems and source.problem not in problems:
@@ -88,8 +94,14 @@ def save(item: Stored, path: PathLike) -> None:
     write_atomically(path, buffer.getvalue())
 
 
+def digest_of(item: Stored) -> str:
+    """Return a hash of an instance's or a solution's content."""
+    text = json.dumps([item.problem, item.to_dict()], sort_keys=True, default=str)
+    return hashlib.sha256(text.encode()).hexdigest()
+
+
 def _is_instance(item: Stored) -> bool:
-    return isinstance(item, get_scenario(item.problem).instance_type)
+    return isinstance(item, get_entry(item.problem).instance_type)
 
 
 def _is_sparse(value: Any) -> bool:

@@ -7,14 +7,34 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from edgegym.common.errors import InputError, shown
-from edgegym.problems.fields import other_fields
+from edgegym.problems.fields import frozen, other_fields
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
 class Record:
-    """A field with a default is optional. One named `extra` keeps the user's own fields."""
+    """An instance or a solution, which edgegym saves and loads field by field.
+
+    Subclass it as a frozen dataclass, and set the class attribute `problem` to the problem's name.
+    Fields hold numbers, text and arrays; lists and arrays become read-only NumPy arrays. A field
+    with a default is optional in files. One named `extra` keeps a file's other fields.
+    """
 
     problem: ClassVar[str]
+
+    def __post_init__(self) -> None:
+        for field in dataclasses.fields(self):
+            value = getattr(self, field.name)
+            if isinstance(value, list | np.ndarray):
+                self._put(field.name, _as_array(field.name, value))
+
+    def summary(self) -> dict[str, Any]:
+        """Return its numbers and texts, and the shapes of its arrays."""
+        described: dict[str, Any] = {"problem": self.problem}
+        for field in dataclasses.fields(self):
+            value = getattr(self, field.name)
+            is_array = isinstance(value, np.ndarray)
+            described[field.name] = " x ".join(map(str, value.shape)) if is_array else _plain(value)
+        return described
 
     def _put(self, name: str, value: Any) -> None:
         """For `__post_init__`, which replaces what was given by a checked copy."""
@@ -50,5 +70,15 @@ class Record:
         return data
 
 
-def _plain(value: Any) -> Any:
-    return value.tolist() if isinstance(value, np.ndarray) else value
+def _as_array(name: str, value: list[object] | np.ndarray) -> np.ndarray:
+    try:
+        array = np.array(value)
+    except ValueError:
+        raise InputError(f"{name} has rows of unequal length.") from None
+    if array.dtype.kind == "O" or (array.dtype.kind == "f" and np.isnan(array).any()):
+        raise InputError(f"{name} has an entry that is missing, or is no number.")
+    return frozen(array)
+
+
+def _plain(value: object) -> object:
+    return value.tolist() if isinstance(value, np.ndarray | np.generic) else value

@@ -8,7 +8,7 @@ import pytest
 import edgegym
 from edgegym import InputError
 from edgegym.agents.monitor import Monitor
-from edgegym.registry import scenario_of_env
+from edgegym.registry import entry_of_env
 from tests.helpers import LEASING, PRICING, SMALL, TINY_TRAINING, run_episode
 
 BANDWIDTH, STATIONS = "edgegym/Bandwidth-v0", "edgegym/StationCaching-v0"
@@ -37,7 +37,7 @@ def test_each_algorithm_trains_from_a_config_and_its_agent_comes_back(
         if algorithm == "ppo"
         else {"off_policy": {"learning_starts": 16}}
     )
-    instances = [{"preset": scenario_of_env(env), **settings}]
+    instances = [{"preset": entry_of_env(env).name, **settings}]
     config = {"env": env, "algorithm": algorithm, "steps": 256, "instances": instances}
     run = edgegym.train(config | own | QUICK, tmp_path)
     agent, play = edgegym.load_agent(run), gym.make(env, **settings)

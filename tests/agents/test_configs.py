@@ -15,8 +15,7 @@ from edgegym import InputError
 from edgegym.agents.config import resolve_config
 from edgegym.agents.unused import unused_keys, warn_of_unused_keys
 from edgegym.problems.suites import find_suite
-from edgegym.registry import ENV_IDS
-from tests.helpers import LEASING, ROOT, SMALL, TINY_TRAINING
+from tests.helpers import ENV_IDS, LEASING, ROOT, SMALL, TINY_TRAINING
 
 PPO = {"copies": 4, "n_steps": 16, "batch_size": 16}
 OFF_POLICY = {"learning_starts": 16}

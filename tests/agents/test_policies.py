@@ -9,8 +9,7 @@ from stable_baselines3.common.evaluation import evaluate_policy
 
 import edgegym
 from edgegym.agents.config import read_config, resolve_config
-from edgegym.registry import ENV_IDS
-from tests.helpers import LEASING, OPTIMA, REFERENCE, ROOT, SMALL
+from tests.helpers import ENV_IDS, LEASING, OPTIMA, REFERENCE, ROOT, SMALL
 
 
 def test_the_network_ignores_the_order_of_stations_and_the_padding():

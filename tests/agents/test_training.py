@@ -9,8 +9,8 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 
 import edgegym
 from edgegym import InputError
-from edgegym.agents.adapter import BatchedVecEnv
 from edgegym.agents.config import resolve_config
+from edgegym.envs.adapters.sb3 import BatchedVecEnv
 from tests.helpers import LEASING, ROOT, SMALL, TINY_TRAINING, leasing
 
 

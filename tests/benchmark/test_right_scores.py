@@ -66,7 +66,7 @@ def test_a_resumed_benchmark_of_run_folders_repeats_nothing_but_notices_other_da
     with pytest.raises(InputError, match="other settings, data"):
         benchmark(instances=2)
     write("log.csv", LOG)
-    monkeypatch.setattr("edgegym.benchmark.contests.ProblemContest.score", None)
+    monkeypatch.setattr("edgegym.benchmark.contests.Contest.score", None)
     assert benchmark(instances=2).complete
 
 

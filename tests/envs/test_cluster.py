@@ -7,7 +7,7 @@ from stable_baselines3 import PPO, SAC
 
 import edgegym
 from edgegym import InputError
-from edgegym.problems.cluster import Solution
+from edgegym.problems.cluster import ClusterSolution
 from tests.cluster import cluster, delay, placements, small_clusters
 from tests.helpers import run_episode
 
@@ -20,7 +20,7 @@ def test_unmasked_actions_reach_any_placement(data, choose):
     env = gym.make(PLACEMENT, instance=data)
 
     def act(observation):
-        action = env.dynamics.action_towards(0, Solution(wanted))
+        action = env.dynamics.action_towards(0, ClusterSolution(wanted))
         assert observation["action_mask"][action]
         return action
 

@@ -12,10 +12,11 @@ from stable_baselines3 import DQN, PPO
 from stable_baselines3.common import env_checker as sb3_checker
 
 import edgegym
-from edgegym.problems.base import get_problem
-from edgegym.registry import PROBLEM_IDS as ENV_IDS
+from edgegym.entries import ENTRIES
+from edgegym.registry import get_problem
 from tests.helpers import SMALL, run_episode, unmasked_actions
 
+ENV_IDS = {entry.name: entry.env_id for entry in ENTRIES if isinstance(entry, edgegym.Problem)}
 CONTENTS = edgegym.contents()
 SMALL_SETTINGS = {
     "leasing": SMALL,
@@ -75,7 +76,7 @@ def test_any_play_is_feasible_and_rewards_add_up_to_the_objective(small, masked)
 
 def test_every_solver_plays_to_its_own_objective(small):
     env = gym.make(**small)
-    for solver in [s["name"] for s in CONTENTS["solvers"] if s["problem"] == env.dynamics.scenario]:
+    for solver in [s["name"] for s in CONTENTS["solvers"] if s["problem"] == env.dynamics.problem]:
         if solver.startswith("benders"):  # slow on these; test_benders.py plays them
             continue
         policy = edgegym.OraclePolicy(env, solver)

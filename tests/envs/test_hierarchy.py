@@ -7,7 +7,7 @@ from pettingzoo.test import api_test, parallel_api_test, parallel_seed_test, sta
 
 import edgegym
 from edgegym.envs import d2d_sharing_v0
-from edgegym.problems.device import Solution
+from edgegym.problems.device import DeviceSolution
 from tests.helpers import REFERENCE, run_episode
 from tests.hierarchy import device, device_placements, small_devices, small_stations, traffic
 
@@ -31,7 +31,7 @@ def test_unmasked_actions_reach_any_placement_on_devices(data, choose):
         choose.draw(st.sampled_from(device_placements(data))),
         gym.make(DEVICES, instance=data),
     )
-    gain, info = played(env, lambda _: env.dynamics.action_towards(0, Solution(wanted)))
+    gain, info = played(env, lambda _: env.dynamics.action_towards(0, DeviceSolution(wanted)))
     assert np.array_equal(info["solution"]["placement"], wanted)
     assert gain == pytest.approx(traffic(data, wanted))
 

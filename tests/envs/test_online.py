@@ -5,10 +5,9 @@ from gymnasium.utils.env_checker import data_equivalence
 
 import edgegym
 from edgegym import InputError
-from edgegym.oracles.base import oracles_of
-from edgegym.problems.base import get_problem
-from edgegym.registry import ENV_IDS
-from tests.helpers import leasing, run_episode, unmasked_actions
+from edgegym.oracles.functions import oracles_of
+from edgegym.registry import get_problem
+from tests.helpers import ENV_IDS, leasing, run_episode, unmasked_actions
 
 NAMES = [name for name in ENV_IDS if name.startswith("online-")]
 SHORT = {"periods": 3, "history": 4}

@@ -4,9 +4,10 @@ import pytest
 
 import edgegym
 from edgegym.oracles.base import Answer, Solver, run_solver
-from edgegym.oracles.gaps import best_possible, relative_gaps
+from edgegym.oracles.judging import relative_gap
 from edgegym.problems.leasing import Solution
 from edgegym.problems.multicast import Solution as Routes
+from edgegym.registry import get_entry
 from tests.helpers import leasing
 from tests.multicast import multicast
 
@@ -27,7 +28,7 @@ def test_a_bound_that_fails_gives_way_to_the_ceiling_or_to_no_claim(bound):
     bare = answering([[1, 0], [0, 0]], bound)
     assert (bare.objective, bare.bound, bare.optimal) == (8, None, False)
     capped = answering([[1, 0], [0, 0]], bound, ceiling=17)
-    assert (best_possible(capped), capped.optimal) == (17, False)
+    assert (capped.bound, capped.optimal) == (17, False)
 
 
 def test_a_beaten_bound_on_a_cost_gives_way_to_zero():
@@ -38,14 +39,16 @@ def test_a_beaten_bound_on_a_cost_gives_way_to_zero():
 
 
 def test_a_wrong_answer_never_becomes_a_result():
-    with pytest.raises(RuntimeError, match="infeasible"):
+    with pytest.raises(edgegym.InputError, match="infeasible"):
         answering([[1, 1], [0, 0]], max_units=[1, 1])
     with pytest.raises(RuntimeError, match="beat"):
-        relative_gaps("leasing", [10.1], [10])
+        relative_gap(get_entry("leasing"), 10.1, 10)
 
 
 def test_gaps_by_hand():
-    assert relative_gaps("leasing", [8, -5, 0, -1], [10, 10, 0, 0]).tolist() == [0.2, 1.5, 0, 1]
+    pairs = [(8, 10), (-5, 10), (0, 0), (-1, 0)]
+    assert [relative_gap(get_entry("leasing"), *pair) for pair in pairs] == [0.2, 1.5, 0, 1]
+    assert relative_gap(get_entry("station"), 12, 10) == 0.2
 
 
 @pytest.mark.parametrize("time_limit_s", [0, -1, math.nan])

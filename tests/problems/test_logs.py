@@ -12,7 +12,7 @@ import edgegym
 from edgegym import InputError
 from edgegym.problems.online.periods import choose_period
 from edgegym.problems.station.generator import StationGenerator
-from edgegym.problems.station.parameters import Parameters
+from edgegym.problems.station.parameters import StationParameters
 
 DAY_S = 86_400
 DURATION_S = 29 * DAY_S  # over which the device generator spreads a log's requests
@@ -101,7 +101,7 @@ def test_one_user_for_all_is_spread_over_regions_and_groups(log_of):
 
 def test_the_files_chosen_for_many_stations_are_within_the_limit(log_of):
     log = log_of(item=range(1000))
-    parameters = Parameters.checked({"requests": log, "stations": 300})
+    parameters = StationParameters.checked({"requests": log, "stations": 300})
     assert StationGenerator(parameters).draw(np.random.default_rng(0)).files == 50_000_000 // 300**2
 
 

@@ -7,7 +7,7 @@ import typer
 
 import edgegym
 from edgegym.cli.commands import app
-from edgegym.problems.base import get_scenario
+from edgegym.registry import get_entry
 
 GAMES = ("leasing_game_v0", "mec_devices_v0", "d2d_sharing_v0")
 
@@ -26,7 +26,7 @@ def interface():
         for entry in entries:
             found.setdefault(f"{kind} of {entry['problem']}", []).append(entry["name"])
     for entry in edgegym.contents()["environments"]:
-        parameters = get_scenario(entry["problem"]).parameters
+        parameters = get_entry(entry["problem"]).parameters
         found[f"parameters of {entry['problem']}"] = list(parameters.model_fields)
     return dict(sorted(found.items()))
 

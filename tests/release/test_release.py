@@ -14,9 +14,9 @@ from edgegym.agents.config import read_config, resolve_config
 from edgegym.benchmark.report import save_report
 from edgegym.benchmark.reproduction import Chart, Claim, Reproduction
 from edgegym.plots.panels import Panel
-from edgegym.problems.base import get_problem
 from edgegym.problems.files import load_solution
-from edgegym.registry import ENV_IDS
+from edgegym.registry import get_problem
+from tests.helpers import ENV_IDS
 from tests.release.episodes import agent_episode, make, play
 from tests.release.interface import interface
 

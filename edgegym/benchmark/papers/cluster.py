@@ -7,7 +7,8 @@ import numpy as np
 
 from edgegym.benchmark.reproduction import Chart, Claim, Paper, count, span
 from edgegym.common.arrays import FloatArray
-from edgegym.oracles.base import Result, oracles_of, run_solver
+from edgegym.oracles.base import Result, run_solver
+from edgegym.oracles.functions import oracles_of
 from edgegym.plots.cluster import group_names
 from edgegym.plots.panels import Panel, curves
 from edgegym.problems.api import generate

@@ -8,11 +8,12 @@ import numpy as np
 
 from edgegym.benchmark.reproduction import Chart, Claim, Paper, count, span
 from edgegym.common.arrays import FloatArray
-from edgegym.oracles.base import oracles_of, run_solver
+from edgegym.oracles.base import run_solver
+from edgegym.oracles.functions import oracles_of
 from edgegym.plots.panels import Curve, Panel, curves
 from edgegym.problems.api import checked_parameters, seeded
 from edgegym.problems.device.objective import as_rows
-from edgegym.problems.device.parameters import Parameters
+from edgegym.problems.device.parameters import DeviceParameters
 from edgegym.problems.device.social import cosines
 from edgegym.problems.popularity import zipf_popularity
 from edgegym.problems.seeds import benchmark_seeds
@@ -125,7 +126,7 @@ def _network(settings: dict[str, Any]) -> Network:
 
 
 def _distributions(network: Network, settings: dict[str, Any]) -> Findings:
-    devices, duration_s = network.devices, Parameters().duration_s
+    devices, duration_s = network.devices, DeviceParameters().duration_s
     ranks = np.unique(np.geomspace(1, devices.files, 60).astype(np.int64))
     shares = np.sort(devices.file_rate)[::-1] / devices.file_rate.sum()
     laws = {"drawn": shares, "MZipf (1.5, 2.28)": zipf_popularity(devices.files, 2.28, 1.5)}

@@ -7,7 +7,8 @@ import numpy as np
 
 from edgegym.benchmark.reproduction import Chart, Claim, Paper, count, span
 from edgegym.common.arrays import FloatArray
-from edgegym.oracles.base import oracles_of, run_solver
+from edgegym.oracles.base import run_solver
+from edgegym.oracles.functions import oracles_of
 from edgegym.oracles.multicast.symmetric import SymmetricOptimum, symmetric_optimum
 from edgegym.plots.panels import Curve, Panel
 from edgegym.problems.api import generate

@@ -1,11 +1,11 @@
 """edgegym/Association-v0."""
 
-from edgegym.envs.association.sweep import AssociationSweep
-from edgegym.envs.batched import SweepVectorEnv
-from edgegym.envs.single import SweepEnv
+from edgegym.envs.association.dynamics import AssociationDynamics
+from edgegym.envs.batched import SequentialVectorEnv
+from edgegym.envs.single import SequentialEnv
 
 
-class AssociationEnv(SweepEnv):
+class AssociationEnv(SequentialEnv):
     """An operator sends each arriving user to a station, for the most savings from given caches.
 
     The operator knows the expected demand and the time left, but not who will come. Users whose
@@ -64,10 +64,10 @@ class AssociationEnv(SweepEnv):
     | `generator`, `render_mode` | as for `edgegym/Leasing-v0` |
     """
 
-    dynamics_type = AssociationSweep
+    dynamics_type = AssociationDynamics
 
 
-class AssociationVectorEnv(SweepVectorEnv):
+class AssociationVectorEnv(SequentialVectorEnv):
     """Copies of `AssociationEnv` that step together. Also takes `num_envs` and `autoreset_mode`."""
 
-    dynamics_type = AssociationSweep
+    dynamics_type = AssociationDynamics

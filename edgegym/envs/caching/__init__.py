@@ -1,11 +1,11 @@
 """edgegym/OnlineCaching-v0."""
 
-from edgegym.envs.batched import SweepVectorEnv
-from edgegym.envs.caching.sweep import CachingSweep
-from edgegym.envs.single import SweepEnv
+from edgegym.envs.batched import SequentialVectorEnv
+from edgegym.envs.caching.dynamics import CachingDynamics
+from edgegym.envs.single import SequentialEnv
 
 
-class OnlineCachingEnv(SweepEnv):
+class OnlineCachingEnv(SequentialEnv):
     """One cache serves a trace. At each miss that lacks room, decline the item or evict another.
 
     Hits, and misses that fit, need no decision and take no step.
@@ -62,10 +62,10 @@ class OnlineCachingEnv(SweepEnv):
     | `instance`, `generator`, `render_mode` | as for `edgegym/Leasing-v0` |
     """
 
-    dynamics_type = CachingSweep
+    dynamics_type = CachingDynamics
 
 
-class OnlineCachingVectorEnv(SweepVectorEnv):
+class OnlineCachingVectorEnv(SequentialVectorEnv):
     """Copies of `OnlineCachingEnv`. It also takes `num_envs` and `autoreset_mode`."""
 
-    dynamics_type = CachingSweep
+    dynamics_type = CachingDynamics

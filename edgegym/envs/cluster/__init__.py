@@ -1,11 +1,11 @@
 """edgegym/ClusterPlacement-v0."""
 
-from edgegym.envs.batched import SweepVectorEnv
-from edgegym.envs.cluster.sweep import ClusterSweep
-from edgegym.envs.single import SweepEnv
+from edgegym.envs.batched import SequentialVectorEnv
+from edgegym.envs.cluster.dynamics import ClusterDynamics
+from edgegym.envs.single import SequentialEnv
 
 
-class ClusterPlacementEnv(SweepEnv):
+class ClusterPlacementEnv(SequentialEnv):
     """Choose how many coded segments of each file every station holds, for the least mean delay.
 
     The episode visits the files by their requests for a segment. With a k-th of a file at each
@@ -80,10 +80,10 @@ class ClusterPlacementEnv(SweepEnv):
     | `instance`, `generator`, `render_mode` | as for `edgegym/Leasing-v0` |
     """
 
-    dynamics_type = ClusterSweep
+    dynamics_type = ClusterDynamics
 
 
-class ClusterPlacementVectorEnv(SweepVectorEnv):
+class ClusterPlacementVectorEnv(SequentialVectorEnv):
     """Copies of `ClusterPlacementEnv`. It also takes `num_envs` and `autoreset_mode`."""
 
-    dynamics_type = ClusterSweep
+    dynamics_type = ClusterDynamics

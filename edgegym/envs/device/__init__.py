@@ -1,11 +1,11 @@
 """edgegym/DeviceCaching-v0."""
 
-from edgegym.envs.batched import SweepVectorEnv
-from edgegym.envs.device.sweep import DeviceSweep
-from edgegym.envs.single import SweepEnv
+from edgegym.envs.batched import SequentialVectorEnv
+from edgegym.envs.device.dynamics import DeviceDynamics
+from edgegym.envs.single import SequentialEnv
 
 
-class DeviceCachingEnv(SweepEnv):
+class DeviceCachingEnv(SequentialEnv):
     """Fill the caches of devices that share files, so that the least traffic reaches the stations.
 
     The episode visits the files by their rate of requests, and passes over those that no cache has
@@ -63,10 +63,10 @@ class DeviceCachingEnv(SweepEnv):
     | `instance`, `generator`, `render_mode` | as for `edgegym/Leasing-v0` |
     """
 
-    dynamics_type = DeviceSweep
+    dynamics_type = DeviceDynamics
 
 
-class DeviceCachingVectorEnv(SweepVectorEnv):
+class DeviceCachingVectorEnv(SequentialVectorEnv):
     """Copies of `DeviceCachingEnv`. It also takes `num_envs` and `autoreset_mode`."""
 
-    dynamics_type = DeviceSweep
+    dynamics_type = DeviceDynamics

@@ -1,11 +1,11 @@
 """edgegym/Leasing-v0."""
 
-from edgegym.envs.batched import SweepVectorEnv
-from edgegym.envs.leasing.sweep import LeasingSweep
-from edgegym.envs.single import SweepEnv
+from edgegym.envs.batched import SequentialVectorEnv
+from edgegym.envs.leasing.dynamics import LeasingDynamics
+from edgegym.envs.single import SequentialEnv
 
 
-class LeasingEnv(SweepEnv):
+class LeasingEnv(SequentialEnv):
     """A content provider leases memory at base stations and decides what each stores.
 
     The episode visits the files from the most valuable, per size, to the least. At each, the agent
@@ -88,10 +88,10 @@ class LeasingEnv(SweepEnv):
     | `render_mode` | `"rgb_array"` draws the stations, their coverage and their caches |
     """
 
-    dynamics_type = LeasingSweep
+    dynamics_type = LeasingDynamics
 
 
-class LeasingVectorEnv(SweepVectorEnv):
+class LeasingVectorEnv(SequentialVectorEnv):
     """Copies of `LeasingEnv` that step together. It also takes `num_envs` and `autoreset_mode`."""
 
-    dynamics_type = LeasingSweep
+    dynamics_type = LeasingDynamics

@@ -38,8 +38,11 @@ class Exploitability:
     leases: dict[str, list[int]]  # granted in the last round
 
     @property
-    def total(self) -> float:
+    def nash_conv(self) -> float:
+        """The sum of the gains."""
         return sum(self.gains.values())
+
+    total = nash_conv
 
 
 def everyone(play: Play, policies: Any) -> dict[int, Any]:

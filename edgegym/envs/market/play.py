@@ -6,17 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from edgegym.common.errors import InputError, shown, unknown
-from edgegym.envs.dynamics import Image
-from edgegym.envs.games import act, role_of
+from edgegym.common.errors import InputError, reading, unknown
+from edgegym.envs.dynamics import Image, picture
 from edgegym.envs.market.actions import Lease, action_size, decode
 from edgegym.envs.market.views import Features, Views
+from edgegym.envs.policies import Actor, role_of
 from edgegym.oracles.market.followers import Followers, Response
 from edgegym.oracles.market.leaders import iterate_offers
 from edgegym.problems.leasing.filling import fill_cache
 from edgegym.problems.market.instance import Market
 from edgegym.problems.market.rules import Offer, Round, Supply, memory_cost_of, rent_of, supply_of
-from edgegym.registry import PROBLEM_IDS
+from edgegym.registry import env_ids
+from edgegym.registry.kinds import Problem
 
 ORACLE, RANDOM = "oracle", "random"
 
@@ -26,23 +27,22 @@ def seat_policies(market: Market, policies: Any) -> dict[int, Any]:
     if not isinstance(policies, Mapping):
         policies = dict.fromkeys(market.seats, policies)
     names = list(dict.fromkeys([*market.seats, *map(role_of, market.seats)]))
+    players = {}
     for name, policy in policies.items():
         if name not in names:
             raise unknown("seat", name, names)
-        if isinstance(policy, str) and policy not in (ORACLE, RANDOM):
-            raise unknown("policy", policy, (ORACLE, RANDOM))
-        if getattr(policy, "env_id", None) in PROBLEM_IDS.values():
-            raise InputError(f"{name}: this agent plays {policy.env_id}, not a market.")
-        is_policy = (
-            isinstance(policy, str | Offer) or callable(policy) or hasattr(policy, "predict")
-        )
-        if not is_policy or isinstance(policy, type):
-            raise InputError(
-                f"{name}: {shown(policy)} is no policy. Give 'oracle', 'random', a function from "
-                "an observation to an action, or an object with predict()."
-            )
-    found = (policies.get(seat, policies.get(role_of(seat))) for seat in market.seats)
+        with reading(name):
+            players[name] = _as_player(policy)
+    found = (players.get(seat, players.get(role_of(seat))) for seat in market.seats)
     return {seat: policy for seat, policy in enumerate(found) if policy is not None}
+
+
+def _as_player(policy: Any) -> str | Offer | Actor:
+    if isinstance(policy, str) and policy not in (ORACLE, RANDOM):
+        raise unknown("policy", policy, (ORACLE, RANDOM))
+    if isinstance(env_ids().get(getattr(policy, "env_id", "")), Problem):
+        raise InputError(f"this agent plays {policy.env_id}, not a market.")
+    return policy if isinstance(policy, str | Offer | Actor) else Actor(policy)
 
 
 class Play:
@@ -164,10 +164,7 @@ class Play:
         return float(np.mean([played.profits[seat] for played in self.history]))
 
     def draw(self) -> Image:
-        from edgegym.plots.figures import to_pixels  # matplotlib is slow to import
-        from edgegym.plots.market import draw
-
-        return to_pixels(draw(self.market, self.offers, self.history))
+        return picture("market", self.market, self.offers, self.history)
 
     def _choices(
         self,
@@ -191,4 +188,4 @@ class Play:
         if policy == RANDOM:  # one draw a round, so that trying deviations cannot pick a lucky one
             rng = np.random.default_rng([self._seed, len(self.history), offers is None, seat])
             return rng.uniform(-1, 1, action_size(self.market, seat))
-        return act(policy, self._views.of(seat, offers, self.history))
+        return policy.act(self._views.of(seat, offers, self.history))

@@ -20,17 +20,17 @@ from edgegym.problems.market.instance import Market
 
 
 class SeatDynamics(Dynamics):
-    scenario = "market"
+    problem = "market"
     options: ClassVar[tuple[str, ...]] = ("seat", "others")
     reports_steps = True
     default_terms: ClassVar[Mapping[str, Any]] = {}  # of markets made from leasing instances
 
     def __init__(
-        self, copies: int, generator: Generator, seat: str = "mno_0", others: Any = ORACLE
+        self, num_envs: int, generator: Generator, seat: str = "mno_0", others: Any = ORACLE
     ) -> None:
-        super().__init__(copies, generator)
+        super().__init__(num_envs, generator)
         self._sample, self._name, self._others = generator.draw(seeded(0)), seat, others
-        self._plays: list[Any] = [None] * copies
+        self._plays: list[Any] = [None] * num_envs
         self._seating(self._sample)
 
     @classmethod

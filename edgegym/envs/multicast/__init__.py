@@ -1,11 +1,11 @@
 """edgegym/MecRouting-v0."""
 
-from edgegym.envs.batched import SweepVectorEnv
-from edgegym.envs.multicast.sweep import RoutingSweep
-from edgegym.envs.single import SweepEnv
+from edgegym.envs.batched import SequentialVectorEnv
+from edgegym.envs.multicast.dynamics import MulticastDynamics
+from edgegym.envs.single import SequentialEnv
 
 
-class MecRoutingEnv(SweepEnv):
+class MecRoutingEnv(SequentialEnv):
     """A server decides how each device gets each task, so that its multicast link needs least.
 
     The episode visits the tasks by their highest popularity at any device, times the root of their
@@ -73,10 +73,10 @@ class MecRoutingEnv(SweepEnv):
     | `instance`, `generator`, `render_mode` | as for `edgegym/Leasing-v0` |
     """
 
-    dynamics_type = RoutingSweep
+    dynamics_type = MulticastDynamics
 
 
-class MecRoutingVectorEnv(SweepVectorEnv):
+class MecRoutingVectorEnv(SequentialVectorEnv):
     """Copies of `MecRoutingEnv` that step together. Also takes `num_envs` and `autoreset_mode`."""
 
-    dynamics_type = RoutingSweep
+    dynamics_type = MulticastDynamics

@@ -1,11 +1,11 @@
 """edgegym/OnlineLeasing-v0, and the online forms of the other four problems."""
 
-from edgegym.envs.batched import SweepVectorEnv
+from edgegym.envs.batched import SequentialVectorEnv
 from edgegym.envs.online import forms
-from edgegym.envs.single import SweepEnv
+from edgegym.envs.single import SequentialEnv
 
 
-class OnlineEnv(SweepEnv):
+class OnlineEnv(SequentialEnv):
     """Place again in each period, knowing only past requests, and pay for what you fetch.
 
     A period is one episode of the static environment, on a *shortlist* of items and a forecast of
@@ -63,7 +63,7 @@ class OnlineLeasingEnv(OnlineEnv):
     dynamics_type = forms.Leasing
 
 
-class OnlineLeasingVectorEnv(SweepVectorEnv):
+class OnlineLeasingVectorEnv(SequentialVectorEnv):
     dynamics_type = forms.Leasing
 
 
@@ -71,7 +71,7 @@ class OnlineMecRoutingEnv(OnlineEnv):
     dynamics_type = forms.MecRouting
 
 
-class OnlineMecRoutingVectorEnv(SweepVectorEnv):
+class OnlineMecRoutingVectorEnv(SequentialVectorEnv):
     dynamics_type = forms.MecRouting
 
 
@@ -79,7 +79,7 @@ class OnlineClusterPlacementEnv(OnlineEnv):
     dynamics_type = forms.ClusterPlacement
 
 
-class OnlineClusterPlacementVectorEnv(SweepVectorEnv):
+class OnlineClusterPlacementVectorEnv(SequentialVectorEnv):
     dynamics_type = forms.ClusterPlacement
 
 
@@ -87,7 +87,7 @@ class OnlineDeviceCachingEnv(OnlineEnv):
     dynamics_type = forms.DeviceCaching
 
 
-class OnlineDeviceCachingVectorEnv(SweepVectorEnv):
+class OnlineDeviceCachingVectorEnv(SequentialVectorEnv):
     dynamics_type = forms.DeviceCaching
 
 
@@ -95,5 +95,5 @@ class OnlineStationCachingEnv(OnlineEnv):
     dynamics_type = forms.StationCaching
 
 
-class OnlineStationCachingVectorEnv(SweepVectorEnv):
+class OnlineStationCachingVectorEnv(SequentialVectorEnv):
     dynamics_type = forms.StationCaching

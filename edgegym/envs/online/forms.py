@@ -5,22 +5,22 @@ from typing import Any
 import numpy as np
 
 from edgegym.common.arrays import IntArray
-from edgegym.envs.cluster.sweep import ClusterSweep
-from edgegym.envs.device.sweep import DeviceSweep
-from edgegym.envs.leasing.sweep import LeasingSweep
-from edgegym.envs.multicast.sweep import RoutingSweep
-from edgegym.envs.online.sweep import OnlineSweep
-from edgegym.envs.station.sweep import StationSweep
+from edgegym.envs.cluster.dynamics import ClusterDynamics
+from edgegym.envs.device.dynamics import DeviceDynamics
+from edgegym.envs.leasing.dynamics import LeasingDynamics
+from edgegym.envs.multicast.dynamics import MulticastDynamics
+from edgegym.envs.online.dynamics import OnlineDynamics
+from edgegym.envs.station.dynamics import StationDynamics
 from edgegym.problems.station.generator import AMOUNTS
 
 
-class Leasing(OnlineSweep):
-    static_type = LeasingSweep
+class Leasing(OnlineDynamics):
+    static_type = LeasingDynamics
     gain_slopes = (("gain", 1), ("exclusive_gain", 1), ("shared_gain", 1), ("likely_gain", 1))
 
 
-class MecRouting(OnlineSweep):
-    static_type = RoutingSweep
+class MecRouting(OnlineDynamics):
+    static_type = MulticastDynamics
     gain_slopes = (("gain", 1), ("fair_gain", 1), ("lead", 3), ("fair_lead", 3))
 
     def _caches(self, network: Any) -> IntArray:
@@ -30,8 +30,8 @@ class MecRouting(OnlineSweep):
         ).ravel()
 
 
-class ClusterPlacement(OnlineSweep):
-    static_type = ClusterSweep
+class ClusterPlacement(OnlineDynamics):
+    static_type = ClusterDynamics
     gain_slopes = (("gain", 1), ("lead", 5), ("gain_if_cheap", 1), ("gain_if_dear", 1))
     share_feature = "share"
 
@@ -39,13 +39,13 @@ class ClusterPlacement(OnlineSweep):
         return 0 * super()._caches(network)
 
 
-class DeviceCaching(OnlineSweep):
-    static_type = DeviceSweep
+class DeviceCaching(OnlineDynamics):
+    static_type = DeviceDynamics
     gain_slopes = (("gain", 1), ("fair_gain", 1), ("contested", 1), ("yielded", 1), ("harm", 1))
 
 
-class StationCaching(OnlineSweep):
-    static_type = StationSweep
+class StationCaching(OnlineDynamics):
+    static_type = StationDynamics
     gain_slopes = (
         ("gain", 1),
         ("lasting_gain", 1),

@@ -5,7 +5,7 @@ from scipy import optimize
 
 from edgegym.common.arrays import FloatArray, IntArray, totals
 from edgegym.problems.online.forecasts import HALF_LIVES, pooled, top_items
-from edgegym.problems.online.instance import Instance
+from edgegym.problems.online.instance import OnlineInstance
 
 _DECAYS = np.array([0.5 ** (1 / life) if life else 0.0 for life in HALF_LIVES])
 _LAST, _MIDDLE, _ALL_TIME = 0, HALF_LIVES.index(4), -1
@@ -17,7 +17,7 @@ _FORGETTING = 0.97
 class Memory:
     """Moving averages, in the mix and at the pooling that would have predicted best so far."""
 
-    def __init__(self, instance: Instance) -> None:
+    def __init__(self, instance: OnlineInstance) -> None:
         self._instance, self.period, count = instance, 0, len(HALF_LIVES)
         self._sums, self._weights = np.zeros((count, len(instance.item_file))), np.zeros(count)
         self._by_group = np.zeros(instance.groups)

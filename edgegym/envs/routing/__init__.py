@@ -1,11 +1,11 @@
 """edgegym/RequestRouting-v0."""
 
-from edgegym.envs.batched import SweepVectorEnv
-from edgegym.envs.routing.sweep import RequestSweep
-from edgegym.envs.single import SweepEnv
+from edgegym.envs.batched import SequentialVectorEnv
+from edgegym.envs.routing.dynamics import RoutingDynamics
+from edgegym.envs.single import SequentialEnv
 
 
-class RequestRoutingEnv(SweepEnv):
+class RequestRoutingEnv(SequentialEnv):
     """Requests arrive at stations with filled caches. Choose where their other packets come from.
 
     Each link carries only so many packets in the window, and the rest cross the backhaul. The
@@ -60,10 +60,10 @@ class RequestRoutingEnv(SweepEnv):
     | `instance`, `generator`, `render_mode` | as for `edgegym/Leasing-v0` |
     """
 
-    dynamics_type = RequestSweep
+    dynamics_type = RoutingDynamics
 
 
-class RequestRoutingVectorEnv(SweepVectorEnv):
+class RequestRoutingVectorEnv(SequentialVectorEnv):
     """Copies of `RequestRoutingEnv`. It also takes `num_envs` and `autoreset_mode`."""
 
-    dynamics_type = RequestSweep
+    dynamics_type = RoutingDynamics

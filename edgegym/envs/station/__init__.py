@@ -1,11 +1,11 @@
 """edgegym/StationCaching-v0."""
 
-from edgegym.envs.batched import SweepVectorEnv
-from edgegym.envs.single import SweepEnv
-from edgegym.envs.station.sweep import StationSweep
+from edgegym.envs.batched import SequentialVectorEnv
+from edgegym.envs.single import SequentialEnv
+from edgegym.envs.station.dynamics import StationDynamics
 
 
-class StationCachingEnv(SweepEnv):
+class StationCachingEnv(SequentialEnv):
     """Store coded packets at stations that fetch from each other, for the least cost of delivery.
 
     The episode visits the files by their rate of requests. At each, the agent stores packets, then
@@ -77,10 +77,10 @@ class StationCachingEnv(SweepEnv):
     | `instance`, `generator`, `render_mode` | as for `edgegym/Leasing-v0` |
     """
 
-    dynamics_type = StationSweep
+    dynamics_type = StationDynamics
 
 
-class StationCachingVectorEnv(SweepVectorEnv):
+class StationCachingVectorEnv(SequentialVectorEnv):
     """Copies of `StationCachingEnv`. It also takes `num_envs` and `autoreset_mode`."""
 
-    dynamics_type = StationSweep
+    dynamics_type = StationDynamics

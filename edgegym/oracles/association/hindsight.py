@@ -10,13 +10,13 @@ from edgegym.oracles.base import OPTIMALITY_TOLERANCE, Answer, Context
 from edgegym.oracles.certificates import Encoding, certified
 from edgegym.oracles.highs import Model, solve_milp
 from edgegym.oracles.logarithms import Logarithms
-from edgegym.problems.association.instance import Instance, Solution
+from edgegym.problems.association.instance import AssociationInstance, AssociationSolution
 from edgegym.problems.association.objective import evaluate
 from edgegym.problems.leasing.balance import ACCEPTED_GAP, Pools, balanced_flow, pool_requests
 from edgegym.problems.leasing.objective import savings_of
 
 
-def hindsight_optimum(instance: Instance, context: Context) -> Answer:
+def hindsight_optimum(instance: AssociationInstance, context: Context) -> Answer:
     network, best = instance.leasing, greedy(instance, context).solution
     savings = evaluate(instance, best).objective
     if not network.is_log or not savings:  # no user bears on another
@@ -31,7 +31,7 @@ def hindsight_optimum(instance: Instance, context: Context) -> Answer:
     seen = set[bytes]()
     model, counts, logarithms = _model(pools, network.stations, network.hit_value)
 
-    def decode(x: FloatArray) -> Solution:
+    def decode(x: FloatArray) -> AssociationSolution:
         return _dealt(instance, pools, np.rint(x[counts]).astype(np.int64), best)
 
     while (
@@ -74,7 +74,9 @@ def _model(pools: Pools, stations: int, hit_value: float) -> tuple[Model, IntArr
     return model, counts, Logarithms(model, (m, counts, weights), counts, most_load, hit_value)
 
 
-def _dealt(instance: Instance, pools: Pools, counts: IntArray, fallback: Solution) -> Solution:
+def _dealt(
+    instance: AssociationInstance, pools: Pools, counts: IntArray, fallback: AssociationSolution
+) -> AssociationSolution:
     """Hand out each pool's stations to its users. Any that are left over keep their `fallback`."""
     station = fallback.station.copy()
     pool_of_user = pools.pool_of[instance.user_region, instance.user_file]
@@ -83,4 +85,4 @@ def _dealt(instance: Instance, pools: Pools, counts: IntArray, fallback: Solutio
     for q, (low, high) in enumerate(zip(pools.start[:-1], pools.start[1:], strict=True)):
         places = np.repeat(pools.stations[low:high], counts[low:high])
         station[users[first[q] : first[q] + len(places)]] = places
-    return Solution(station)
+    return AssociationSolution(station)

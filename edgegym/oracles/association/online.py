@@ -9,7 +9,7 @@ from edgegym.common.arrays import BoolArray, FloatArray, IntArray
 from edgegym.oracles.base import Answer, Context
 from edgegym.oracles.leasing.buckets import associate
 from edgegym.problems import leasing
-from edgegym.problems.association.instance import NOWHERE, Instance, Solution
+from edgegym.problems.association.instance import NOWHERE, AssociationInstance, AssociationSolution
 from edgegym.problems.leasing.balance import pool_requests
 
 
@@ -25,7 +25,7 @@ class Arrival(NamedTuple):
     weighted_loads: FloatArray
 
 
-def route(instance: Instance, choose: Callable[[Arrival], int]) -> Answer:
+def route(instance: AssociationInstance, choose: Callable[[Arrival], int]) -> Answer:
     """`choose` returns a position among the arrival's stations."""
     regions = instance.leasing.regions
     hits, loads = np.zeros((2, instance.leasing.stations))
@@ -41,17 +41,17 @@ def route(instance: Instance, choose: Callable[[Arrival], int]) -> Answer:
             station[user] = own[choice]
             hits[own[choice]] += has_file[choice]
             loads[own[choice]] += has_file[choice] * weights[choice]
-    return Answer(Solution(station))
+    return Answer(AssociationSolution(station))
 
 
 def _best_holder(user: Arrival, scores: FloatArray) -> int:
     return int(np.where(user.has_file, scores, -np.inf).argmax())
 
 
-def optimal_split(instance: Instance, context: Context) -> Answer:
+def optimal_split(instance: AssociationInstance, context: Context) -> Answer:
     """Each user goes where its pool is furthest behind its share, which beats drawing lots."""
     network = instance.leasing
-    traffic = associate(network, leasing.Solution(instance.placement)).traffic
+    traffic = associate(network, leasing.LeasingSolution(instance.placement)).traffic
     pool_of = pool_requests(network, instance.placement, network.demand).pool_of
     owed: dict[int, FloatArray] = {}
 
@@ -68,16 +68,16 @@ def optimal_split(instance: Instance, context: Context) -> Answer:
     return route(instance, choose)
 
 
-def greedy(instance: Instance, context: Context) -> Answer:
+def greedy(instance: AssociationInstance, context: Context) -> Answer:
     is_log = instance.leasing.is_log
     return route(instance, lambda u: _best_holder(u, u.weights / (1 + is_log * u.weighted_loads)))
 
 
-def least_loaded(instance: Instance, context: Context) -> Answer:
+def least_loaded(instance: AssociationInstance, context: Context) -> Answer:
     return route(instance, lambda user: _best_holder(user, -user.hits))
 
 
-def closest(instance: Instance, context: Context) -> Answer:
+def closest(instance: AssociationInstance, context: Context) -> Answer:
     """The paper's CLOSEST. Without the field `closest`: the heaviest link, or any of several."""
     known = instance.leasing.closest
 
@@ -89,9 +89,9 @@ def closest(instance: Instance, context: Context) -> Answer:
     return route(instance, choose)
 
 
-def random_cached(instance: Instance, context: Context) -> Answer:
+def random_cached(instance: AssociationInstance, context: Context) -> Answer:
     return route(instance, lambda user: _best_holder(user, context.rng.random(len(user.stations))))
 
 
-def uniformly_random(instance: Instance, context: Context) -> Answer:
+def uniformly_random(instance: AssociationInstance, context: Context) -> Answer:
     return route(instance, lambda user: int(context.rng.integers(len(user.stations))))

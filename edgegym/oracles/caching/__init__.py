@@ -9,34 +9,34 @@ import numpy as np
 from edgegym.common.arrays import BoolArray
 from edgegym.oracles.base import Answer, Context, Solver
 from edgegym.oracles.caching.policies import by_queue, by_worth, fading_counts
-from edgegym.problems.caching.instance import Instance, Solution
+from edgegym.problems.caching.instance import CachingInstance, CachingSolution
 
 _HALF_LIFE = 20  # of `greedy`, in requests for each item that the cache holds
 
 
-def _queue(renew: bool, instance: Instance) -> BoolArray:
+def _queue(renew: bool, instance: CachingInstance) -> BoolArray:
     return by_queue(instance.requests, instance.sizes, instance.capacity, renew)
 
 
-def _ranked(instance: Instance, worth: np.ndarray, bypass: bool = False) -> BoolArray:
+def _ranked(instance: CachingInstance, worth: np.ndarray, bypass: bool = False) -> BoolArray:
     return by_worth(
         instance.requests, instance.sizes, instance.capacity, worth.astype(np.float64), bypass
     )
 
 
-def _belady(bypass: bool, instance: Instance) -> BoolArray:
+def _belady(bypass: bool, instance: CachingInstance) -> BoolArray:
     """Among items that nobody asks for again, a newcomer goes first, so that none makes way."""
     count = len(instance.requests)
     following = np.where(instance.following < count, instance.following, count + np.arange(count))
     return _ranked(instance, -following, bypass)
 
 
-def _lfu_history(instance: Instance) -> BoolArray:
+def _lfu_history(instance: CachingInstance) -> BoolArray:
     counts = np.round(2 ** fading_counts(instance.requests, len(instance.sizes), math.inf))
     return _ranked(instance, counts)
 
 
-def _greedy(instance: Instance) -> BoolArray:
+def _greedy(instance: CachingInstance) -> BoolArray:
     # The first items asked for tell how many fit, before anything has to be evicted.
     firsts = np.sort(np.unique(instance.requests, return_index=True)[1])
     sizes = instance.sizes[instance.requests]
@@ -46,7 +46,7 @@ def _greedy(instance: Instance) -> BoolArray:
     return _ranked(instance, worth - np.log2(sizes), bypass=True)
 
 
-POLICIES: dict[str, tuple[str, Callable[[Instance], BoolArray]]] = {
+POLICIES: dict[str, tuple[str, Callable[[CachingInstance], BoolArray]]] = {
     "lru": ("Evicts the least recently used", partial(_queue, True)),
     "lfu": ("Evicts the least used since its admission", lambda one: _ranked(one, np.zeros(0))),
     "fifo": ("Evicts the first admitted", partial(_queue, False)),
@@ -57,7 +57,7 @@ POLICIES: dict[str, tuple[str, Callable[[Instance], BoolArray]]] = {
 }
 
 
-def exact(instance: Instance, context: Context) -> Answer:
+def exact(instance: CachingInstance, context: Context) -> Answer:
     """With equal sizes, Belady with bypass is optimal. With others, it is only a good solution."""
     hit, sizes, count = (
         _belady(True, instance),
@@ -65,27 +65,31 @@ def exact(instance: Instance, context: Context) -> Answer:
         len(instance.requests),
     )
     if sizes.min() == sizes.max():
-        return Answer(Solution(hit), float(hit.mean()))
+        return Answer(CachingSolution(hit), float(hit.mean()))
     # A hit takes up its size from the last request on. The bound lets room be saved up over time.
     lengths = (instance.following - np.arange(count)).astype(np.float64)
     possible = (instance.following < count) & (sizes <= instance.capacity)
     areas = np.sort((lengths * sizes)[possible]).cumsum()
     most = np.searchsorted(areas, float(instance.capacity) * count * (1 + 1e-9), "right")
     by_area = _ranked(instance, np.where(possible, -lengths * sizes, -np.inf), bypass=True)
-    return Answer(Solution(max(hit, by_area, key=np.count_nonzero)), float(most / count))
+    return Answer(CachingSolution(max(hit, by_area, key=np.count_nonzero)), float(most / count))
 
 
-def uniformly_random(instance: Instance, context: Context) -> Answer:
+def uniformly_random(instance: CachingInstance, context: Context) -> Answer:
     """A random worth that grows with time: each stays for an exponential number of requests."""
     count = len(instance.requests)
     stay = instance.capacity / instance.sizes[instance.requests[0]]
     return Answer(
-        Solution(_ranked(instance, np.arange(count) + context.rng.exponential(4 * stay + 1, count)))
+        CachingSolution(
+            _ranked(instance, np.arange(count) + context.rng.exponential(4 * stay + 1, count))
+        )
     )
 
 
-def _as_solver(policy: Callable[[Instance], BoolArray], instance: Instance, _: Context) -> Answer:
-    return Answer(Solution(policy(instance)))
+def _as_solver(
+    policy: Callable[[CachingInstance], BoolArray], instance: CachingInstance, _: Context
+) -> Answer:
+    return Answer(CachingSolution(policy(instance)))
 
 
 SOLVERS = {

@@ -11,7 +11,7 @@ from edgegym.data.choices import Columns
 from edgegym.data.requests import SIZE_RULE, WHOLE_LOG, read_trace
 from edgegym.oracles.caching import POLICIES
 from edgegym.problems.api import log
-from edgegym.problems.caching.instance import Instance, hit_metrics
+from edgegym.problems.caching.instance import CachingInstance, hit_metrics
 from edgegym.problems.popularity import LogParameters
 
 
@@ -39,7 +39,7 @@ def replay(
     room: Any = capacity if capacity_bytes is None else capacity_bytes
     run = POLICIES[policy][1]
     # This checks the capacity before the log is read, and compiles.
-    run(Instance(np.zeros(1, np.int64), room))
+    run(CachingInstance(np.zeros(1, np.int64), room))
     unused = ("user", "size") if capacity_bytes is None else ("user",)
     logged = read_trace(trace, request_columns, time_format, unused)
     part = logged.part(span)
@@ -54,7 +54,7 @@ def replay(
         notes.append(f"size: {SIZE_RULE}; byte_hit_ratio counts the bytes that each row logs")
     for note in notes:
         log.info("%s", note)
-    instance = Instance(logged.items[part], room, sizes, request_size=request_sizes)
+    instance = CachingInstance(logged.items[part], room, sizes, request_size=request_sizes)
     started = time.perf_counter()
     hit = run(instance)
     seconds = time.perf_counter() - started

@@ -10,7 +10,7 @@ import numpy as np
 
 from edgegym.common.arrays import FloatArray, IntArray
 from edgegym.common.compiled import compiled, lean
-from edgegym.problems.cluster.instance import Instance
+from edgegym.problems.cluster.instance import ClusterInstance
 
 
 class Curves(NamedTuple):
@@ -22,7 +22,7 @@ class Curves(NamedTuple):
     room: int  # the cache, or the whole library if that is less
 
 
-def curves_of(instance: Instance) -> Curves:
+def curves_of(instance: ClusterInstance) -> Curves:
     return Curves(
         instance.demand.copy(),
         instance.segments.copy(),

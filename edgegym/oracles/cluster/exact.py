@@ -15,7 +15,7 @@ from edgegym.oracles.base import OPTIMALITY_TOLERANCE, Answer, Context
 from edgegym.oracles.cluster.curves import Curves, curves_of, delay_s, terms_at
 from edgegym.oracles.cluster.greedy import filled
 from edgegym.oracles.cluster.relaxation import Relaxation, relax
-from edgegym.problems.cluster.instance import Instance, Solution
+from edgegym.problems.cluster.instance import ClusterInstance, ClusterSolution
 
 _CLOSED = 1e-11
 # Pairs of a partial placement and an amount that a search may try: for a proof, and beyond one.
@@ -38,7 +38,7 @@ class _Labels(NamedTuple):
     slower: FloatArray
 
 
-def exact(instance: Instance, context: Context) -> Answer:
+def exact(instance: ClusterInstance, context: Context) -> Answer:
     curves = curves_of(instance)
     relaxed = relax(curves)
     search = _Search(curves, relaxed, context.deadline)
@@ -56,7 +56,7 @@ def exact(instance: Instance, context: Context) -> Answer:
             cap_s = min(2 * cap_s, gap_s)
     except _OutOfEffort:
         pass
-    return Answer(Solution(best), relaxed.bound_s + min(proven_s, gap_s))
+    return Answer(ClusterSolution(best), relaxed.bound_s + min(proven_s, gap_s))
 
 
 class _Search:

@@ -6,23 +6,25 @@ from edgegym.common.arrays import FloatArray, IntArray
 from edgegym.common.compiled import compiled
 from edgegym.oracles.base import Answer, Context
 from edgegym.oracles.cluster.curves import Curves, corners_of, curves_of, delay_s, file_terms
-from edgegym.problems.cluster.instance import Instance, Solution
+from edgegym.problems.cluster.instance import ClusterInstance, ClusterSolution
 
 # Turns of the kernel between two looks at Ctrl-C, times files.
 _WORK = 20_000_000
 
 
-def greedy_as_printed(instance: Instance, context: Context) -> Answer:
-    return Answer(Solution(filled(curves_of(instance), np.zeros(instance.files, np.int64), False)))
+def greedy_as_printed(instance: ClusterInstance, context: Context) -> Answer:
+    return Answer(
+        ClusterSolution(filled(curves_of(instance), np.zeros(instance.files, np.int64), False))
+    )
 
 
-def greedy(instance: Instance, context: Context) -> Answer:
+def greedy(instance: ClusterInstance, context: Context) -> Answer:
     """Under condition 25 a file's gains only fall, so a jump never beats a step."""
     curves, empty = curves_of(instance), np.zeros(instance.files, np.int64)
     found = [filled(curves, empty, False)]
     if not instance.meets_condition_25(instance.cluster_size):
         found.append(filled(curves, empty, True))
-    return Answer(Solution(min(found, key=lambda cached: delay_s(curves, cached))))
+    return Answer(ClusterSolution(min(found, key=lambda cached: delay_s(curves, cached))))
 
 
 def filled(curves: Curves, start: IntArray, jumps: bool) -> IntArray:

@@ -3,10 +3,10 @@
 from collections.abc import Callable
 
 from edgegym.oracles.base import Answer, Context, share_of_time
-from edgegym.problems.cluster.instance import Instance, Solution
+from edgegym.problems.cluster.instance import ClusterInstance, ClusterSolution
 from edgegym.problems.cluster.objective import evaluate
 
-Run = Callable[[Instance, Context], Answer]
+Run = Callable[[ClusterInstance, Context], Answer]
 
 # A larger cluster must save more than this share of the delay, which is only rounding.
 _TIE = 1e-12
@@ -15,14 +15,14 @@ _TIE = 1e-12
 def over_sizes(run: Run) -> Run:
     """Where an instance leaves the size open, solve for each and take the smallest of the best."""
 
-    def solve(instance: Instance, context: Context) -> Answer:
+    def solve(instance: ClusterInstance, context: Context) -> Answer:
         if instance.max_cluster_size is None:
             return run(instance, context)
         solutions, bounds = [], []
         for size in instance.sizes:
             deadline = share_of_time(context.deadline, 1 / (instance.max_cluster_size - size + 1))
             answer = run(instance.with_size(size), Context(deadline, context.rng))
-            solutions.append(Solution(answer.solution.cached, size))
+            solutions.append(ClusterSolution(answer.solution.cached, size))
             bounds += [] if answer.bound is None else [answer.bound]
         delays = [evaluate(instance, solution).objective for solution in solutions]
         good = [delay <= min(delays) * (1 + _TIE) for delay in delays]

@@ -8,32 +8,32 @@ from edgegym.oracles.device.epm import epm
 from edgegym.oracles.device.greedy import by_density, greedy
 from edgegym.oracles.device.programmes import exact
 from edgegym.problems.device.filling import fill_by
-from edgegym.problems.device.instance import Instance, Solution
+from edgegym.problems.device.instance import DeviceInstance, DeviceSolution
 from edgegym.problems.matrices import from_entries
 
 _RANDOM_TRIES = 1000  # files for each device
 
 
-def nothing(instance: Instance, context: Context) -> Answer:
-    return Answer(Solution(sparse.csr_array(instance.rate.shape)))
+def nothing(instance: DeviceInstance, context: Context) -> Answer:
+    return Answer(DeviceSolution(sparse.csr_array(instance.rate.shape)))
 
 
-def most_popular(instance: Instance, context: Context) -> Answer:
-    return Answer(Solution(fill_by(instance, instance.rate)))
+def most_popular(instance: DeviceInstance, context: Context) -> Answer:
+    return Answer(DeviceSolution(fill_by(instance, instance.rate)))
 
 
-def least_recently_used(instance: Instance, context: Context) -> Answer:
+def least_recently_used(instance: DeviceInstance, context: Context) -> Answer:
     """The time since a file was last asked for is exponential, at its rate."""
     recency = instance.rate.copy()
     recency.data /= context.rng.exponential(size=recency.nnz)
-    return Answer(Solution(fill_by(instance, recency, skip=False)))
+    return Answer(DeviceSolution(fill_by(instance, recency, skip=False)))
 
 
-def uniformly_random(instance: Instance, context: Context) -> Answer:
+def uniformly_random(instance: DeviceInstance, context: Context) -> Answer:
     devices = list(range(instance.devices)) * min(instance.files, _RANDOM_TRIES)
     files = context.rng.integers(instance.files, size=len(devices))
     scores = from_entries(devices, files, context.rng.random(len(devices)), instance.rate.shape)
-    return Answer(Solution(fill_by(instance, scores)))
+    return Answer(DeviceSolution(fill_by(instance, scores)))
 
 
 SOLVERS = {

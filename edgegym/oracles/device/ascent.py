@@ -10,21 +10,21 @@ from edgegym.common.compiled import compiled
 from edgegym.oracles.base import Answer, Context
 from edgegym.oracles.device.greedy import filled
 from edgegym.oracles.device.options import Options, flip, options_of, overlaps, solution_of
-from edgegym.problems.device.instance import SLACK, Instance
+from edgegym.problems.device.instance import SLACK, DeviceInstance
 
 _ROUNDS, _NODES, _DEVICES_A_CALL = 20, 20_000, 200
 _BOUND_STEPS = 30
 _MAX_BOUND_WORK = 300_000_000  # steps x overlaps
 
 
-def ascent(instance: Instance, context: Context) -> Answer:
+def ascent(instance: DeviceInstance, context: Context) -> Answer:
     empty = options_of(instance)
     options = ascended(empty, math.inf)
     solution = solution_of(instance, options, options.held)
     return Answer(solution, bound(empty, options, math.inf), ceiling=most_traffic(instance))
 
 
-def most_traffic(instance: Instance) -> float:
+def most_traffic(instance: DeviceInstance) -> float:
     """Return what is kept off the stations if every request is served, by any chances given."""
     return instance.traffic * max(float(instance.serves.sum(axis=0).max()), 1.0)
 

@@ -12,7 +12,7 @@ from edgegym.oracles.device.greedy import BY_DENSITY, copied, filled
 from edgegym.oracles.device.options import Options, flip, overlaps, solution_of
 from edgegym.oracles.device.programmes import options_within, with_caches
 from edgegym.oracles.highs import Outcome, Programme, Relaxation
-from edgegym.problems.device.instance import Instance, Solution
+from edgegym.problems.device.instance import DeviceInstance, DeviceSolution
 from edgegym.problems.device.objective import evaluate
 
 MAX_EPM_VARIABLES = 200_000
@@ -21,7 +21,7 @@ _FIRST_PENALTY, _GROWTH, _INNER, _TOLERANCE = 1e-5, 3.0, 3, 1e-6
 _MOST_ITERATIONS = 45  # the last 9 at the highest penalty
 
 
-def epm(instance: Instance, context: Context) -> Answer:
+def epm(instance: DeviceInstance, context: Context) -> Answer:
     """Algorithm 1, on the variables that can gain anything.
 
     Caches keep it from ending at whole values, so every iterate is rounded and the best is kept.
@@ -39,7 +39,7 @@ def epm(instance: Instance, context: Context) -> Answer:
     return Answer(max(found, key=lambda solution: evaluate(instance, solution).objective), limit)
 
 
-def rounded(instance: Instance, empty: Options, shares: FloatArray) -> Solution:
+def rounded(instance: DeviceInstance, empty: Options, shares: FloatArray) -> DeviceSolution:
     """Keep the whole copies, and fill the room that is left by marginal gain for its size.
 
     This step is ours: the paper takes the last iterate to be whole.

@@ -8,19 +8,19 @@ from edgegym.common.arrays import FloatArray, IntArray
 from edgegym.common.compiled import compiled
 from edgegym.oracles.base import Answer, Context
 from edgegym.oracles.device.options import Options, flip, options_of, solution_of
-from edgegym.problems.device.instance import Instance
+from edgegym.problems.device.instance import DeviceInstance
 
 # A gain counts over the size to each of these powers in turn; the best placement is kept.
 _POWERS = (1.0, 0.5, 0.0)
 BY_DENSITY = (1.0,)
 
 
-def greedy(instance: Instance, context: Context) -> Answer:
+def greedy(instance: DeviceInstance, context: Context) -> Answer:
     options = filled(options_of(instance), _POWERS)
     return Answer(solution_of(instance, options, options.held))
 
 
-def by_density(instance: Instance, context: Context) -> Answer:
+def by_density(instance: DeviceInstance, context: Context) -> Answer:
     options = filled(options_of(instance), BY_DENSITY)
     return Answer(solution_of(instance, options, options.held))
 

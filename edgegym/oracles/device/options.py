@@ -8,7 +8,7 @@ from scipy import sparse
 from edgegym.common.arrays import BoolArray, FloatArray, IntArray
 from edgegym.common.compiled import compiled
 from edgegym.common.errors import InputError
-from edgegym.problems.device.instance import Instance, Solution
+from edgegym.problems.device.instance import DeviceInstance, DeviceSolution
 from edgegym.problems.device.objective import Rows, as_rows
 from edgegym.problems.matrices import from_entries, rows_of
 
@@ -30,13 +30,13 @@ class Options(NamedTuple):
     served_by: Rows  # by taker
 
 
-def count_options(instance: Instance) -> int:
+def count_options(instance: DeviceInstance) -> int:
     """At most."""
     asked = np.diff(instance.rate.indptr)
     return int(np.minimum(asked + instance.serves.sign() @ asked, instance.files).sum())
 
 
-def options_of(instance: Instance) -> Options:
+def options_of(instance: DeviceInstance) -> Options:
     if (count := count_options(instance)) > MAX_OPTIONS:
         raise InputError(
             f"up to {count:,} copies could gain something, and this solver holds {MAX_OPTIONS:,}. "
@@ -55,14 +55,14 @@ def options_of(instance: Instance) -> Options:
     return Options(starts, device, file, size, own, gain, held, instance.room.copy(), *links)
 
 
-def as_matrix(instance: Instance, options: Options, values: FloatArray) -> sparse.csr_array:
+def as_matrix(instance: DeviceInstance, options: Options, values: FloatArray) -> sparse.csr_array:
     """Those above 0."""
     kept, shape = values > 0, (instance.devices, instance.files)
     return from_entries(options.device[kept], options.file[kept], values[kept], shape)
 
 
-def solution_of(instance: Instance, options: Options, held: BoolArray) -> Solution:
-    return Solution(as_matrix(instance, options, held.astype(np.float64)))
+def solution_of(instance: DeviceInstance, options: Options, held: BoolArray) -> DeviceSolution:
+    return DeviceSolution(as_matrix(instance, options, held.astype(np.float64)))
 
 
 @compiled

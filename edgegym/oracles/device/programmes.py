@@ -19,7 +19,7 @@ from edgegym.oracles.device.options import (
     solution_of,
 )
 from edgegym.oracles.highs import Model, solve_milp
-from edgegym.problems.device.instance import SLACK, Instance, Solution
+from edgegym.problems.device.instance import SLACK, DeviceInstance, DeviceSolution
 from edgegym.problems.device.objective import evaluate, overfull_devices
 
 MAX_EXACT_VARIABLES = 2_000_000
@@ -29,7 +29,7 @@ _SET_UP_S = 1e-9
 _OVERRUN_S = 10.0
 
 
-def exact(instance: Instance, context: Context) -> Answer:
+def exact(instance: DeviceInstance, context: Context) -> Answer:
     """One variable stands for both z of a pair: it is 1 if both devices hold the file."""
     empty = options_within(instance, "exact", MAX_EXACT_VARIABLES)
     found = ascended(empty, context.deadline)
@@ -51,7 +51,7 @@ def exact(instance: Instance, context: Context) -> Answer:
     model.add_rows(np.ones(len(keys)), (rows, first, 1), (rows, second, 1), (rows, both, -1))
     start = np.append(found.held, found.held[first] & found.held[second]).astype(np.float64)
 
-    def decode(x: FloatArray) -> Solution:
+    def decode(x: FloatArray) -> DeviceSolution:
         return solution_of(instance, empty, x[: len(empty.gain)] > 0.5)
 
     while True:
@@ -73,7 +73,7 @@ def exact(instance: Instance, context: Context) -> Answer:
     return certified(instance, answer, encoding, context.deadline)
 
 
-def options_within(instance: Instance, solver: str, most: int) -> Options:
+def options_within(instance: DeviceInstance, solver: str, most: int) -> Options:
     givers = np.bincount(instance.serves.indices, minlength=instance.devices)
     variables = count_options(instance) + int(givers @ np.diff(instance.rate.indptr))
     if variables > most:

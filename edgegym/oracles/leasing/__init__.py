@@ -6,10 +6,10 @@ from edgegym.oracles.leasing.benders import PRINTED_ITERATIONS, benders, benders
 from edgegym.oracles.leasing.greedy import greedy
 from edgegym.oracles.leasing.linear import exact_linear
 from edgegym.oracles.leasing.tangents import exact_log
-from edgegym.problems.leasing.instance import Instance
+from edgegym.problems.leasing.instance import LeasingInstance
 
 
-def exact(instance: Instance, context: Context) -> Answer:
+def exact(instance: LeasingInstance, context: Context) -> Answer:
     return (exact_log if instance.is_log else exact_linear)(instance, context)
 
 

@@ -14,14 +14,14 @@ from edgegym.common.arrays import FloatArray, IntArray
 from edgegym.oracles.base import Answer, Context
 from edgegym.problems.leasing.coverage import Coverage, as_coverage
 from edgegym.problems.leasing.filling import fill_cache
-from edgegym.problems.leasing.instance import Instance, Solution
+from edgegym.problems.leasing.instance import LeasingInstance, LeasingSolution
 from edgegym.problems.leasing.objective import savings_of, units_for
 
 # For a cache of so many units, the chance that it holds each file.
 Chances = Callable[[int], FloatArray]
 
 
-def most_popular(instance: Instance, context: Context) -> Answer:
+def most_popular(instance: LeasingInstance, context: Context) -> Answer:
     """MPC: every station stores the globally most requested files."""
     ranking = _by_popularity(instance)
 
@@ -30,10 +30,10 @@ def most_popular(instance: Instance, context: Context) -> Answer:
         return fill_cache(instance, ranking, units).astype(np.float64)
 
     leases = _best_leases(instance, as_coverage(instance), chances)
-    return Answer(Solution(np.array([chances(units) for units in leases])))
+    return Answer(LeasingSolution(np.array([chances(units) for units in leases])))
 
 
-def uniformly_random(instance: Instance, context: Context) -> Answer:
+def uniformly_random(instance: LeasingInstance, context: Context) -> Answer:
     """RANDOM: each station fills its cache with files drawn uniformly."""
     share = instance.unit_size / instance.file_size.sum()
 
@@ -45,10 +45,10 @@ def uniformly_random(instance: Instance, context: Context) -> Answer:
     caches = [
         fill_cache(instance, order, units) for order, units in zip(orders, leases, strict=True)
     ]
-    return Answer(Solution(np.array(caches)))
+    return Answer(LeasingSolution(np.array(caches)))
 
 
-def geographic(instance: Instance, context: Context) -> Answer:
+def geographic(instance: LeasingInstance, context: Context) -> Answer:
     """GEO (Blaszczyszyn and Giovanidis): stations draw independently, with the best chances."""
     coverage = as_coverage(instance)
     chances = geographic_chances(instance, coverage)
@@ -62,10 +62,10 @@ def geographic(instance: Instance, context: Context) -> Answer:
         caches.append(
             fill_cache(instance, np.concatenate([ranking[drawn], ranking[~drawn]]), units)
         )
-    return Answer(Solution(np.array(caches)))
+    return Answer(LeasingSolution(np.array(caches)))
 
 
-def geographic_chances(instance: Instance, coverage: Coverage) -> Chances:
+def geographic_chances(instance: LeasingInstance, coverage: Coverage) -> Chances:
     """Maximise `sum_f a_f (1 - sum_k p_k (1 - b_f)^k)` over the chances b that fill the cache.
 
     Here a_f is the value of file f, and p_k the share of all value that k stations cover.
@@ -103,11 +103,11 @@ def geographic_chances(instance: Instance, coverage: Coverage) -> Chances:
     return chances
 
 
-def _by_popularity(instance: Instance) -> IntArray:
+def _by_popularity(instance: LeasingInstance) -> IntArray:
     return np.argsort(-instance.demand.sum(axis=0), kind="stable")
 
 
-def _best_leases(instance: Instance, coverage: Coverage, chances: Chances) -> list[int]:
+def _best_leases(instance: LeasingInstance, coverage: Coverage, chances: Chances) -> list[int]:
     """Each station's units: the common cache size that pays best, or its cap if that is less."""
     everything = int(units_for(instance.file_size.sum(), instance.unit_size))
     low, high = 0, min(everything, int(instance.max_units.max()))

@@ -14,7 +14,7 @@ from edgegym.oracles.base import Answer, Context
 from edgegym.oracles.leasing.cutting import Master, close_gap
 from edgegym.oracles.leasing.greedy import greedy_placement
 from edgegym.problems.leasing.coverage import Coverage, as_coverage
-from edgegym.problems.leasing.instance import Instance
+from edgegym.problems.leasing.instance import LeasingInstance
 
 PRINTED_ITERATIONS = 20
 _PRINTED_NODES = 20
@@ -26,20 +26,20 @@ _SHIFTS = (-0.3, -0.03, 0.03, 0.3)
 _STEEP = 1e3
 
 
-def benders(instance: Instance, context: Context) -> Answer:
+def benders(instance: LeasingInstance, context: Context) -> Answer:
     return close_gap(_CoveringCuts(instance), _start(instance), context.deadline)
 
 
-def benders_as_printed(instance: Instance, context: Context) -> Answer:
+def benders_as_printed(instance: LeasingInstance, context: Context) -> Answer:
     master = _PrintedCuts(instance)
     return close_gap(master, _start(instance), context.deadline, PRINTED_ITERATIONS)
 
 
-def _start(instance: Instance) -> BoolArray:
+def _start(instance: LeasingInstance) -> BoolArray:
     return greedy_placement(instance, as_coverage(instance))
 
 
-def _tangents(instance: Instance, loads: FloatArray) -> tuple[FloatArray, Coverage]:
+def _tangents(instance: LeasingInstance, loads: FloatArray) -> tuple[FloatArray, Coverage]:
     """Savings are at most the stations' intercepts plus the prizes won."""
     if not instance.is_log:
         return np.zeros(len(loads)), as_coverage(instance)
@@ -52,7 +52,7 @@ class _PrintedCuts(Master):
 
     max_nodes = _PRINTED_NODES
 
-    def __init__(self, instance: Instance) -> None:
+    def __init__(self, instance: LeasingInstance) -> None:
         super().__init__(instance)
         self._unit = self.most_savings / _RANGE
         self._savings = self.add_columns(self._unit, _RANGE)
@@ -72,7 +72,7 @@ class _PrintedCuts(Master):
 class _CoveringCuts(Master):
     """Cuts that keep a column for whether each prize is won, one for each part of the network."""
 
-    def __init__(self, instance: Instance) -> None:
+    def __init__(self, instance: LeasingInstance) -> None:
         super().__init__(instance)
         regions = instance.regions
         shape = (len(regions), instance.stations)

@@ -8,13 +8,13 @@ from edgegym.common.arrays import FloatArray
 from edgegym.oracles.highs import ROUNDING
 from edgegym.oracles.leasing.programmes import OneFile
 from edgegym.problems.leasing.coverage import Coverage
-from edgegym.problems.leasing.instance import Instance
+from edgegym.problems.leasing.instance import LeasingInstance
 
 _ITERATIONS = 200
 
 
 def lagrangian_bound(
-    instance: Instance, coverage: Coverage, one_file: OneFile, profit: float, deadline: float
+    instance: LeasingInstance, coverage: Coverage, one_file: OneFile, profit: float, deadline: float
 ) -> float:
     """Offer part of each prize to every station that can win it, and count the rest as won.
 
@@ -39,7 +39,9 @@ def lagrangian_bound(
     return best
 
 
-def _fractional_knapsacks(margins: FloatArray, units: FloatArray, instance: Instance) -> FloatArray:
+def _fractional_knapsacks(
+    margins: FloatArray, units: FloatArray, instance: LeasingInstance
+) -> FloatArray:
     """The share of each file that each station takes, as (files, stations)."""
     order = np.argsort(-margins / units[:, None], axis=0)
     needed = units[order]

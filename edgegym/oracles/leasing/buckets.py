@@ -12,10 +12,10 @@ import numpy as np
 
 from edgegym.common.arrays import FloatArray, IntArray, totals
 from edgegym.common.compiled import compiled
-from edgegym.problems.base import get_problem
 from edgegym.problems.files import instance_of, load_solution
 from edgegym.problems.leasing.balance import Pools, pool_requests
 from edgegym.problems.leasing.objective import check_shape, savings_of
+from edgegym.registry import get_problem
 
 _TOLERANCE = 1e-9
 _MOST_UPDATES = 20_000

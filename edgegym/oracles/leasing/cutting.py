@@ -14,7 +14,7 @@ from edgegym.oracles.certificates import certified
 from edgegym.oracles.highs import solve_milp
 from edgegym.oracles.leasing.incumbent import Incumbent
 from edgegym.oracles.leasing.leases import Leases
-from edgegym.problems.leasing.instance import Instance, Solution
+from edgegym.problems.leasing.instance import LeasingInstance, LeasingSolution
 from edgegym.problems.leasing.objective import (
     evaluate,
     least_rent,
@@ -32,7 +32,7 @@ class Master(Leases, ABC):
 
     max_nodes: int | None = None
 
-    def __init__(self, instance: Instance) -> None:
+    def __init__(self, instance: LeasingInstance) -> None:
         reach = instance.reach()
         # A copy adds no more than it saves alone, as savings are concave.
         alone = instance.hit_value * (np.log1p(reach) if instance.is_log else reach)
@@ -79,14 +79,14 @@ def close_gap(
         iterations.append((best.profit, max(bound, best.profit)))
         if best.is_proven_by(bound) or is_late or is_stuck:
             break
-    answer = Answer(Solution(best.placement), bound, tuple(iterations), master.most_savings)
+    answer = Answer(LeasingSolution(best.placement), bound, tuple(iterations), master.most_savings)
     if count == max_iterations and not best.is_proven_by(bound):
         return answer  # a search would do what the cuts did not
     answer = certified(master.instance, answer, master.encoding(), deadline)
     return _with_true_history(master.instance, answer)
 
 
-def _with_true_history(instance: Instance, answer: Answer) -> Answer:
+def _with_true_history(instance: LeasingInstance, answer: Answer) -> Answer:
     """The last iteration ends with the checked figures, and no earlier bound lies below them."""
     profit = evaluate(instance, answer.solution).objective
     bound = standing_bound(answer, profit, maximise=True)

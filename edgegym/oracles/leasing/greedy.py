@@ -10,7 +10,7 @@ from edgegym.common.compiled import compiled
 from edgegym.oracles.base import Answer, Context
 from edgegym.problems.leasing.attraction import Links, attract
 from edgegym.problems.leasing.coverage import Coverage, as_coverage
-from edgegym.problems.leasing.instance import Instance, Solution
+from edgegym.problems.leasing.instance import LeasingInstance, LeasingSolution
 from edgegym.problems.leasing.objective import evaluate, rent_is_additive, units_for
 
 _units_for = compiled(units_for)
@@ -21,11 +21,11 @@ Terms = tuple[FloatArray, float, IntArray, FloatArray]
 _SETTLING_PASSES = 2
 
 
-def greedy(instance: Instance, context: Context) -> Answer:
-    return Answer(Solution(greedy_placement(instance, as_coverage(instance))))
+def greedy(instance: LeasingInstance, context: Context) -> Answer:
+    return Answer(LeasingSolution(greedy_placement(instance, as_coverage(instance))))
 
 
-def greedy_placement(instance: Instance, coverage: Coverage) -> BoolArray:
+def greedy_placement(instance: LeasingInstance, coverage: Coverage) -> BoolArray:
     """The best of the plain rules. They are one rule where files fill a unit each, at one price.
 
     Copies rank by profit, by profit per size, or by profit per rent. Rent is charged as it falls
@@ -42,15 +42,15 @@ def greedy_placement(instance: Instance, coverage: Coverage) -> BoolArray:
     placements = [run(*rule) for rule in itertools.product(divisors, charging)]
     if len(placements) == 1:
         return placements[0]
-    return max(placements, key=lambda option: evaluate(instance, Solution(option)).objective)
+    return max(placements, key=lambda option: evaluate(instance, LeasingSolution(option)).objective)
 
 
-def _terms(instance: Instance) -> Terms:
+def _terms(instance: LeasingInstance) -> Terms:
     return instance.file_size, instance.unit_size, instance.max_units, instance.price
 
 
 def _run(
-    instance: Instance, coverage: Coverage, divisor: FloatArray, passes: tuple[bool, ...]
+    instance: LeasingInstance, coverage: Coverage, divisor: FloatArray, passes: tuple[bool, ...]
 ) -> BoolArray:
     by_station = coverage.matrix().tocsc()
     groups = (by_station.indptr.astype(np.int64), by_station.indices.astype(np.int64))
@@ -60,7 +60,7 @@ def _run(
     return placement
 
 
-def _run_log(instance: Instance, divisor: FloatArray, passes: tuple[bool, ...]) -> BoolArray:
+def _run_log(instance: LeasingInstance, divisor: FloatArray, passes: tuple[bool, ...]) -> BoolArray:
     regions, placement = instance.regions, np.zeros(divisor.shape, dtype=np.bool_)
     links = (regions.start, regions.stations, regions.weights, regions.region_of_link)
     network = (*regions.links_by_station(instance.stations), links)

@@ -6,7 +6,7 @@ from edgegym.common.arrays import BoolArray, FloatArray
 from edgegym.oracles.certificates import Encoding
 from edgegym.oracles.covers import smallest_cover
 from edgegym.oracles.highs import Model
-from edgegym.problems.leasing.instance import Instance, Solution
+from edgegym.problems.leasing.instance import LeasingInstance, LeasingSolution
 from edgegym.problems.leasing.objective import leased_units, least_rent, units_for
 
 # Sizes enter the MILP rounded down to this grid, which is coarser than the solver's tolerance.
@@ -22,7 +22,7 @@ class Leases(Model):
     keeps the bound valid, and `exclude` rules out any answer that profits from the rounding.
     """
 
-    def __init__(self, instance: Instance, useful: BoolArray, count_units: bool) -> None:
+    def __init__(self, instance: LeasingInstance, useful: BoolArray, count_units: bool) -> None:
         super().__init__()
         self.instance, self.useful = instance, useful
         self.forbidden: set[bytes] = set()
@@ -52,7 +52,9 @@ class Leases(Model):
         return values[self.x] > 0.5
 
     def encoding(self) -> Encoding:
-        return Encoding(self.programme, self.x.ravel(), lambda x: Solution(self.placement(x)))
+        return Encoding(
+            self.programme, self.x.ravel(), lambda x: LeasingSolution(self.placement(x))
+        )
 
     def exclude(self, values: FloatArray) -> bool:
         """Add a row for each station that needs more units than it took. False if none does."""

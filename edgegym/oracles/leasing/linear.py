@@ -19,7 +19,7 @@ from edgegym.oracles.leasing.greedy import greedy_placement
 from edgegym.oracles.leasing.incumbent import Incumbent
 from edgegym.oracles.leasing.programmes import AllFiles, OneFile
 from edgegym.problems.leasing.coverage import Coverage, as_coverage
-from edgegym.problems.leasing.instance import Instance, Solution
+from edgegym.problems.leasing.instance import LeasingInstance, LeasingSolution
 from edgegym.problems.leasing.objective import (
     TIE,
     caps_can_bind,
@@ -31,7 +31,7 @@ from edgegym.problems.leasing.objective import (
 _SEARCH_NODES = 100
 
 
-def exact_linear(instance: Instance, context: Context) -> Answer:
+def exact_linear(instance: LeasingInstance, context: Context) -> Answer:
     coverage = as_coverage(instance)
     one_file = OneFile(instance, coverage)
     best = Incumbent(instance, greedy_placement(instance, coverage))
@@ -63,7 +63,7 @@ def exact_linear(instance: Instance, context: Context) -> Answer:
         best.offer(whole.placement(outcome.x))
         if not whole.exclude(outcome.x):
             break
-    answer = Answer(Solution(best.placement), bound, ceiling=float(coverage.value.sum()))
+    answer = Answer(LeasingSolution(best.placement), bound, ceiling=float(coverage.value.sum()))
     # Bounds from multipliers need no check.
     is_sure = whole is None and best.is_proven_by(bound) and not is_beaten(best.profit, bound)
     if is_sure or time.perf_counter() > context.deadline:

@@ -7,7 +7,7 @@ from edgegym.common.arrays import BoolArray, FloatArray
 from edgegym.oracles.highs import Programme
 from edgegym.oracles.leasing.leases import Leases
 from edgegym.problems.leasing.coverage import Coverage
-from edgegym.problems.leasing.instance import Instance
+from edgegym.problems.leasing.instance import LeasingInstance
 from edgegym.problems.leasing.objective import least_rent, rent_is_additive, units_for
 
 
@@ -18,7 +18,7 @@ class OneFile:
     that only one station can win needs no y: it adds to the gain of that station's x.
     """
 
-    def __init__(self, instance: Instance, coverage: Coverage) -> None:
+    def __init__(self, instance: LeasingInstance, coverage: Coverage) -> None:
         membership = coverage.matrix()
         shared = np.diff(coverage.start) > 1
         self._shared = membership[shared]
@@ -48,7 +48,7 @@ class OneFile:
 class AllFiles(Leases):
     """The whole problem under linear savings: the leases, then every file's y in turn."""
 
-    def __init__(self, instance: Instance, one_file: OneFile) -> None:
+    def __init__(self, instance: LeasingInstance, one_file: OneFile) -> None:
         additive = rent_is_additive(instance)
         useful = (one_file.profit_alone if additive else one_file.savings_alone).T > 0
         super().__init__(instance, useful, count_units=not additive)

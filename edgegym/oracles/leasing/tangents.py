@@ -10,10 +10,10 @@ from edgegym.oracles.leasing.cutting import Master, close_gap
 from edgegym.oracles.leasing.greedy import greedy_placement
 from edgegym.oracles.logarithms import Logarithms
 from edgegym.problems.leasing.coverage import as_coverage
-from edgegym.problems.leasing.instance import Instance
+from edgegym.problems.leasing.instance import LeasingInstance
 
 
-def exact_log(instance: Instance, context: Context) -> Answer:
+def exact_log(instance: LeasingInstance, context: Context) -> Answer:
     start = greedy_placement(instance, as_coverage(instance))
     return replace(close_gap(_Tangents(instance), start, context.deadline), iterations=())
 
@@ -21,7 +21,7 @@ def exact_log(instance: Instance, context: Context) -> Answer:
 class _Tangents(Master):
     """The association is in the MILP: y is the share of a region's requests that a link takes."""
 
-    def __init__(self, instance: Instance) -> None:
+    def __init__(self, instance: LeasingInstance) -> None:
         super().__init__(instance)
         regions = instance.regions
         volume = instance.demand[regions.region_of_link] * regions.weights[:, None]

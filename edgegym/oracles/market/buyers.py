@@ -11,7 +11,7 @@ from edgegym.oracles.base import run_solver
 from edgegym.oracles.leasing import SOLVERS
 from edgegym.oracles.market.frontier import Frontier, has_a_frontier
 from edgegym.oracles.market.table import SavingsTable, fits_a_table
-from edgegym.problems.leasing.instance import Instance
+from edgegym.problems.leasing.instance import LeasingInstance
 
 TIME_LIMIT_S = 120.0
 _MOST_REMEMBERED = 4096
@@ -26,7 +26,7 @@ class Buyer(Protocol):
     def placement(self, units: IntArray) -> BoolArray: ...
 
 
-def make_buyer(instance: Instance, most_units: IntArray) -> Buyer:
+def make_buyer(instance: LeasingInstance, most_units: IntArray) -> Buyer:
     if fits_a_table(instance, most_units):
         return SavingsTable(instance, most_units)
     return _SolvingBuyer(instance)
@@ -41,7 +41,7 @@ class _Plan(NamedTuple):
 class _SolvingBuyer:
     """Solves each question anew. Only a proven answer will do, as payoffs rest on it."""
 
-    def __init__(self, instance: Instance) -> None:
+    def __init__(self, instance: LeasingInstance) -> None:
         self._instance = instance
         self._frontier = Frontier(instance) if has_a_frontier(instance) else None
         self._answers: dict[bytes, _Plan] = {}

@@ -7,7 +7,7 @@ import numpy as np
 
 from edgegym.common.arrays import BoolArray, IntArray
 from edgegym.oracles.market.buyers import Buyer, make_buyer
-from edgegym.problems.leasing.instance import Solution
+from edgegym.problems.leasing.instance import LeasingSolution
 from edgegym.problems.leasing.objective import evaluate
 from edgegym.problems.market.instance import Market
 from edgegym.problems.market.rules import Offer, Round, Supply, ration, supply_of, within_reach
@@ -76,7 +76,7 @@ class Followers:
         for provider, units in enumerate(granted):
             if placements and provider in placements:
                 instance = market.seen_by(provider, supply.closest_only)
-                scored = evaluate(instance, Solution(placements[provider]))
+                scored = evaluate(instance, LeasingSolution(placements[provider]))
                 savings[provider] = scored.metrics["savings"]
             elif units.any():
                 savings[provider] = self.buyer(provider, supply).savings(units)

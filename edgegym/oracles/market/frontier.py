@@ -9,13 +9,13 @@ import numpy as np
 from edgegym.common.arrays import BoolArray, FloatArray, IntArray
 from edgegym.common.compiled import compiled
 from edgegym.problems.leasing.coverage import as_coverage
-from edgegym.problems.leasing.instance import Instance
+from edgegym.problems.leasing.instance import LeasingInstance
 
 # Every set of holders is tried.
 _MOST_STATIONS = 22
 
 
-def has_a_frontier(instance: Instance) -> bool:
+def has_a_frontier(instance: LeasingInstance) -> bool:
     demand = instance.demand
     if instance.is_log or instance.stations > _MOST_STATIONS or not demand.any():
         return False
@@ -25,7 +25,7 @@ def has_a_frontier(instance: Instance) -> bool:
 
 
 class Frontier:
-    def __init__(self, instance: Instance) -> None:
+    def __init__(self, instance: LeasingInstance) -> None:
         coverage, stations = as_coverage(instance), np.arange(instance.stations)
         groups = (coverage.matrix() @ 2.0**stations).astype(np.int64)
         prizes = np.bincount(groups, coverage.value.sum(axis=0), 2**instance.stations)

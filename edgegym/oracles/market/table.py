@@ -6,7 +6,7 @@ import numpy as np
 
 from edgegym.common.arrays import BoolArray, FloatArray, IntArray
 from edgegym.common.compiled import compiled
-from edgegym.problems.leasing.instance import Instance
+from edgegym.problems.leasing.instance import LeasingInstance
 
 # About a tenth of a second, and 160 MB while a placement is traced back.
 _MOST_WORK, _MOST_ENTRIES = 4e8, 2e7
@@ -14,7 +14,7 @@ _MOST_WORK, _MOST_ENTRIES = 4e8, 2e7
 _TIE = 1e-12
 
 
-def fits_a_table(instance: Instance, most_units: IntArray) -> bool:
+def fits_a_table(instance: LeasingInstance, most_units: IntArray) -> bool:
     if instance.is_log or np.any(instance.file_size != instance.unit_size):
         return False
     entries = instance.files * math.prod((np.minimum(most_units, instance.files) + 2).tolist())
@@ -24,7 +24,7 @@ def fits_a_table(instance: Instance, most_units: IntArray) -> bool:
 class SavingsTable:
     """For linear savings and files of one unit. A pattern is a set of holders, as bits."""
 
-    def __init__(self, instance: Instance, most_units: IntArray) -> None:
+    def __init__(self, instance: LeasingInstance, most_units: IntArray) -> None:
         regions, self._most = instance.regions, np.minimum(most_units, instance.files)
         self._bits = np.arange(2**instance.stations)[:, None] >> np.arange(instance.stations) & 1
         weights = np.zeros((len(regions), instance.stations))

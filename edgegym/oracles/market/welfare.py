@@ -7,7 +7,7 @@ import numpy as np
 
 from edgegym.common.errors import InputError
 from edgegym.oracles.market.buyers import make_buyer
-from edgegym.problems.leasing.instance import Instance
+from edgegym.problems.leasing.instance import LeasingInstance
 from edgegym.problems.market.instance import Market
 from edgegym.problems.market.rules import Offer, supply_of
 
@@ -32,7 +32,7 @@ def most_welfare(market: Market) -> tuple[float, list[int]]:
     return best, list(best_levels)
 
 
-def _as_one_provider(market: Market) -> Instance:
+def _as_one_provider(market: Market) -> LeasingInstance:
     """Providers that share memory in whole units are one provider with all the catalogues."""
     providers = market.providers
     if len(providers) == 1:

@@ -10,36 +10,36 @@ from edgegym.problems.multicast.instance import (
     SENT_INPUT,
     SENT_OUTPUT,
     SLACK,
-    Instance,
-    Solution,
+    MulticastInstance,
+    MulticastSolution,
 )
 
 
-def all_at_the_server(instance: Instance) -> IntArray:
+def all_at_the_server(instance: MulticastInstance) -> IntArray:
     return np.full(instance.popularity.shape, SENT_OUTPUT)
 
 
-def mec_computing(instance: Instance, context: Context) -> Answer:
-    return Answer(Solution(all_at_the_server(instance)))
+def mec_computing(instance: MulticastInstance, context: Context) -> Answer:
+    return Answer(MulticastSolution(all_at_the_server(instance)))
 
 
-def greedy_caching(instance: Instance, context: Context) -> Answer:
+def greedy_caching(instance: MulticastInstance, context: Context) -> Answer:
     route = all_at_the_server(instance)
     _take(instance, route, CACHED_OUTPUT, instance.popularity)
-    return Answer(Solution(route))
+    return Answer(MulticastSolution(route))
 
 
-def greedy_caching_and_computing(instance: Instance, context: Context) -> Answer:
+def greedy_caching_and_computing(instance: MulticastInstance, context: Context) -> Answer:
     """As printed: inputs, then outputs if any cache is left, and route 3 only if none is."""
     return _inputs_first(instance, always_fetch=False)
 
 
-def inputs_first(instance: Instance, context: Context) -> Answer:
+def inputs_first(instance: MulticastInstance, context: Context) -> Answer:
     """A cache is hardly ever full to the bit, so this also spends the energy left on route 3."""
     return _inputs_first(instance, always_fetch=True)
 
 
-def _inputs_first(instance: Instance, always_fetch: bool) -> Answer:
+def _inputs_first(instance: MulticastInstance, always_fetch: bool) -> Answer:
     route, popularity, energy = (
         all_at_the_server(instance),
         instance.popularity,
@@ -51,10 +51,10 @@ def _inputs_first(instance: Instance, always_fetch: bool) -> Answer:
     _take(instance, route, CACHED_OUTPUT, popularity)
     saved = popularity * (rate - instance.input_rate_bps) * fetches[:, None]
     _take(instance, route, SENT_INPUT, saved / np.maximum(energy, 1e-200))
-    return Answer(Solution(route))
+    return Answer(MulticastSolution(route))
 
 
-def _take(instance: Instance, route: IntArray, choice: int, scores: FloatArray) -> None:
+def _take(instance: MulticastInstance, route: IntArray, choice: int, scores: FloatArray) -> None:
     """Move tasks from route 4 to this one, best first, until one does not fit."""
     left = instance.budgets - instance.used(route)
     for k, needs in enumerate(instance.needs[:, :, choice - 1]):
@@ -63,7 +63,7 @@ def _take(instance: Instance, route: IntArray, choice: int, scores: FloatArray) 
         route[k, order[(needs[order].cumsum(axis=0) <= left[k]).all(axis=1)]] = choice
 
 
-def uniformly_random(instance: Instance, context: Context) -> Answer:
+def uniformly_random(instance: MulticastInstance, context: Context) -> Answer:
     """Tasks in random order, each on a random route among those that still fit."""
     route, left, devices = (
         all_at_the_server(instance),
@@ -74,4 +74,4 @@ def uniformly_random(instance: Instance, context: Context) -> Answer:
         fits = (instance.needs[:, f] <= left[:, None]).all(axis=2)
         choice = (fits * (1 + context.rng.random(fits.shape))).argmax(axis=1)
         route[:, f], left = choice + 1, left - instance.needs[devices, f, choice]
-    return Answer(Solution(route))
+    return Answer(MulticastSolution(route))

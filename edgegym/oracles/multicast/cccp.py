@@ -11,7 +11,7 @@ from edgegym.oracles.base import Answer, Context
 from edgegym.oracles.multicast.admm import Groups, iterate
 from edgegym.oracles.multicast.rounding import rounded
 from edgegym.problems.multicast.bandwidth import link_of, streams_hz
-from edgegym.problems.multicast.instance import Instance, Solution
+from edgegym.problems.multicast.instance import MulticastInstance, MulticastSolution
 from edgegym.problems.multicast.objective import draw_requests
 
 RESTARTS = 5
@@ -22,7 +22,7 @@ _ADMM_ITERATIONS, _GAMMA = 25, 0.5
 _PENALTIES = np.geomspace(0.003, 0.1, 24)
 
 
-def cccp_admm(instance: Instance, context: Context) -> Answer:
+def cccp_admm(instance: MulticastInstance, context: Context) -> Answer:
     samples = max(_REQUESTS // instance.devices, _FEWEST_SAMPLES)
     groups = sample_groups(instance, draw_requests(instance, samples, context.rng))
     is_open: Any = (instance.needs <= instance.budgets[:, None, None]).all(axis=3)
@@ -52,10 +52,12 @@ def cccp_admm(instance: Instance, context: Context) -> Answer:
         found.append(rounded(instance, link, x))
         if time.perf_counter() > context.deadline:
             break
-    return Answer(Solution(min(found, key=lambda route: streams_hz(link, route.T.copy()).sum())))
+    return Answer(
+        MulticastSolution(min(found, key=lambda route: streams_hz(link, route.T.copy()).sum()))
+    )
 
 
-def sample_groups(instance: Instance, requests: IntArray) -> Groups:
+def sample_groups(instance: MulticastInstance, requests: IntArray) -> Groups:
     """Channels and rates are scaled to a mean of 1, as the DC form adds one to the other."""
     counts: Counter[tuple[int, ...]] = Counter()
     for asked in requests.tolist():

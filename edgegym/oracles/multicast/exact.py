@@ -11,20 +11,20 @@ from edgegym.oracles.multicast.incumbent import Incumbent
 from edgegym.oracles.multicast.patterns import has_few_patterns, solve_by_patterns
 from edgegym.oracles.multicast.shares import bound_by_shares
 from edgegym.oracles.multicast.symmetric import is_symmetric, symmetric_optimum
-from edgegym.problems.multicast.instance import Instance, Solution
+from edgegym.problems.multicast.instance import MulticastInstance, MulticastSolution
 
 # Of the time, kept for the step under way when it runs out.
 _RESERVE = 0.05
 
 
-def exact(instance: Instance, context: Context) -> Answer:
+def exact(instance: MulticastInstance, context: Context) -> Answer:
     if is_symmetric(instance):
         found = symmetric_optimum(instance)
         return Answer(found.solution, found.bandwidth_hz)
     return search(instance, share_of_time(context.deadline, 1 - _RESERVE))
 
 
-def search(instance: Instance, deadline: float) -> Answer:
+def search(instance: MulticastInstance, deadline: float) -> Answer:
     best, first_deadline = Incumbent(instance), share_of_time(deadline, 1 / 4)
     for routes in greedy_runs(instance, best.link):
         best.offer(routes)
@@ -41,10 +41,10 @@ def search(instance: Instance, deadline: float) -> Answer:
             return solve_by_patterns(best, is_open, deadline)
     elif best.bandwidth_hz:
         bound = bound_by_shares(best, deadline)
-    return Answer(Solution(best.routes.T), bound)
+    return Answer(MulticastSolution(best.routes.T), bound)
 
 
-def output_caching(instance: Instance, context: Context) -> Answer:
+def output_caching(instance: MulticastInstance, context: Context) -> Answer:
     """Problem 4: only routes 1 and 4. Its bound holds if no output is larger than its input."""
     endless = np.full(instance.tasks, 1e30)
     too_slow = replace(instance, cycles_per_bit=endless, cpu_hz=np.full(instance.devices, 1e-30))

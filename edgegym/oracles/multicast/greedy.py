@@ -10,7 +10,7 @@ from edgegym.common.compiled import compiled
 from edgegym.oracles.base import Answer, Context
 from edgegym.oracles.multicast.baselines import all_at_the_server
 from edgegym.problems.multicast.bandwidth import Link, added_hz, link_of, streams_hz, task_hz
-from edgegym.problems.multicast.instance import SENT_OUTPUT, Instance, Solution
+from edgegym.problems.multicast.instance import SENT_OUTPUT, MulticastInstance, MulticastSolution
 
 # The weight of cache, against energy, in the cost of a change. Below 0 the gain alone counts.
 _CACHE_WEIGHTS = (0.5, 0.7, 0.3, 0.85, 0.15, 0.999, 0.001, -1.0)
@@ -20,20 +20,20 @@ _MOST_RENEWED = 12
 _ROUNDING = 1e-13
 
 
-def greedy(instance: Instance, context: Context) -> Answer:
+def greedy(instance: MulticastInstance, context: Context) -> Answer:
     link = link_of(instance)
     routes = min(greedy_runs(instance, link), key=lambda routes: streams_hz(link, routes).sum())
-    return Answer(Solution(routes.T))
+    return Answer(MulticastSolution(routes.T))
 
 
-def greedy_runs(instance: Instance, link: Link) -> Iterator[IntArray]:
+def greedy_runs(instance: MulticastInstance, link: Link) -> Iterator[IntArray]:
     """Routes as (tasks, devices), for each way of weighing the two budgets."""
     for weight in _CACHE_WEIGHTS:
         yield improved(instance, link, all_at_the_server(instance).T.copy(), weight)
 
 
 def improved(
-    instance: Instance, link: Link, routes: IntArray, cache_weight: float = 0.5
+    instance: MulticastInstance, link: Link, routes: IntArray, cache_weight: float = 0.5
 ) -> IntArray:
     """Change these routes in place until no single change pays."""
     left = instance.budgets - instance.used(routes.T)

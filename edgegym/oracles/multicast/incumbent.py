@@ -11,7 +11,7 @@ from edgegym.oracles.multicast.baselines import all_at_the_server
 from edgegym.oracles.multicast.greedy import improved
 from edgegym.oracles.multicast.knapsack import price_routes
 from edgegym.problems.multicast.bandwidth import Link, added_hz, link_of, streams_hz
-from edgegym.problems.multicast.instance import Instance
+from edgegym.problems.multicast.instance import MulticastInstance
 
 _ROUNDS = 4
 
@@ -19,7 +19,7 @@ _ROUNDS = 4
 class Incumbent:
     """Routes are (tasks, devices)."""
 
-    def __init__(self, instance: Instance) -> None:
+    def __init__(self, instance: MulticastInstance) -> None:
         self.instance, self.link = instance, link_of(instance)
         self.routes, self.bandwidth_hz = all_at_the_server(instance).T.copy(), np.inf
         self.offer(self.routes)

@@ -20,7 +20,12 @@ from edgegym.oracles.covers import smallest_cover
 from edgegym.oracles.highs import ROUNDING, Model, solve_milp
 from edgegym.oracles.multicast.incumbent import Incumbent
 from edgegym.problems.multicast.bandwidth import streams_hz
-from edgegym.problems.multicast.instance import SENT_INPUT, SENT_OUTPUT, Instance, Solution
+from edgegym.problems.multicast.instance import (
+    SENT_INPUT,
+    SENT_OUTPUT,
+    MulticastInstance,
+    MulticastSolution,
+)
 
 _MOST_PATTERNS = 6_000_000  # of all tasks together
 _MOST_COLUMNS = 150_000
@@ -33,7 +38,7 @@ _MOST_PARTS = 20
 _ROUTES = np.array([1, SENT_INPUT, SENT_OUTPUT])
 
 
-def has_few_patterns(instance: Instance) -> bool:
+def has_few_patterns(instance: MulticastInstance) -> bool:
     return instance.devices <= 12 and instance.tasks * 3**instance.devices <= _MOST_PATTERNS
 
 
@@ -53,7 +58,7 @@ def solve_by_patterns(best: Incumbent, is_open: BoolArray, deadline: float) -> A
         if is_last:
             break
         allowance *= 8
-    answer = Answer(Solution(best.routes.T), bound)
+    answer = Answer(MulticastSolution(best.routes.T), bound)
     if excess.size > _MOST_CHECKED:
         return answer
     return certified(best.instance, answer, table.encoding(), deadline)
@@ -127,7 +132,9 @@ class _Table:
             np.isfinite(self._priced(np.zeros_like(self._best.instance.budgets))[0])
         )
         programme = replace(model.programme, gain=model.programme.gain * self._unit_hz)
-        return Encoding(programme, x.ravel(), lambda values: Solution(values[x].argmax(axis=2) + 1))
+        return Encoding(
+            programme, x.ravel(), lambda values: MulticastSolution(values[x].argmax(axis=2) + 1)
+        )
 
     def _model(self, kept: BoolArray) -> tuple[Model, IntArray]:
         """The choice among these patterns, and its columns for the routes."""

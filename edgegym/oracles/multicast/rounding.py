@@ -11,11 +11,11 @@ from edgegym.problems.multicast.instance import (
     CACHED_OUTPUT,
     SENT_INPUT,
     SENT_OUTPUT,
-    Instance,
+    MulticastInstance,
 )
 
 
-def rounded(instance: Instance, link: Link, x: FloatArray) -> IntArray:
+def rounded(instance: MulticastInstance, link: Link, x: FloatArray) -> IntArray:
     """Round `x`, of shape (devices, tasks, 4), and spend the budgets that this leaves.
 
     It is one pass, and no search: nothing that has been cached is ever taken out.
@@ -26,7 +26,7 @@ def rounded(instance: Instance, link: Link, x: FloatArray) -> IntArray:
     return _without_slow_inputs(instance, link, route)
 
 
-def _likeliest(instance: Instance, order: IntArray, x: FloatArray) -> IntArray:
+def _likeliest(instance: MulticastInstance, order: IntArray, x: FloatArray) -> IntArray:
     """Put each device's tasks, in this order, on their likeliest route that still fits."""
     route, left = all_at_the_server(instance), instance.budgets.copy()
     devices = np.arange(instance.devices)
@@ -40,7 +40,7 @@ def _likeliest(instance: Instance, order: IntArray, x: FloatArray) -> IntArray:
     return route
 
 
-def _without_slow_inputs(instance: Instance, link: Link, route: IntArray) -> IntArray:
+def _without_slow_inputs(instance: MulticastInstance, link: Link, route: IntArray) -> IntArray:
     """Send the output where the input needs a higher rate, unless sharing the input saves more."""
     is_slow = (route == SENT_INPUT) & (instance.input_rate_bps > instance.output_rate_bps)
     changed = np.where(is_slow, SENT_OUTPUT, route)

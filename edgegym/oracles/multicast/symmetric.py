@@ -7,7 +7,7 @@ import numpy as np
 
 from edgegym.common.errors import InputError
 from edgegym.problems.files import instance_of
-from edgegym.problems.multicast.instance import Instance, Solution
+from edgegym.problems.multicast.instance import MulticastInstance, MulticastSolution
 
 _SAME = (
     "input_bits",
@@ -27,10 +27,10 @@ class SymmetricOptimum:
     bandwidth_hz: float
     over_mec: float  # as a share of the bandwidth of MEC computing (Theorem 1)
     over_unicast: float  # as a share of the least bandwidth without multicast (Theorem 2)
-    solution: Solution
+    solution: MulticastSolution
 
 
-def is_symmetric(instance: Instance) -> bool:
+def is_symmetric(instance: MulticastInstance) -> bool:
     return not any(np.ptp(getattr(instance, name)) for name in _SAME)
 
 
@@ -64,5 +64,5 @@ def symmetric_optimum(instance: Any) -> SymmetricOptimum:
         bandwidth_hz=float(rates[best] * anyone_asks / instance.spectral_efficiency[0]),
         over_mec=float(rates[best] / (tasks * output_bps)),
         over_unicast=float(anyone_asks / (devices * chance)),
-        solution=Solution(np.tile(np.repeat([1, 2, 3, 4], counts[:, best]), (devices, 1))),
+        solution=MulticastSolution(np.tile(np.repeat([1, 2, 3, 4], counts[:, best]), (devices, 1))),
     )

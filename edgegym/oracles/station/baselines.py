@@ -6,39 +6,39 @@ from edgegym.common.arrays import FloatArray, IntArray, in_turn
 from edgegym.common.compiled import compiled
 from edgegym.oracles.base import Answer, Context
 from edgegym.problems.station.fetching import with_fetching
-from edgegym.problems.station.instance import Instance
+from edgegym.problems.station.instance import StationInstance
 
 
-def most_popular(instance: Instance, context: Context) -> Answer:
+def most_popular(instance: StationInstance, context: Context) -> Answer:
     return _each_alone(
         instance, instance.rate, np.broadcast_to(instance.packets, instance.rate.shape)
     )
 
 
-def least_recently_used(instance: Instance, context: Context) -> Answer:
+def least_recently_used(instance: StationInstance, context: Context) -> Answer:
     """The time since a file was last asked for is exponential, at its rate."""
     recency = instance.rate / context.rng.exponential(size=instance.rate.shape)
     return _each_alone(instance, recency, instance.packets * (instance.rate > 0))
 
 
-def uniformly_random(instance: Instance, context: Context) -> Answer:
+def uniformly_random(instance: StationInstance, context: Context) -> Answer:
     amounts = context.rng.integers(instance.packets, size=instance.rate.shape, endpoint=True)
     return _each_alone(instance, context.rng.random(instance.rate.shape), amounts)
 
 
-def femtor(instance: Instance, context: Context) -> Answer:
+def femtor(instance: StationInstance, context: Context) -> Answer:
     cached = _spread(instance.by_rate, instance.packets, instance.cache_packets.copy())
     return Answer(with_fetching(instance, cached))
 
 
-def uncoded(instance: Instance, context: Context) -> Answer:
+def uncoded(instance: StationInstance, context: Context) -> Answer:
     room = instance.cache_packets.copy()
     return Answer(
         with_fetching(instance, _whole(instance.by_rate, instance.packets, instance.rate, room))
     )
 
 
-def _each_alone(instance: Instance, scores: FloatArray, amounts: IntArray) -> Answer:
+def _each_alone(instance: StationInstance, scores: FloatArray, amounts: IntArray) -> Answer:
     rows = zip(amounts, np.argsort(-scores, kind="stable"), instance.cache_packets, strict=True)
     return Answer(with_fetching(instance, np.array([in_turn(*row) for row in rows])))
 

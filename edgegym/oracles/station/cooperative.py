@@ -8,22 +8,22 @@ from edgegym.common.arrays import FloatArray, IntArray, in_turn
 from edgegym.common.compiled import compiled
 from edgegym.oracles.base import Answer, Context
 from edgegym.problems.station.fetching import with_fetching
-from edgegym.problems.station.instance import Instance, Solution
+from edgegym.problems.station.instance import StationInstance, StationSolution
 
 _HALVINGS = 200
 
 
-def printed(instance: Instance, context: Context) -> Answer:
+def printed(instance: StationInstance, context: Context) -> Answer:
     return Answer(_repaired(instance, _placed(instance, total_copies(instance, printed=True))))
 
 
-def corrected(instance: Instance, context: Context) -> Answer:
+def corrected(instance: StationInstance, context: Context) -> Answer:
     cached = _placed(instance, total_copies(instance, printed=False))
     solution = _repaired(instance, _topped_up(instance, cached))
     return Answer(with_fetching(instance, solution.cached, solution.fetched))
 
 
-def total_copies(instance: Instance, printed: bool) -> IntArray:
+def total_copies(instance: StationInstance, printed: bool) -> IntArray:
     """Procedure 1: the packets of each file in all caches together."""
     packets, library = instance.packets, int(instance.packets.sum())
     room = int(np.minimum(instance.cache_packets, library).sum())
@@ -47,7 +47,7 @@ def total_copies(instance: Instance, printed: bool) -> IntArray:
     return rounds * packets + sure + in_turn(tied - sure, np.arange(len(sure)), room - sure.sum())
 
 
-def _placed(instance: Instance, copies: IntArray) -> IntArray:
+def _placed(instance: StationInstance, copies: IntArray) -> IntArray:
     """Procedure 2."""
     most, costs = np.minimum(copies, instance.packets), instance.link_cost
     worth = most * instance.rate * (costs.sum(axis=0) - costs.diagonal())[:, None]
@@ -65,7 +65,7 @@ def _deal(order: IntArray, most: IntArray, copies: IntArray, room: IntArray) -> 
     return cached
 
 
-def _topped_up(instance: Instance, cached: IntArray) -> IntArray:
+def _topped_up(instance: StationInstance, cached: IntArray) -> IntArray:
     """Give the room that Procedure 2 leaves to the packets that each station is asked for most.
 
     Its list can run out while the only stations with room already hold the undealt files whole.
@@ -76,13 +76,13 @@ def _topped_up(instance: Instance, cached: IntArray) -> IntArray:
     return cached + np.array([in_turn(*row) for row in rows])
 
 
-def _repaired(instance: Instance, cached: IntArray) -> Solution:
+def _repaired(instance: StationInstance, cached: IntArray) -> StationSolution:
     """Procedure 3 on unlimited links, then Algorithm 3."""
     fetched = with_fetching(replace(instance, link_capacity_bps=None), cached).fetched.copy()
     for (k, n), room in np.ndenumerate(instance.link_room()):
         if fetched[k, n] @ instance.rate[n] > room:
             _thin(fetched[k, n], instance.rate[n], room)
-    return Solution(cached, fetched)
+    return StationSolution(cached, fetched)
 
 
 def _thin(fetched: IntArray, rate: FloatArray, room: float) -> None:

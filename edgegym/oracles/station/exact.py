@@ -11,14 +11,14 @@ from edgegym.oracles.certificates import Encoding, certified
 from edgegym.oracles.highs import Model, solve_milp
 from edgegym.oracles.station.greedy import filled
 from edgegym.problems.station.fetching import with_fetching
-from edgegym.problems.station.instance import SLACK, Instance, Solution
+from edgegym.problems.station.instance import SLACK, StationInstance, StationSolution
 from edgegym.problems.station.objective import evaluate, missing_packets, overloaded_links
 
 MAX_VARIABLES = 2_000_000
 _TRIES = 5
 
 
-def exact(instance: Instance, context: Context) -> Answer:
+def exact(instance: StationInstance, context: Context) -> Answer:
     stations, rate, packets = instance.stations, instance.rate, instance.packets
     if (variables := (stations + 1) * rate.size) > MAX_VARIABLES:
         raise InputError(
@@ -63,7 +63,7 @@ def exact(instance: Instance, context: Context) -> Answer:
         taken[k, n, f] = np.rint(x[fetched]) * binding.any()
         return taken
 
-    def decode(x: FloatArray) -> Solution:
+    def decode(x: FloatArray) -> StationSolution:
         return with_fetching(instance, np.rint(x[cached]).astype(np.int64), fetching(x))
 
     programme = model.programme
@@ -87,7 +87,7 @@ def exact(instance: Instance, context: Context) -> Answer:
     return certified(instance, Answer(best, bound), encoding, context.deadline)
 
 
-def _simple_bound(instance: Instance) -> float:
+def _simple_bound(instance: StationInstance) -> float:
     """As if every packet in a cache served all who ask, whatever the others hold."""
     worth = instance.backhaul_cost * instance.rate + instance.saving @ instance.rate
     order = np.argsort(-worth)

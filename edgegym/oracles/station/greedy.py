@@ -9,25 +9,25 @@ from edgegym.common.arrays import IntArray
 from edgegym.common.compiled import compiled
 from edgegym.oracles.base import Answer, Context
 from edgegym.problems.station.fetching import link_packets, with_fetching
-from edgegym.problems.station.instance import Instance, Solution
+from edgegym.problems.station.instance import StationInstance, StationSolution
 from edgegym.problems.station.objective import evaluate
 
 # A link that will fill anyway gains less than it seems. So its savings also count at these weights.
 _LINK_WEIGHTS = (0.6, 0.3, 0.1, 0.01)
 
 
-def greedy(instance: Instance, context: Context) -> Answer:
+def greedy(instance: StationInstance, context: Context) -> Answer:
     return Answer(filled(instance))
 
 
-def filled(instance: Instance) -> Solution:
+def filled(instance: StationInstance) -> StationSolution:
     found = [_filled(instance, 1.0)]
     if (instance.link_room() < instance.rate @ instance.packets)[instance.saving > 0].any():
         found += [_filled(instance, weight) for weight in _LINK_WEIGHTS]
     return min(found, key=lambda solution: evaluate(instance, solution).objective)
 
 
-def _filled(instance: Instance, link_weight: float) -> Solution:
+def _filled(instance: StationInstance, link_weight: float) -> StationSolution:
     rate, saving = instance.rate, link_weight * instance.saving
     cached, fetched = np.zeros(rate.shape, np.int64), np.zeros((len(rate), *rate.shape), np.int64)
     first = (instance.backhaul_cost * rate + saving @ rate).ravel()

@@ -6,8 +6,8 @@ import numpy as np
 
 from edgegym.common.arrays import BoolArray
 from edgegym.common.errors import InputError
-from edgegym.problems.association.instance import MAX_USERS, Instance
-from edgegym.problems.association.parameters import Parameters
+from edgegym.problems.association.instance import MAX_USERS, AssociationInstance
+from edgegym.problems.association.parameters import AssociationParameters
 from edgegym.problems.leasing import instance as leasing
 from edgegym.problems.leasing.filling import fill_cache
 from edgegym.problems.leasing.generator import LeasingGenerator
@@ -18,12 +18,12 @@ _PREFERENCE = 3
 
 
 class AssociationGenerator:
-    def __init__(self, parameters: Parameters) -> None:
+    def __init__(self, parameters: AssociationParameters) -> None:
         self._leasing = LeasingGenerator(parameters)
         self._scale_key = "the width of span" if parameters.requests else "the number of users"
         self.max_candidates, self.notes = self._leasing.max_candidates, self._leasing.notes
 
-    def draw(self, rng: np.random.Generator) -> Instance:
+    def draw(self, rng: np.random.Generator) -> AssociationInstance:
         network = self._leasing.draw(rng)
         appeal = _PREFERENCE * np.log(np.maximum(network.reach(), 1e-300))
         orders = np.argsort(-appeal - rng.gumbel(size=appeal.shape))
@@ -35,20 +35,20 @@ class AssociationGenerator:
 class GivenCaches:
     """One network and placement, with new users in each instance."""
 
-    def __init__(self, network: leasing.Instance, placement: BoolArray) -> None:
+    def __init__(self, network: leasing.LeasingInstance, placement: BoolArray) -> None:
         self._given = (network, placement)
         self.max_candidates, self.notes = network.stations, list[str]()
 
-    def draw(self, rng: np.random.Generator) -> Instance:
+    def draw(self, rng: np.random.Generator) -> AssociationInstance:
         return with_users(*self._given, rng)
 
 
 def with_users(
-    network: leasing.Instance,
+    network: leasing.LeasingInstance,
     placement: BoolArray,
     rng: np.random.Generator,
     scale_key: str = "the demand",
-) -> Instance:
+) -> AssociationInstance:
     """Users whose file no covering station has are left out, as nothing can be done for them.
 
     `scale_key` names what a user can lower if too many would arrive.
@@ -64,4 +64,4 @@ def with_users(
         )
     users = rng.permutation(np.repeat(np.arange(len(expected)), rng.poisson(expected)))
     region, file = np.divmod(users, network.files)
-    return Instance(network, placement, region, file, np.sort(rng.random(len(users))))
+    return AssociationInstance(network, placement, region, file, np.sort(rng.random(len(users))))

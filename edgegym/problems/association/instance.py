@@ -18,12 +18,14 @@ NOWHERE = -1
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Instance(Record):
+class AssociationInstance(Record):
     """A network with filled caches, and the users of one time window in order of arrival."""
 
     problem: ClassVar[str] = "association"
 
-    leasing: leasing.Instance  # its demand is what the operator expects; its prices are unused
+    leasing: (
+        leasing.LeasingInstance
+    )  # its demand is what the operator expects; its prices are unused
     placement: BoolArray  # (stations, files)
     user_region: IntArray  # (users,)
     user_file: IntArray  # (users,)
@@ -32,8 +34,8 @@ class Instance(Record):
 
     def __post_init__(self) -> None:
         with reading("leasing"):
-            self._put("leasing", leasing.Instance.nested(self.leasing))
-        self._put("placement", leasing.Solution(self.placement).placement)
+            self._put("leasing", leasing.LeasingInstance.nested(self.leasing))
+        self._put("placement", leasing.LeasingSolution(self.placement).placement)
         check_shape(self.leasing, self.placement)
         times = fields.numbers("user_time", self.user_time, {"users": None})
         if len(times) > MAX_USERS:
@@ -65,11 +67,11 @@ class Instance(Record):
         return f"<association instance of {self.leasing.stations} stations and {self.users} users>"
 
     def to_dict(self) -> dict[str, Any]:
-        return super().to_dict() | leasing.Solution(self.placement).to_dict()
+        return super().to_dict() | leasing.LeasingSolution(self.placement).to_dict()
 
 
 @dataclass(frozen=True, eq=False)
-class Solution(Record):
+class AssociationSolution(Record):
     problem: ClassVar[str] = "association"
 
     station: IntArray  # (users,) where each is sent, or NOWHERE

@@ -4,14 +4,14 @@ import numpy as np
 
 from edgegym.common.arrays import totals
 from edgegym.common.errors import InputError
-from edgegym.problems.association.instance import NOWHERE, Instance, Solution
+from edgegym.problems.association.instance import NOWHERE, AssociationInstance, AssociationSolution
 from edgegym.problems.base import Evaluation
 from edgegym.problems.leasing.objective import savings_of
 
 _MOST_VIOLATIONS = 100
 
 
-def evaluate(instance: Instance, solution: Solution) -> Evaluation:
+def evaluate(instance: AssociationInstance, solution: AssociationSolution) -> Evaluation:
     """A user adds to a station's load if that covers it and has its file."""
     network, station = instance.leasing, solution.station
     if len(station) != instance.users:

@@ -5,12 +5,11 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from edgegym.common.settings import Whole
-from edgegym.problems.base import Preset
 from edgegym.problems.intervals import Interval
 from edgegym.problems.leasing import parameters as leasing
 
 
-class Parameters(leasing.Parameters):
+class AssociationParameters(leasing.LeasingParameters):
     """The defaults are the paper's network for log savings (case ii)."""
 
     savings: Literal["linear", "log", "throughput"] = "log"
@@ -24,11 +23,3 @@ class Parameters(leasing.Parameters):
     def _nothing_is_leased(self) -> Self:
         leasing.refuse_unused(self, ("price", "price_factor", "price_spread"), "caches are given")
         return self
-
-
-PRESETS = {
-    "association": Preset("Log savings on 5.4 stations on average, each with 20 popular files"),
-    "association-weighted": Preset(
-        "The same, with a random weight on each link", {"weight_spread": 0.5}
-    ),
-}

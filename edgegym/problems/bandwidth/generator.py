@@ -10,10 +10,10 @@ from edgegym.common.arrays import FloatArray, IntArray
 from edgegym.common.errors import InputError
 from edgegym.common.settings import Real, Whole
 from edgegym.problems import cluster
-from edgegym.problems.bandwidth.instance import MAX_PERIODS, Instance
+from edgegym.problems.bandwidth.instance import MAX_PERIODS, BandwidthInstance
 from edgegym.problems.cluster.generator import ClusterGenerator
 from edgegym.problems.cluster.objective import file_shares
-from edgegym.problems.cluster.parameters import Parameters as ClusterParameters
+from edgegym.problems.cluster.parameters import ClusterParameters
 
 # Spaces have room for at least this many, so that one agent serves every usual cluster size.
 MIN_GROUPS = 9
@@ -21,21 +21,21 @@ _MEMORY = 0.9  # the correlation of a file's log popularity from one period to t
 _MAX_WORK = 1_000_000_000  # periods x files
 
 
-class Parameters(ClusterParameters):
+class BandwidthParameters(ClusterParameters):
     periods: Annotated[Whole, Field(ge=1, le=MAX_PERIODS)] = 32
     drift: Annotated[Real, Field(ge=0, le=10)] = 1.0
     max_cluster_size: None = None
 
 
 class BandwidthGenerator:
-    def __init__(self, parameters: Parameters) -> None:
+    def __init__(self, parameters: BandwidthParameters) -> None:
         if parameters.periods * parameters.files > _MAX_WORK:
             raise InputError(f"periods x files must be at most {_MAX_WORK:,}.")
         self._parameters, self._networks = parameters, ClusterGenerator(parameters)
         self.max_candidates = max(self._networks.largest_cluster + 1, MIN_GROUPS)
         self.notes = self._networks.notes
 
-    def draw(self, rng: np.random.Generator) -> Instance:
+    def draw(self, rng: np.random.Generator) -> BandwidthInstance:
         network, given = self._networks.draw(rng), self._parameters
         shares = file_shares(_placement(network, rng), network.segments, network.cluster_size)
         traffic = network.demand[:, None] * shares
@@ -44,7 +44,7 @@ class BandwidthGenerator:
         for period in range(given.periods):
             load[period] = np.exp(given.drift * mood) @ traffic
             mood = _MEMORY * mood + math.sqrt(1 - _MEMORY**2) * rng.standard_normal(network.files)
-        return Instance(
+        return BandwidthInstance(
             load / load.sum(axis=1, keepdims=True),
             network.efficiency(network.cluster_size),
             network.file_bits,
@@ -53,7 +53,7 @@ class BandwidthGenerator:
         )
 
 
-def _placement(network: cluster.Instance, rng: np.random.Generator) -> IntArray:
+def _placement(network: cluster.ClusterInstance, rng: np.random.Generator) -> IntArray:
     """Random parts of the cache hold top files whole, the next ones by halves, and so on."""
     ranks, order = np.arange(1, network.cluster_size + 1), network.by_density
     ends = (ranks * network.cache_segments * rng.dirichlet(np.full(len(ranks), 0.7))).cumsum()

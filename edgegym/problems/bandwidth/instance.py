@@ -22,7 +22,7 @@ _STARVED = 1e-12
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Instance(Record):
+class BandwidthInstance(Record):
     """Problem SP1, once for each period. Groups are the ranks 1 to K, then the backhaul."""
 
     problem: ClassVar[str] = "bandwidth"
@@ -80,7 +80,7 @@ class Instance(Record):
 
 
 @dataclass(frozen=True, eq=False)
-class Solution(Record):
+class BandwidthSolution(Record):
     problem: ClassVar[str] = "bandwidth"
 
     split: FloatArray  # (periods, groups) phi
@@ -89,7 +89,7 @@ class Solution(Record):
         self._put("split", fields.numbers("split", self.split, {"periods": None, "groups": None}))
 
 
-def evaluate(instance: Instance, solution: Solution) -> Evaluation:
+def evaluate(instance: BandwidthInstance, solution: BandwidthSolution) -> Evaluation:
     """The mean of equation 16 over the periods."""
     axes = {"periods": instance.periods, "groups": instance.groups}
     split, violations = fields.numbers("split", solution.split, axes), []

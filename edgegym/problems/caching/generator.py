@@ -7,7 +7,7 @@ from pydantic import Field, model_validator
 
 from edgegym.common.arrays import IntArray
 from edgegym.common.settings import Real, Whole
-from edgegym.problems.caching.instance import MAX_SIZE, Instance
+from edgegym.problems.caching.instance import MAX_SIZE, CachingInstance
 from edgegym.problems.fields import MAX_ENTRIES
 from edgegym.problems.intervals import (
     Interval,
@@ -26,7 +26,7 @@ CANDIDATES = 32
 _MEDIAN_BYTES = 10_000
 
 
-class Parameters(LogParameters):
+class CachingParameters(LogParameters):
     """docs/online.md explains each."""
 
     capacity: WholeInterval = (100, 100)
@@ -52,7 +52,7 @@ class Parameters(LogParameters):
 
 
 class CachingGenerator:
-    def __init__(self, parameters: Parameters) -> None:
+    def __init__(self, parameters: CachingParameters) -> None:
         given = self._parameters = parameters
         self.max_candidates, self.notes = given.candidates + 1, list[str]()
         self._logged: tuple[IntArray, IntArray | None] | None = None
@@ -76,7 +76,7 @@ class CachingGenerator:
                 *_capacity_notes(given, items, trace.sizes),
             ]
 
-    def draw(self, rng: np.random.Generator) -> Instance:
+    def draw(self, rng: np.random.Generator) -> CachingInstance:
         given = self._parameters
         capacity = draw_whole(given.capacity_bytes or given.capacity, rng)
         if self._logged is None:
@@ -84,7 +84,7 @@ class CachingGenerator:
             sizes = np.ceil(
                 rng.lognormal(np.log(_MEDIAN_BYTES), given.size_sigma, requests.max() + 1)
             )
-            return Instance(
+            return CachingInstance(
                 requests, capacity, sizes.clip(1, MAX_SIZE) if given.capacity_bytes else None
             )
         items, logged_sizes = self._logged
@@ -92,10 +92,10 @@ class CachingGenerator:
         first = rng.integers(len(items) - length + 1)
         played = slice(first, first + length)
         request_size = None if self._request_sizes is None else self._request_sizes[played]
-        return Instance(items[played], capacity, logged_sizes, request_size=request_size)
+        return CachingInstance(items[played], capacity, logged_sizes, request_size=request_size)
 
 
-def _capacity_notes(given: Parameters, items: IntArray, sizes: IntArray | None) -> list[str]:
+def _capacity_notes(given: CachingParameters, items: IntArray, sizes: IntArray | None) -> list[str]:
     """Say so where the capacity leaves a policy nothing to decide."""
     key = "capacity_bytes" if given.capacity_bytes else "capacity"
     least, most = given.capacity_bytes or given.capacity
@@ -108,7 +108,7 @@ def _capacity_notes(given: Parameters, items: IntArray, sizes: IntArray | None) 
     return []
 
 
-def _drawn(given: Parameters, rng: np.random.Generator) -> IntArray:
+def _drawn(given: CachingParameters, rng: np.random.Generator) -> IntArray:
     count, now = given.length, np.arange(given.length)
     steady = rng.choice(
         given.items, count, p=zipf_popularity(given.items, draw_from(given.zipf, rng))

@@ -17,7 +17,7 @@ MAX_SIZE = 2**48
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Instance(Record):
+class CachingInstance(Record):
     problem: ClassVar[str] = "caching"
 
     requests: IntArray  # (requests,) the item of each, in order
@@ -65,7 +65,7 @@ class Instance(Record):
 
 
 @dataclass(frozen=True, eq=False)
-class Solution(Record):
+class CachingSolution(Record):
     problem: ClassVar[str] = "caching"
 
     hit: BoolArray  # (requests,) the item has been in the cache since its last request
@@ -77,7 +77,7 @@ class Solution(Record):
         return {"hit": self.hit.astype(np.int8).tolist()}
 
 
-def hit_metrics(instance: Instance, hit: BoolArray) -> dict[str, Any]:
+def hit_metrics(instance: CachingInstance, hit: BoolArray) -> dict[str, Any]:
     """Return the share of the requests that hit, and their share of all requests' bytes."""
     logged = instance.request_size
     asked = (instance.sizes[instance.requests] if logged is None else logged).astype(np.float64)
@@ -90,7 +90,7 @@ def hit_metrics(instance: Instance, hit: BoolArray) -> dict[str, Any]:
     }
 
 
-def evaluate(instance: Instance, solution: Solution) -> Evaluation:
+def evaluate(instance: CachingInstance, solution: CachingSolution) -> Evaluation:
     """The hit ratio of a cache that starts empty, and takes in only what is asked for."""
     hit, following, violations = solution.hit, instance.following, []
     fields.require_shape("hit", hit.shape, {"requests": len(following)})

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from edgegym.problems.cluster.instance import Instance
-from edgegym.problems.cluster.parameters import Parameters
+from edgegym.problems.cluster.instance import ClusterInstance
+from edgegym.problems.cluster.parameters import ClusterParameters
 from edgegym.problems.intervals import draw_from, draw_whole
 from edgegym.problems.popularity import logged_popularity, zipf_popularity
 
@@ -24,7 +24,7 @@ def choices_for(cluster_size: int) -> int:
 
 
 class ClusterGenerator:
-    def __init__(self, parameters: Parameters) -> None:
+    def __init__(self, parameters: ClusterParameters) -> None:
         self._parameters = parameters
         self.largest_cluster = max(parameters.cluster_size[1], parameters.max_cluster_size or 0)
         self.max_candidates = choices_for(self.largest_cluster)
@@ -33,10 +33,10 @@ class ClusterGenerator:
         size, density = parameters.cluster_size[1], parameters.station_density_km2[0]
         self._draw(np.random.default_rng(0), cluster_size=size, station_density_km2=density)
 
-    def draw(self, rng: np.random.Generator) -> Instance:
+    def draw(self, rng: np.random.Generator) -> ClusterInstance:
         return self._draw(rng)
 
-    def _draw(self, rng: np.random.Generator, **fixed: Any) -> Instance:
+    def _draw(self, rng: np.random.Generator, **fixed: Any) -> ClusterInstance:
         given, exponent = self._parameters, draw_from(self._parameters.zipf, rng)
         drawn: dict[str, Any] = {key: draw_from(getattr(given, key), rng) for key in _DRAWN}
         drawn["cluster_size"] = draw_whole(given.cluster_size, rng)
@@ -46,7 +46,7 @@ class ClusterGenerator:
         if given.popularity_spread:
             weights = weights * rng.lognormal(0, given.popularity_spread, len(weights))
         cache = given.cache_segments
-        return Instance(
+        return ClusterInstance(
             popularity=weights / weights.sum(),
             segments=segments,
             cache_segments=round(cache_share * segments.sum()) if cache is None else cache,

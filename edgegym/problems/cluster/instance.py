@@ -29,7 +29,7 @@ _LEVELS = ("power_dbm_per_mhz", "noise_dbm_per_mhz", "interference_dbm_per_mhz")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Instance(Record):
+class ClusterInstance(Record):
     """Problem SP2. Everything is checked and copied; change it with `dataclasses.replace`."""
 
     problem: ClassVar[str] = "cluster"
@@ -168,7 +168,7 @@ def _size(name: str, value: Any) -> int:
 
 
 @dataclass(frozen=True, eq=False)
-class Solution(Record):
+class ClusterSolution(Record):
     problem: ClassVar[str] = "cluster"
 
     cached: IntArray  # (files,) c(f), the segments at each station

@@ -7,7 +7,7 @@ import numpy as np
 from edgegym.common.arrays import FloatArray, IntArray
 from edgegym.common.errors import InputError
 from edgegym.problems.base import Evaluation
-from edgegym.problems.cluster.instance import Instance, Solution
+from edgegym.problems.cluster.instance import ClusterInstance, ClusterSolution
 
 
 def file_shares(cached: Any, segments: Any, cluster_size: int) -> FloatArray:
@@ -17,7 +17,7 @@ def file_shares(cached: Any, segments: Any, cluster_size: int) -> FloatArray:
     return np.concatenate([np.diff(had), segments - had[..., -1:]], axis=-1) / segments
 
 
-def loads(instance: Instance, cached: IntArray, cluster_size: int) -> FloatArray:
+def loads(instance: ClusterInstance, cached: IntArray, cluster_size: int) -> FloatArray:
     """Omega (equation 3), by group."""
     return instance.demand @ file_shares(cached, instance.segments, cluster_size)
 
@@ -41,7 +41,7 @@ def radio_delay_s(
     return air_s * terms.sum(axis=-1)
 
 
-def size_of(instance: Instance, solution: Solution) -> int:
+def size_of(instance: ClusterInstance, solution: ClusterSolution) -> int:
     if len(solution.cached) != instance.files:
         raise InputError(
             f"cached has {len(solution.cached)} entries, but there are {instance.files} files."
@@ -50,7 +50,7 @@ def size_of(instance: Instance, solution: Solution) -> int:
     return size if size in instance.sizes else instance.cluster_size
 
 
-def evaluate(instance: Instance, solution: Solution) -> Evaluation:
+def evaluate(instance: ClusterInstance, solution: ClusterSolution) -> Evaluation:
     """Equation 23, as equation 16 at the best split. A size that is not allowed is not used."""
     size, cached, violations = size_of(instance, solution), solution.cached, []
     if solution.cluster_size not in (None, size):

@@ -5,7 +5,6 @@ from typing import Annotated, Any, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from edgegym.common.settings import Real, Whole
-from edgegym.problems.base import Preset
 from edgegym.problems.cluster.instance import MAX_CLUSTER_SIZE, MAX_FILES, MAX_SEGMENTS
 from edgegym.problems.intervals import Interval, PositiveInterval, WholeInterval
 from edgegym.problems.popularity import LogParameters
@@ -18,7 +17,7 @@ def _as_list(value: Any) -> Any:
 Levels = Annotated[list[Real], BeforeValidator(_as_list), Field(min_length=1)]
 
 
-class Parameters(LogParameters):
+class ClusterParameters(LogParameters):
     """The defaults are the paper's Table III. docs/cluster.md explains each."""
 
     files: Annotated[Whole, Field(ge=1, le=MAX_FILES)] = 1000
@@ -52,24 +51,3 @@ class Parameters(LogParameters):
 
 
 DISPLACES = {"requests": ("zipf",), "cache_segments": ("cache_share",)}
-
-VARIED = {
-    "zipf": [0.6, 1.3],
-    "cache_share": [0.02, 0.3],
-    "backhaul_delay_s": [0.1, 1.0],
-    "cluster_size": [2, 8],
-}
-PRESETS = {
-    "cluster": Preset("The paper's 1,000 files of 1,000 segments, in clusters of 3"),
-    "cluster-varied": Preset(
-        "The same, with popularity, cache, backhaul delay and cluster size drawn anew", VARIED
-    ),
-    "cluster-mixed": Preset(
-        "Also files of 200 to 1,800 segments, and popularity that strays from Zipf's law",
-        VARIED | {"segments": [200, 1800], "popularity_spread": 0.5},
-    ),
-    "cluster-sizing": Preset(
-        "The solution also chooses the cluster size, up to 8",
-        VARIED | {"cluster_size": 1, "max_cluster_size": 8},
-    ),
-}

@@ -10,10 +10,10 @@ from scipy.spatial import KDTree
 from edgegym.common.arrays import FloatArray
 from edgegym.common.errors import InputError, shown
 from edgegym.problems.api import seeded
-from edgegym.problems.base import get_problem
-from edgegym.problems.cluster.instance import Instance
+from edgegym.problems.cluster.instance import ClusterInstance
 from edgegym.problems.cluster.objective import best_split, by_group, loads, size_of
 from edgegym.problems.files import instance_of, load_solution
+from edgegym.registry import get_problem
 
 _MEAN_STATIONS = 400
 MAX_NETWORKS, _MAX_USERS_A_STATION = 100_000, 10_000
@@ -62,7 +62,7 @@ def simulate_rates(
 
 
 def _one_network(
-    instance: Instance, load: FloatArray, fading: bool, rng: np.random.Generator
+    instance: ClusterInstance, load: FloatArray, fading: bool, rng: np.random.Generator
 ) -> FloatArray:
     """By group: its users, their bit/s/Hz, and the same divided among those at one station."""
     groups, area_km2 = len(load), _MEAN_STATIONS / instance.station_density_km2

@@ -5,11 +5,13 @@ from scipy import sparse
 
 from edgegym.common.arrays import BoolArray, FloatArray, IntArray
 from edgegym.common.compiled import compiled
-from edgegym.problems.device.instance import Instance
+from edgegym.problems.device.instance import DeviceInstance
 from edgegym.problems.matrices import from_entries, rows_of
 
 
-def fill_by(instance: Instance, scores: sparse.csr_array, skip: bool = True) -> sparse.csr_array:
+def fill_by(
+    instance: DeviceInstance, scores: sparse.csr_array, skip: bool = True
+) -> sparse.csr_array:
     """Highest score first. A file that does not fit is skipped, or else ends that device's list."""
     devices, files = rows_of(scores), scores.indices
     order = np.lexsort((-instance.file_rate[files], -scores.data, devices))

@@ -4,9 +4,9 @@ import numpy as np
 from scipy import sparse
 
 from edgegym.common.arrays import FloatArray, IntArray
-from edgegym.problems.device.instance import MAX_FILES, Instance
+from edgegym.problems.device.instance import MAX_FILES, DeviceInstance
 from edgegym.problems.device.logged import LoggedCounts
-from edgegym.problems.device.parameters import Parameters
+from edgegym.problems.device.parameters import DeviceParameters
 from edgegym.problems.device.social import sharing_of
 from edgegym.problems.intervals import draw_from
 from edgegym.problems.matrices import from_entries
@@ -19,7 +19,7 @@ _LOGGED_FILES = 1000
 class DeviceGenerator:
     """Device u belongs to community `u % communities`."""
 
-    def __init__(self, parameters: Parameters, most_files: int = MAX_FILES) -> None:
+    def __init__(self, parameters: DeviceParameters, most_files: int = MAX_FILES) -> None:
         """`most_files` limits how many files are chosen from a log."""
         given = self._parameters = parameters
         self.notes: list[str] = []
@@ -47,7 +47,7 @@ class DeviceGenerator:
                 "Raise cache_share, or little can be cached"
             )
 
-    def draw(self, rng: np.random.Generator) -> Instance:
+    def draw(self, rng: np.random.Generator) -> DeviceInstance:
         given, devices = self._parameters, self.devices
         counts = self._draw_counts(rng) if self._logged is None else self._logged.draw(rng)
         low, high = np.array(given.file_size_mb) ** -given.size_shape
@@ -55,7 +55,7 @@ class DeviceGenerator:
         cache = draw_from(given.cache_mb or given.cache_share, rng)
         contacts = self._contacts
         met = self._draw_encounters(rng) if contacts is None else (contacts.pairs, contacts.share)
-        return Instance(
+        return DeviceInstance(
             file_size=sizes,
             cache_size=np.full(devices, cache * (1 if given.cache_mb else sizes.sum())),
             rate=counts / given.duration_s,

@@ -21,7 +21,7 @@ _SUM_TOLERANCE = 1e-3
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Instance(Record):
+class DeviceInstance(Record):
     """Problem 11. Everything is checked and copied; change it with `dataclasses.replace`."""
 
     problem: ClassVar[str] = "device"
@@ -119,7 +119,7 @@ class Instance(Record):
 
 
 @dataclass(frozen=True, eq=False)
-class Solution(Record):
+class DeviceSolution(Record):
     problem: ClassVar[str] = "device"
 
     placement: sparse.csr_array  # (devices, files) x(u, f)

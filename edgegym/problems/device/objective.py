@@ -7,7 +7,7 @@ from edgegym.common.arrays import FloatArray, IntArray
 from edgegym.common.compiled import compiled
 from edgegym.problems import fields
 from edgegym.problems.base import Evaluation
-from edgegym.problems.device.instance import SLACK, Instance, Solution
+from edgegym.problems.device.instance import SLACK, DeviceInstance, DeviceSolution
 
 Rows = tuple[IntArray, IntArray, FloatArray]
 
@@ -17,26 +17,26 @@ def as_rows(matrix: sparse.csr_array) -> Rows:
     return matrix.indptr.astype(np.int64), matrix.indices.astype(np.int64), matrix.data
 
 
-def served_chances(instance: Instance, placement: sparse.csr_array) -> FloatArray:
+def served_chances(instance: DeviceInstance, placement: sparse.csr_array) -> FloatArray:
     """That its own cache, and that another's, serves a request, as (2, entries of `rate`)."""
     fields.require_shape("placement", placement.shape, instance.axes)
     rate, served_by = as_rows(instance.rate), as_rows(instance.serves.T.tocsr())
     return _served_chances(rate, served_by, as_rows(placement), instance.files)
 
 
-def leftover_rate(instance: Instance, placement: sparse.csr_array) -> sparse.csr_array:
+def leftover_rate(instance: DeviceInstance, placement: sparse.csr_array) -> sparse.csr_array:
     """Equations 21 and 22 together, before the choice of a station."""
     left = instance.rate.copy()
     left.data *= np.maximum(1 - served_chances(instance, placement).sum(axis=0), 0)
     return left
 
 
-def overfull_devices(instance: Instance, solution: Solution) -> IntArray:
+def overfull_devices(instance: DeviceInstance, solution: DeviceSolution) -> IntArray:
     used = solution.placement @ instance.file_size
     return np.flatnonzero(used > instance.cache_size * (1 + SLACK))
 
 
-def evaluate(instance: Instance, solution: Solution) -> Evaluation:
+def evaluate(instance: DeviceInstance, solution: DeviceSolution) -> Evaluation:
     """Equation 11a."""
     rate, chances = instance.rate, served_chances(instance, solution.placement)
     own, shared = map(float, chances @ (rate.data * instance.file_size[rate.indices]))

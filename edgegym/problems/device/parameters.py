@@ -6,7 +6,6 @@ from typing import Annotated, Self
 from pydantic import Field, StrictInt, model_validator
 
 from edgegym.common.settings import Real, Whole
-from edgegym.problems.base import Preset
 from edgegym.problems.device.instance import MAX_DEVICES, MAX_FILES
 from edgegym.problems.fields import MAX_ENTRIES
 from edgegym.problems.intervals import Interval, PositiveInterval
@@ -16,7 +15,7 @@ Share = Annotated[Real, Field(ge=0, le=1)]
 Positive = Annotated[Real, Field(gt=0)]
 
 
-class Parameters(LogParameters):
+class DeviceParameters(LogParameters):
     """The paper's distributions, at a size that can be solved. docs/hierarchy.md explains each."""
 
     devices: Annotated[Whole, Field(ge=1, le=MAX_DEVICES)] = 10
@@ -60,22 +59,4 @@ DISPLACES = {
     "requests": ("plateau", "skew", "requests_per_device", "taste", "activity_spread"),
     "contacts": ("devices", "neighbours", "encounter_share"),
     "cache_mb": ("cache_share",),
-}
-
-FULL_SIZE = {
-    "devices": 9514,
-    "files": 188_447,
-    "cache_mb": 1024,
-    "communities": 200,
-    "neighbours": 20,
-}
-PRESETS = {
-    "device": Preset("The paper's distributions on 10 devices and 30 files"),
-    "device-social": Preset(
-        "Hard: flatter popularity and closer contact, so that neighbours must hold different files",
-        {"skew": [0.6, 1.4], "cache_share": [0.06, 0.2], "encounter_share": [1, 2.5]},
-    ),
-    "device-full": Preset(
-        "The paper's 9,514 devices, 188,447 files and 2.1 million requests", FULL_SIZE
-    ),
 }

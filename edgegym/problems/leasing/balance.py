@@ -11,7 +11,7 @@ import numpy as np
 
 from edgegym.common.arrays import BoolArray, FloatArray, IntArray
 from edgegym.common.compiled import compiled
-from edgegym.problems.leasing.instance import Instance
+from edgegym.problems.leasing.instance import LeasingInstance
 
 # Shares of the savings: the duality gap to aim for, and the largest to accept.
 _AIM, ACCEPTED_GAP = 1e-14, 1e-9
@@ -32,7 +32,7 @@ class Pools:
     def pool_of_edge(self) -> IntArray:
         return np.repeat(np.arange(len(self.requests)), np.diff(self.start))
 
-    def shares_by_file(self, instance: Instance, flow: FloatArray) -> FloatArray:
+    def shares_by_file(self, instance: LeasingInstance, flow: FloatArray) -> FloatArray:
         """From requests by edge, the share of a region's requests that each link takes, by file."""
         regions, pool = instance.regions, self.pool_of_edge
         shares = np.zeros((len(regions.stations), instance.files))
@@ -41,7 +41,7 @@ class Pools:
         return shares
 
 
-def pool_requests(instance: Instance, placement: BoolArray, demand: FloatArray) -> Pools:
+def pool_requests(instance: LeasingInstance, placement: BoolArray, demand: FloatArray) -> Pools:
     regions = instance.regions
     start, links, requests, pool_of = _pool(regions.start, placement[regions.stations], demand)
     return Pools(start, links, regions.stations[links], regions.weights[links], requests, pool_of)

@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from edgegym.problems.leasing.instance import Instance
+from edgegym.problems.leasing.instance import LeasingInstance
 
 
-def with_closest(instance: Instance) -> Instance:
+def with_closest(instance: LeasingInstance) -> LeasingInstance:
     """An equivalent instance that has the field `closest`.
 
     Where that is missing the heaviest link counts as the closest, and a region with several

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from edgegym.common.arrays import BoolArray, FloatArray, IntArray
-from edgegym.problems.leasing.instance import Instance, check_size
+from edgegym.problems.leasing.instance import LeasingInstance, check_size
 from edgegym.problems.leasing.regions import Regions
 
 
@@ -35,7 +35,7 @@ class Coverage:
         return np.einsum("fg,gf->f", self.value, self.matrix() @ placement > 0)
 
 
-def as_coverage(instance: Instance, slopes: FloatArray | None = None) -> Coverage:
+def as_coverage(instance: LeasingInstance, slopes: FloatArray | None = None) -> Coverage:
     """The instance's savings as if they were linear, with this slope at each station, or 1."""
     regions = instance.regions
     weights = regions.weights if slopes is None else regions.weights * slopes[regions.stations]

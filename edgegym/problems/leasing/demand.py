@@ -7,7 +7,7 @@ from edgegym.common.errors import InputError
 from edgegym.problems.intervals import draw_from
 from edgegym.problems.leasing.instance import MAX_FILES
 from edgegym.problems.leasing.networks import Network
-from edgegym.problems.leasing.parameters import PAPER_FILES, Parameters
+from edgegym.problems.leasing.parameters import PAPER_FILES, LeasingParameters
 from edgegym.problems.popularity import read_log, zipf_popularity
 
 CATALOGUE_SHARE = 0.5
@@ -17,7 +17,7 @@ MAX_CHOSEN_FILES = 1000
 class ZipfDemand:
     """Each user makes one request."""
 
-    def __init__(self, parameters: Parameters) -> None:
+    def __init__(self, parameters: LeasingParameters) -> None:
         self._parameters = parameters
         self.files = parameters.files or PAPER_FILES
         self.file_names: tuple[str, ...] | None = None
@@ -46,7 +46,7 @@ class ZipfDemand:
 class LoggedDemand:
     """A log says who asked but not from where, so its users are dealt to covered points."""
 
-    def __init__(self, parameters: Parameters) -> None:
+    def __init__(self, parameters: LeasingParameters) -> None:
         log = read_log(parameters)
         self._counts = np.bincount(log.items)
         self._log_notes = log.notes

@@ -3,11 +3,11 @@
 import numpy as np
 
 from edgegym.common.arrays import BoolArray, IntArray
-from edgegym.problems.leasing.instance import Instance
+from edgegym.problems.leasing.instance import LeasingInstance
 from edgegym.problems.leasing.objective import units_for
 
 
-def fill_cache(instance: Instance, order: IntArray, units: int) -> BoolArray:
+def fill_cache(instance: LeasingInstance, order: IntArray, units: int) -> BoolArray:
     """Take files in this order, passing over those that no longer fit."""
     held, stored = np.zeros(instance.files, dtype=np.bool_), 0.0
     sizes, unit_size = instance.file_size, instance.unit_size

@@ -11,14 +11,14 @@ from edgegym.problems.intervals import draw_from
 from edgegym.problems.leasing.coverage import links_in_groups
 from edgegym.problems.leasing.demand import LoggedDemand, ZipfDemand
 from edgegym.problems.leasing.geometry import partition
-from edgegym.problems.leasing.instance import MAX_STATIONS_UNDER_LOG, Instance, check_size
+from edgegym.problems.leasing.instance import MAX_STATIONS_UNDER_LOG, LeasingInstance, check_size
 from edgegym.problems.leasing.networks import Network, PoissonNetworks, RealNetworks
 from edgegym.problems.leasing.objective import units_for
 from edgegym.problems.leasing.parameters import (
     DEFAULT_PRICE,
     DEFAULT_PRICE_UNDER_LOG,
     PAPER_FILES,
-    Parameters,
+    LeasingParameters,
 )
 from edgegym.problems.leasing.radio import fine_regions, throughput_mbps
 from edgegym.problems.leasing.regions import Regions
@@ -30,7 +30,7 @@ _SHARE_OF_LIMIT = 0.5
 class LeasingGenerator:
     """Reads the user's files once; each draw is then cheap."""
 
-    def __init__(self, parameters: Parameters) -> None:
+    def __init__(self, parameters: LeasingParameters) -> None:
         self._parameters = parameters
         self._networks: PoissonNetworks | RealNetworks
         self._networks = (RealNetworks if parameters.sites else PoissonNetworks)(parameters)
@@ -108,10 +108,10 @@ class LeasingGenerator:
         )
         return price
 
-    def draw(self, rng: np.random.Generator) -> Instance:
+    def draw(self, rng: np.random.Generator) -> LeasingInstance:
         return self.draw_providers(1, rng)[0]
 
-    def draw_providers(self, providers: int, rng: np.random.Generator) -> list[Instance]:
+    def draw_providers(self, providers: int, rng: np.random.Generator) -> list[LeasingInstance]:
         """Instances on one network and on the same terms, each with a demand drawn for it."""
         parameters, files = self._parameters, self._demand.files
         network = self._networks.draw(rng)
@@ -129,7 +129,7 @@ class LeasingGenerator:
         demands = [self._demand.draw(network, region, rng) for _ in range(providers)]
         spread = around_one(parameters.weight_spread, len(regions.stations), rng)
         return [
-            Instance(
+            LeasingInstance(
                 demand=demand,
                 regions=replace(regions, weights=regions.weights * spread),
                 file_size=file_size,
@@ -171,7 +171,7 @@ class LeasingGenerator:
         return region, regions, closest
 
 
-def _check_sites_under_log(parameters: Parameters, sites: int) -> None:
+def _check_sites_under_log(parameters: LeasingParameters, sites: int) -> None:
     if sites > MAX_STATIONS_UNDER_LOG:
         raise InputError(
             f"{parameters.sites} has {sites:,} sites, and the limit under log savings is "

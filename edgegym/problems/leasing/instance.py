@@ -19,7 +19,7 @@ MAX_STATIONS_UNDER_LOG = 2_000
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Instance(Record):
+class LeasingInstance(Record):
     """A content provider's leasing problem (CLCP in the paper).
 
     Lists are accepted for the arrays, and the stored form for `regions`. Everything is checked and
@@ -143,7 +143,7 @@ def check_size(links: int, files: int) -> None:
 
 
 @dataclass(frozen=True, eq=False)
-class Solution(Record):
+class LeasingSolution(Record):
     """Which files each station stores. The units that it leases follow from that."""
 
     problem: ClassVar[str] = "leasing"

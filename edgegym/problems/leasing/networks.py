@@ -12,7 +12,7 @@ from edgegym.common.errors import InputError
 from edgegym.problems.intervals import draw_from
 from edgegym.problems.leasing.geometry import grid
 from edgegym.problems.leasing.instance import MAX_STATIONS
-from edgegym.problems.leasing.parameters import PAPER_RADIUS_M, Parameters
+from edgegym.problems.leasing.parameters import PAPER_RADIUS_M, LeasingParameters
 from edgegym.problems.leasing.radius import choose_radius_m
 
 CELLS_PER_RADIUS = 20
@@ -31,7 +31,7 @@ class Network:
 class PoissonNetworks:
     """Stations uniform in a square window, and users uniform over it."""
 
-    def __init__(self, parameters: Parameters) -> None:
+    def __init__(self, parameters: LeasingParameters) -> None:
         self._parameters = parameters
         self._radius_m = parameters.radius_m or (PAPER_RADIUS_M, PAPER_RADIUS_M)
         self._mean = parameters.station_density_km2 * (parameters.window_m / 1000) ** 2
@@ -68,7 +68,7 @@ class PoissonNetworks:
 class RealNetworks:
     """Stations from a file. Users come from a file too, or are uniform over the covered area."""
 
-    def __init__(self, parameters: Parameters) -> None:
+    def __init__(self, parameters: LeasingParameters) -> None:
         from edgegym.data.positions import read_positions  # polars is slow to import
 
         assert parameters.sites is not None

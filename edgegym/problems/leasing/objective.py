@@ -8,7 +8,7 @@ import numpy as np
 from edgegym.common.arrays import BoolArray, FloatArray, IntArray, totals
 from edgegym.common.errors import InputError
 from edgegym.problems.base import Evaluation
-from edgegym.problems.leasing.instance import Instance, Solution
+from edgegym.problems.leasing.instance import LeasingInstance, LeasingSolution
 
 # A profit below this share of its savings is what rounding leaves of a tie.
 TIE = 1e-13
@@ -25,33 +25,33 @@ def units_for(stored_size: Any, unit_size: float) -> Any:
     return np.ceil(units - np.minimum(1e-10 * units, 1e-3))
 
 
-def leased_units(instance: Instance, placement: BoolArray) -> IntArray:
+def leased_units(instance: LeasingInstance, placement: BoolArray) -> IntArray:
     return units_for(placement @ instance.file_size, instance.unit_size).astype(np.int64)
 
 
-def rent_is_additive(instance: Instance) -> bool:
+def rent_is_additive(instance: LeasingInstance) -> bool:
     """Whether a copy's rent is the same whatever else its station stores."""
     units = instance.file_size / instance.unit_size
     return not instance.price.any() or bool(np.all(np.abs(units - np.rint(units)) <= 1e-13 * units))
 
 
-def least_rent(instance: Instance) -> FloatArray:
+def least_rent(instance: LeasingInstance) -> FloatArray:
     """Return each copy's rent pro rata, as (stations, files). No cache's true rent is below it."""
     forgiven = 0.0 if rent_is_additive(instance) else 1e-10
     return np.outer(instance.price, instance.file_size / instance.unit_size) * (1 - forgiven)
 
 
-def caps_can_bind(instance: Instance) -> bool:
+def caps_can_bind(instance: LeasingInstance) -> bool:
     return bool(units_for(instance.file_size.sum(), instance.unit_size) > instance.max_units.min())
 
 
-def savings_of(instance: Instance, weighted_loads: FloatArray) -> float:
+def savings_of(instance: LeasingInstance, weighted_loads: FloatArray) -> float:
     """h, from each station's weighted cache-hit traffic (equations 7 to 9 and 12)."""
     utilities = np.log1p(weighted_loads) if instance.is_log else weighted_loads
     return instance.hit_value * float(utilities.sum())
 
 
-def check_shape(instance: Instance, placement: BoolArray) -> None:
+def check_shape(instance: LeasingInstance, placement: BoolArray) -> None:
     if placement.shape != (instance.stations, instance.files):
         raise InputError(
             f"placement is {placement.shape[0]} x {placement.shape[1]}, but the instance has "
@@ -59,7 +59,7 @@ def check_shape(instance: Instance, placement: BoolArray) -> None:
         )
 
 
-def evaluate(instance: Instance, solution: Solution) -> Evaluation:
+def evaluate(instance: LeasingInstance, solution: LeasingSolution) -> Evaluation:
     """Savings under the best association (problem UA), less the rent."""
     placement, regions = solution.placement, instance.regions
     check_shape(instance, placement)
@@ -93,7 +93,7 @@ def evaluate(instance: Instance, solution: Solution) -> Evaluation:
     )
 
 
-def _exact_linear_profit(instance: Instance, placement: BoolArray, units: IntArray) -> float:
+def _exact_linear_profit(instance: LeasingInstance, placement: BoolArray, units: IntArray) -> float:
     """Term by term in fractions, which is slow."""
     regions = instance.regions
     heaviest = np.zeros(instance.demand.shape)
@@ -108,7 +108,7 @@ def _exact_linear_profit(instance: Instance, placement: BoolArray, units: IntArr
     return float(savings - dot(instance.price, units))
 
 
-def _balance(instance: Instance, placement: BoolArray) -> FloatArray:
+def _balance(instance: LeasingInstance, placement: BoolArray) -> FloatArray:
     """Requests served over each link under log savings."""
     from edgegym.problems.leasing import balance  # numba is slow to import
 
@@ -117,7 +117,7 @@ def _balance(instance: Instance, placement: BoolArray) -> FloatArray:
     return totals(pools.links, flow, len(instance.regions.stations))
 
 
-def _send_to_heaviest(instance: Instance, placement: BoolArray) -> FloatArray:
+def _send_to_heaviest(instance: LeasingInstance, placement: BoolArray) -> FloatArray:
     """Requests served over each link under linear savings. Equal weights share equally."""
     regions = instance.regions
     if not len(regions.stations):

@@ -7,7 +7,6 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, StrictInt, model_validator
 
 from edgegym.common.settings import Real, Whole
-from edgegym.problems.base import Preset
 from edgegym.problems.intervals import Interval, PositiveInterval
 from edgegym.problems.leasing.instance import MAX_FILES, MAX_STATIONS
 from edgegym.problems.popularity import LogParameters
@@ -42,7 +41,7 @@ _NEEDS = {
 }
 
 
-class Parameters(LogParameters):
+class LeasingParameters(LogParameters):
     """The defaults are the paper's (section VII-A). docs/leasing.md explains each."""
 
     stations: Annotated[Whole, Field(ge=1, le=MAX_STATIONS)] | None = None
@@ -93,7 +92,7 @@ class Parameters(LogParameters):
         return self
 
 
-def refuse_unused(parameters: Parameters, keys: Iterable[str], reason: str) -> None:
+def refuse_unused(parameters: LeasingParameters, keys: Iterable[str], reason: str) -> None:
     """For scenarios that build on these parameters, but have no use for some."""
     for key in keys:
         if key in parameters.model_fields_set:
@@ -104,35 +103,3 @@ def family_defaults(settings: Mapping[str, Any]) -> dict[str, Any]:
     """Vary a price that is chosen for users' files, as an agent trained at one suits no other."""
     chosen = settings.get("price") is None and (settings.get("sites") or settings.get("requests"))
     return {"price_factor": (0.5, 2.0)} if chosen else {}
-
-
-PRESETS = {
-    "leasing": Preset("The paper's network: 20 stations on average, 100 files, OPT association"),
-    "leasing-closest": Preset(
-        "The same, with each user tied to the closest station", {"association": "closest"}
-    ),
-    "leasing-log": Preset(
-        "Log savings, which balance load, on 5.4 stations on average (Figure 7)",
-        {"savings": "log", "station_density_km2": 0.6, "window_m": 3000.0},
-    ),
-    "leasing-weighted": Preset("A random weight on each link", {"weight_spread": 0.5}),
-    "leasing-throughput": Preset(
-        "A hit is worth its throughput, from two signal zones (Figure 8c)",
-        {"savings": "throughput"},
-    ),
-    "leasing-fixed-cache": Preset("Free caches of 5 files each", {"price": 0.0, "max_units": 5}),
-    "leasing-swapped": Preset(
-        "Free caches of 5 files, and the top two deciles swapped in the east (Figure 8a)",
-        {"price": 0.0, "max_units": 5, "swap_deciles": True},
-    ),
-    "leasing-mixed": Preset(
-        "Unequal file sizes, prices and weights; up to 12 units that hold 3 files on average",
-        {
-            "size_spread": 0.6,
-            "price_spread": 0.5,
-            "weight_spread": 0.5,
-            "unit_size": 3.0,
-            "max_units": 12,
-        },
-    ),
-}

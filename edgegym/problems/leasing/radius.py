@@ -7,14 +7,14 @@ from scipy.spatial import KDTree
 
 from edgegym.common.arrays import FloatArray
 from edgegym.common.errors import InputError
-from edgegym.problems.leasing.parameters import PAPER_RADIUS_M, Parameters
+from edgegym.problems.leasing.parameters import PAPER_RADIUS_M, LeasingParameters
 
 # The paper's density and radius cover 92% of the plane.
 COVERED_SHARE = 0.9
 
 
 def choose_radius_m(
-    parameters: Parameters, sites_m: FloatArray, users_m: FloatArray | None
+    parameters: LeasingParameters, sites_m: FloatArray, users_m: FloatArray | None
 ) -> tuple[float, str]:
     """Return the radius, and a note that gives the reason for it."""
     distinct_m = np.unique(sites_m, axis=0)

@@ -9,15 +9,15 @@ from edgegym.common.errors import InputError
 from edgegym.problems.intervals import draw_from
 from edgegym.problems.leasing.closest import with_closest
 from edgegym.problems.leasing.generator import LeasingGenerator
-from edgegym.problems.leasing.instance import Instance
+from edgegym.problems.leasing.instance import LeasingInstance
 from edgegym.problems.market.instance import Market
-from edgegym.problems.market.parameters import DEFAULT_MEMORY_COST, Parameters, Terms
+from edgegym.problems.market.parameters import DEFAULT_MEMORY_COST, MarketParameters, Terms
 
 _MOST_STATIONS_UNDER_CAPS = 10
 
 
 class MarketGenerator:
-    def __init__(self, parameters: Parameters) -> None:
+    def __init__(self, parameters: MarketParameters) -> None:
         self._leasing = LeasingGenerator(parameters)
         self.max_candidates, self.notes = self._leasing.max_candidates, [*self._leasing.notes]
         _check_operators(parameters, self.max_candidates)
@@ -50,7 +50,7 @@ class MarketGenerator:
 class GivenProviders:
     """Markets of a user's leasing instances. Only costs and forecasts are drawn."""
 
-    def __init__(self, providers: Sequence[Instance], terms: Terms) -> None:
+    def __init__(self, providers: Sequence[LeasingInstance], terms: Terms) -> None:
         self._providers, self._terms = [with_closest(cp) for cp in providers], terms
         self.max_candidates, self.notes = providers[0].stations, list[str]()
         _check_operators(terms, self.max_candidates)
@@ -64,7 +64,9 @@ def _check_operators(terms: Terms, stations: int) -> None:
         raise InputError(f"mnos is {terms.mnos}, but there are only {stations} stations to own.")
 
 
-def _open_market(providers: Sequence[Instance], terms: Terms, rng: np.random.Generator) -> Market:
+def _open_market(
+    providers: Sequence[LeasingInstance], terms: Terms, rng: np.random.Generator
+) -> Market:
     owner = np.arange(providers[0].stations) % terms.mnos
     costs = np.array([draw_from(terms.memory_cost or (0, 0), rng) for _ in range(terms.mnos)])
     market = Market(

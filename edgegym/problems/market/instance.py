@@ -11,8 +11,9 @@ from edgegym.common.arrays import BoolArray, FloatArray, IntArray
 from edgegym.common.errors import InputError, reading, shown, unknown
 from edgegym.problems import fields
 from edgegym.problems.leasing.closest import with_closest
-from edgegym.problems.leasing.instance import Instance
+from edgegym.problems.leasing.instance import LeasingInstance
 from edgegym.problems.leasing.objective import units_for
+from edgegym.problems.records import Record
 
 MAX_PLAYERS = 32  # of each role
 MAX_STATIONS = 500
@@ -25,12 +26,12 @@ _OPTIONAL = ("max_price", "rounds", "forecast_error", "own_placement")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Market:
+class Market(Record):
     """Each provider is a leasing instance. They share regions and caps; their prices are unused."""
 
     problem: ClassVar[str] = "market"
 
-    providers: tuple[Instance, ...]
+    providers: tuple[LeasingInstance, ...]
     owner: IntArray  # (stations,) the operator of each
     memory_cost: FloatArray  # (stations,) of a unit that is installed, each round
     memory_levels: IntArray  # the units a station that an operator may install, up to max_units
@@ -75,7 +76,7 @@ class Market:
         put("max_price", given or worth or 1.0)
 
     @property
-    def network(self) -> Instance:
+    def network(self) -> LeasingInstance:
         """For what the providers have in common."""
         return self.providers[0]
 
@@ -128,7 +129,7 @@ class Market:
             worth = np.maximum(worth, error * (alone * cp.unit_size / cp.file_size).max(axis=2))
         return worth
 
-    def seen_by(self, provider: int, closest_only: tuple[bool, ...]) -> Instance:
+    def seen_by(self, provider: int, closest_only: tuple[bool, ...]) -> LeasingInstance:
         """A provider's leasing instance, given which operators associate by CLOSEST."""
         instance = self.providers[provider]
         if not any(closest_only):
@@ -161,13 +162,13 @@ class Market:
         return {k: v.tolist() if isinstance(v, np.ndarray) else v for k, v in data.items()}
 
 
-def _checked_providers(providers: Any) -> tuple[Instance, ...]:
+def _checked_providers(providers: Any) -> tuple[LeasingInstance, ...]:
     if not isinstance(providers, list | tuple) or not 1 <= len(providers) <= MAX_PLAYERS:
         raise InputError(f"providers must list 1 to {MAX_PLAYERS} leasing instances.")
     checked = []
     for index, provider in enumerate(providers):
         with reading(f"providers[{index}]"):
-            checked.append(with_closest(Instance.nested(provider)))
+            checked.append(with_closest(LeasingInstance.nested(provider)))
             first, this = map(_network_of, (checked[0], checked[-1]))
             for name in first:
                 if not np.array_equal(first[name], this[name]):
@@ -179,7 +180,7 @@ def _checked_providers(providers: Any) -> tuple[Instance, ...]:
     return tuple(checked)
 
 
-def _network_of(instance: Instance) -> dict[str, Any]:
+def _network_of(instance: LeasingInstance) -> dict[str, Any]:
     regions = instance.regions
     return {
         "regions": np.concatenate([regions.start, regions.stations, regions.weights]),

@@ -5,7 +5,6 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from edgegym.common.settings import Real, Settings, Whole
-from edgegym.problems.base import Preset
 from edgegym.problems.intervals import Interval, PositiveInterval
 from edgegym.problems.leasing import parameters as leasing
 from edgegym.problems.market.instance import MAX_LEVELS, MAX_PLAYERS, MAX_ROUNDS, MAX_STATIONS
@@ -31,7 +30,7 @@ class Terms(Settings):
     own_placement: bool = False
 
 
-class Parameters(leasing.Parameters, Terms):
+class MarketParameters(leasing.LeasingParameters, Terms):
     """Small enough that a provider's exact answer to any offer is a look-up."""
 
     mnos: Players = 2
@@ -59,12 +58,19 @@ class Parameters(leasing.Parameters, Terms):
         return self
 
 
+PRICING_DEFAULTS = {"rounds": 10, "demand_uncertainty": 1.5}
+
+
+class PricingParameters(MarketParameters):
+    """The market with one operator, who learns about demand from round to round."""
+
+    mnos: Literal[1] = 1
+    providers: Players = 1
+    rounds: Rounds = int(PRICING_DEFAULTS["rounds"])
+    demand_uncertainty: Uncertainty = PRICING_DEFAULTS["demand_uncertainty"]
+
+
 DISPLACES = {
     source: (*keys, "memory_cost") if "price" in keys else keys
     for source, keys in leasing.DISPLACES.items()
-}
-
-PRESETS = {
-    "market": Preset("2 operators and 2 providers on 4 stations of up to 8 units, for one round"),
-    "market-repeated": Preset("The same, over 10 rounds", {"rounds": 10}),
 }

@@ -6,32 +6,21 @@ Systems". Equation numbers in this package are that paper's.
 
 import numpy as np
 
-from edgegym.problems.base import Problem, lazily
 from edgegym.problems.multicast.generator import MulticastGenerator
-from edgegym.problems.multicast.instance import Instance, Solution
-from edgegym.problems.multicast.parameters import DISPLACES, PRESETS, Parameters
+from edgegym.problems.multicast.instance import MulticastInstance, MulticastSolution
+from edgegym.problems.multicast.parameters import MulticastParameters
+from edgegym.registry import get_problem
 
 __all__ = ["Instance", "Solution"]
 
+Instance = MulticastInstance
+Solution = MulticastSolution
 
-def _example(devices: int, tasks: int) -> Instance:
-    parameters = Parameters.checked(
-        {**PRESETS["multicast-tight"].settings, "devices": devices, "tasks": tasks}
-    )
+
+def _example(devices: int, tasks: int) -> MulticastInstance:
+    tight = get_problem("multicast").presets["multicast-tight"].settings
+    parameters = MulticastParameters.checked({**tight, "devices": devices, "tasks": tasks})
     return MulticastGenerator(parameters).draw(np.random.default_rng(0))
 
 
-SCENARIO = Problem(
-    name="multicast",
-    description="Route each device's tasks through its cache or processor, for the least bandwidth",
-    objective_name="bandwidth (Hz)",
-    maximise=False,
-    instance_type=Instance,
-    parse_solution=Solution.from_dict,
-    evaluate=lazily(f"{__name__}.objective", "evaluate"),
-    parameters=Parameters,
-    generator=MulticastGenerator,
-    presets=PRESETS,
-    displaces=DISPLACES,
-    examples=[_example(2, 3), _example(16, 1)],
-)
+EXAMPLES = [_example(2, 3), _example(16, 1)]

@@ -8,14 +8,14 @@ import numpy as np
 
 from edgegym.common.arrays import FloatArray, IntArray
 from edgegym.common.compiled import compiled
-from edgegym.problems.multicast.instance import SENT_INPUT, SENT_OUTPUT, Instance
+from edgegym.problems.multicast.instance import SENT_INPUT, SENT_OUTPUT, MulticastInstance
 
 # Popularity and R3, as (tasks, devices); R4; Hz for each bit/s, by device; and the devices from the
 # worst channel to the best, and from the slowest processor to the fastest.
 Link = tuple[FloatArray, FloatArray, FloatArray, FloatArray, IntArray, IntArray]
 
 
-def link_of(instance: Instance) -> Link:
+def link_of(instance: MulticastInstance) -> Link:
     return (
         instance.popularity.T.copy(),
         instance.input_rate_bps.T.copy(),

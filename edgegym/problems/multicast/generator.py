@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from edgegym.problems.intervals import draw_from
-from edgegym.problems.multicast.instance import Instance, check_size
-from edgegym.problems.multicast.parameters import Parameters
+from edgegym.problems.multicast.instance import MulticastInstance, check_size
+from edgegym.problems.multicast.parameters import MulticastParameters
 from edgegym.problems.popularity import logged_popularity, zipf_popularity
 
 # A device can cache an output, cache an input, or fetch an input.
@@ -14,13 +14,13 @@ CHOICES = 3
 
 
 class MulticastGenerator:
-    def __init__(self, parameters: Parameters) -> None:
+    def __init__(self, parameters: MulticastParameters) -> None:
         check_size(parameters.devices, parameters.tasks)
         self._parameters = parameters
         self.max_candidates = CHOICES * parameters.devices
         self._logged, self.notes = logged_popularity(parameters, "tasks")
 
-    def draw(self, rng: np.random.Generator) -> Instance:
+    def draw(self, rng: np.random.Generator) -> MulticastInstance:
         given, devices = self._parameters, self._parameters.devices
         tasks = given.tasks if self._logged is None else len(self._logged)
         input_bits = rng.uniform(*given.input_bits, tasks)
@@ -36,7 +36,7 @@ class MulticastGenerator:
             size=(devices, tasks)
         )
         efficiency = rng.uniform(*(given.spectral_efficiency or (0.0, 0.0)), devices)
-        instance = Instance(
+        instance = MulticastInstance(
             input_bits=input_bits,
             output_bits=output_bits,
             cycles_per_bit=cycles_per_bit,

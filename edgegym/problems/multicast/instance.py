@@ -24,7 +24,7 @@ CACHED_OUTPUT, CACHED_INPUT, SENT_INPUT, SENT_OUTPUT = 1, 2, 3, 4
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Instance(Record):
+class MulticastInstance(Record):
     """Problem 1. Everything is checked and copied; change it with `dataclasses.replace`."""
 
     problem: ClassVar[str] = "multicast"
@@ -153,7 +153,7 @@ def check_size(devices: int, tasks: int) -> None:
 
 
 @dataclass(frozen=True, eq=False)
-class Solution(Record):
+class MulticastSolution(Record):
     problem: ClassVar[str] = "multicast"
 
     route: IntArray  # (devices, tasks) from 1 to 4

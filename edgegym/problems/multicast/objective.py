@@ -7,21 +7,22 @@ import numpy as np
 from edgegym.common.arrays import IntArray
 from edgegym.common.errors import InputError, shown
 from edgegym.problems.api import seeded
-from edgegym.problems.base import Evaluation, get_problem
+from edgegym.problems.base import Evaluation
 from edgegym.problems.files import instance_of, load_solution
 from edgegym.problems.multicast.bandwidth import link_of, sampled_task_hz, streams_hz
 from edgegym.problems.multicast.instance import (
     CACHED_INPUT,
     SENT_INPUT,
     SENT_OUTPUT,
-    Instance,
-    Solution,
+    MulticastInstance,
+    MulticastSolution,
 )
+from edgegym.registry import get_problem
 
 MAX_SAMPLED_REQUESTS = 50_000_000
 
 
-def evaluate(instance: Instance, solution: Solution) -> Evaluation:
+def evaluate(instance: MulticastInstance, solution: MulticastSolution) -> Evaluation:
     """The expected multicast bandwidth (equation 8). A late task counts as route 4."""
     route = _in_time(instance, solution)
     violations = []
@@ -70,7 +71,7 @@ def sampled_bandwidth_hz(instance: Any, solution: Any, samples: int = 1000, seed
     return sum(sampled_task_hz(link, f, route, requests) for f, route in enumerate(routes))
 
 
-def draw_requests(instance: Instance, samples: Any, rng: np.random.Generator) -> IntArray:
+def draw_requests(instance: MulticastInstance, samples: Any, rng: np.random.Generator) -> IntArray:
     """The task that each device asks for, as (samples, devices)."""
     check_samples(samples, instance.devices)
     chances = instance.popularity / instance.popularity.sum(axis=1, keepdims=True)
@@ -90,7 +91,7 @@ def check_samples(samples: Any, devices: int) -> None:
         )
 
 
-def _in_time(instance: Instance, solution: Solution) -> IntArray:
+def _in_time(instance: MulticastInstance, solution: MulticastSolution) -> IntArray:
     route = solution.route
     if route.shape != instance.popularity.shape:
         raise InputError(

@@ -5,14 +5,13 @@ from typing import Annotated, Self
 from pydantic import Field, model_validator
 
 from edgegym.common.settings import Real, Whole
-from edgegym.problems.base import Preset
 from edgegym.problems.intervals import Interval, PositiveInterval
 from edgegym.problems.popularity import LogParameters
 
 Count = Annotated[Whole, Field(ge=1)]
 
 
-class Parameters(LogParameters):
+class MulticastParameters(LogParameters):
     """The defaults are those of the paper's Figure 2. docs/multicast.md explains each."""
 
     devices: Count = 4
@@ -43,53 +42,3 @@ class Parameters(LogParameters):
 
 
 DISPLACES = {"requests": ("zipf",), "energy_j": ("energy_share",), "energy_share": ("energy_j",)}
-
-TIGHT = {
-    "tasks": 30,
-    "output_ratio": [0.7, 3.5],
-    "taste_spread": 100.0,
-    "cache_share": 0.25,
-    "cpu_hz": [1e10, 4e10],
-    "energy_share": [0.3, 0.6],
-}
-PRESETS = {
-    "multicast": Preset("The paper's 4 devices and 50 tasks, with one taste and energy to spare"),
-    "multicast-symmetric": Preset(
-        "10 equal devices and 50 equal tasks, which have a closed form (Figure 5)",
-        {
-            "devices": 10,
-            "input_bits": 15e6,
-            "output_ratio": 2.0,
-            "zipf": 0.0,
-            "cache_share": 0.2,
-            "spectral_efficiency": 5.0,
-            "energy_share": 0.5,
-        },
-    ),
-    "multicast-tight": Preset(
-        "Hard: energy binds, tastes and processors differ, and outputs are smaller or larger",
-        TIGHT,
-    ),
-    "multicast-crowded": Preset(
-        "Hard: 6 devices with similar tastes, some too slow for some tasks",
-        TIGHT
-        | {
-            "devices": 6,
-            "taste_spread": 0.3,
-            "cache_share": 0.15,
-            "cycles_per_bit": [5.0, 30.0],
-            "spectral_efficiency": [2.0, 10.0],
-        },
-    ),
-    "multicast-large": Preset(
-        "Hard: 50 devices and 1,000 tasks",
-        TIGHT
-        | {
-            "devices": 50,
-            "tasks": 1000,
-            "taste_spread": 0.3,
-            "cache_share": 0.05,
-            "spectral_efficiency": [2.0, 10.0],
-        },
-    ),
-}

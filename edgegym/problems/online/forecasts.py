@@ -5,14 +5,16 @@ import math
 import numpy as np
 
 from edgegym.common.arrays import FloatArray, IntArray, totals
-from edgegym.problems.online.instance import Instance
+from edgegym.problems.online.instance import OnlineInstance
 
 # In periods. 0 is the last period alone, and infinity all time.
 HALF_LIVES = (0.0, 0.5, 1.0, 2.0, 4.0, 8.0, 16.0, math.inf)
 _HALVINGS = 12  # after which a period is forgotten
 
 
-def weighted_rows(instance: Instance, period: int, half_life: float) -> tuple[IntArray, FloatArray]:
+def weighted_rows(
+    instance: OnlineInstance, period: int, half_life: float
+) -> tuple[IntArray, FloatArray]:
     """The rows before this period, with weights that make their sums means for a period."""
     span = int(min(period, _HALVINGS * half_life + 1))
     weights = 0.5 ** (np.arange(span)[::-1] / (half_life or 1))
@@ -31,14 +33,14 @@ def pooled(counts: FloatArray, group_shares: FloatArray, pooling: float) -> Floa
     return (1 - pooling) * counts + pooling * np.outer(group_shares, counts.sum(axis=0))
 
 
-def group_shares(instance: Instance, period: int) -> FloatArray:
+def group_shares(instance: OnlineInstance, period: int) -> FloatArray:
     rows = instance.rows(0, period)
     counts = totals(rows[:, 1], rows[:, 3], instance.groups)
     return counts / (counts.sum() or 1)
 
 
 def moving_average(
-    instance: Instance, period: int, half_life: float, pooling: float
+    instance: OnlineInstance, period: int, half_life: float, pooling: float
 ) -> tuple[IntArray, FloatArray]:
     """The top items, and their requests as (groups, items). After a silence it looks further."""
     rows, weights = weighted_rows(instance, period, half_life)

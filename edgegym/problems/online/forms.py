@@ -11,13 +11,13 @@ from typing import Any
 import numpy as np
 
 from edgegym.common.arrays import FloatArray, IntArray
-from edgegym.problems.base import get_problem
 from edgegym.problems.cluster import instance as cluster
 from edgegym.problems.device import instance as device
 from edgegym.problems.fields import MAX_ENTRIES
 from edgegym.problems.leasing import instance as leasing
 from edgegym.problems.leasing.coverage import links_in_groups
 from edgegym.problems.multicast import instance as multicast
+from edgegym.registry import get_problem
 
 
 class Form(ABC):

@@ -9,10 +9,10 @@ from pydantic import Field, model_validator
 from edgegym.common.arrays import FloatArray, IntArray
 from edgegym.common.errors import InputError
 from edgegym.common.settings import Real, Whole
-from edgegym.problems.base import get_problem
+from edgegym.problems.base import notes_of
 from edgegym.problems.intervals import Interval, draw_from
 from edgegym.problems.online.forms import FORMS
-from edgegym.problems.online.instance import MAX_PERIODS, MAX_SHORTLIST, Instance
+from edgegym.problems.online.instance import MAX_PERIODS, MAX_SHORTLIST, OnlineInstance
 from edgegym.problems.online.periods import (
     DAY_S,
     HISTORY,
@@ -22,6 +22,7 @@ from edgegym.problems.online.periods import (
     choose_period,
 )
 from edgegym.problems.popularity import LogParameters, told_apart
+from edgegym.registry import get_problem
 
 Periods = Annotated[Whole, Field(ge=1, le=MAX_PERIODS)]
 Share = Annotated[Real, Field(ge=0, le=1)]
@@ -32,7 +33,7 @@ _BURST, _FADING = (5.0, 20.0), 0.5
 _MAX_CELLS = 200_000_000  # periods x groups x files
 
 
-class Parameters(LogParameters):
+class OnlineParameters(LogParameters):
     """Beside those of the static problem. docs/online.md explains each."""
 
     periods: Periods = 20
@@ -57,19 +58,19 @@ class Parameters(LogParameters):
 class OnlineGenerator:
     def __init__(self, static: str, parameters: Any) -> None:
         problem, self._form = get_problem(static), FORMS[static]
-        own = set(Parameters.model_fields) - (
+        own = set(OnlineParameters.model_fields) - (
             {"time_format"} if getattr(parameters, "contacts", None) else set()
         )
         others = {key: getattr(parameters, key) for key in parameters.model_fields_set - own}
         self._networks = problem.generator(problem.parameters.checked(others))
         # The combined class has no name that pickle could find it by.
-        given = parameters.model_fields_set & set(Parameters.model_fields)
-        self._parameters = Parameters.model_construct(
+        given = parameters.model_fields_set & set(OnlineParameters.model_fields)
+        self._parameters = OnlineParameters.model_construct(
             **{key: getattr(parameters, key) for key in given}
         )
         self._trace = _Trace(parameters, self._room_for_items()) if parameters.requests else None
         self.max_candidates = self._networks.max_candidates
-        self.notes = [*self._networks.notes, *(self._trace.notes if self._trace else [])]
+        self.notes = [*notes_of(self._networks), *(self._trace.notes if self._trace else [])]
 
     def _room_for_items(self) -> int:
         """A period is scored on a static instance, of the shortlist and the items asked for."""
@@ -77,7 +78,7 @@ class OnlineGenerator:
         shortlist = self._parameters.shortlist or self._form.tastes(network).shape[1]
         return self._form.most_files(network) - shortlist
 
-    def draw(self, rng: np.random.Generator) -> Instance:
+    def draw(self, rng: np.random.Generator) -> OnlineInstance:
         given, network = self._parameters, self._networks.draw(rng)
         refill, tastes = draw_from(given.refill_requests, rng), self._form.tastes(network)
         if not tastes.any():
@@ -85,10 +86,12 @@ class OnlineGenerator:
         tastes = tastes / tastes.sum()
         fields = self._trace.draw(tastes, rng) if self._trace else _drifting(given, tastes, rng)
         shortlist = given.shortlist or tastes.shape[1]
-        return Instance(network, shortlist=shortlist, refill_requests=refill, **fields)
+        return OnlineInstance(network, shortlist=shortlist, refill_requests=refill, **fields)
 
 
-def _drifting(given: Parameters, tastes: FloatArray, rng: np.random.Generator) -> dict[str, Any]:
+def _drifting(
+    given: OnlineParameters, tastes: FloatArray, rng: np.random.Generator
+) -> dict[str, Any]:
     """Each of the network's files is a place, which one item after another holds."""
     places, end = tastes.shape[1], given.history + given.periods
     if end * tastes.size > _MAX_CELLS:
@@ -130,7 +133,7 @@ def _drifting(given: Parameters, tastes: FloatArray, rng: np.random.Generator) -
 class _Trace:
     """A log says who asked but not from where, so the seed deals its users to the groups."""
 
-    def __init__(self, given: Parameters, most_items: int) -> None:
+    def __init__(self, given: OnlineParameters, most_items: int) -> None:
         from edgegym.data.requests import read_trace  # polars is slow to import
 
         assert given.requests is not None
@@ -190,7 +193,7 @@ class _Trace:
 
 
 def _period_of(
-    given: Parameters, times_s: FloatArray | None, items: IntArray, most_items: int
+    given: OnlineParameters, times_s: FloatArray | None, items: IntArray, most_items: int
 ) -> Period:
     if given.given("period_requests"):
         return Period("period_requests", given.period_requests)
@@ -202,7 +205,7 @@ def _period_of(
 
 
 def _too_short(
-    given: Parameters, length: Period, held: int, history: int, played: int
+    given: OnlineParameters, length: Period, held: int, history: int, played: int
 ) -> InputError:
     """`history` is the part of it that must lie within the span."""
     keys = [length.key, *(["history"] if history else []), *(["periods"] if played > 1 else [])]

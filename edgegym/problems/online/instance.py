@@ -10,16 +10,16 @@ import numpy as np
 from edgegym.common.arrays import FloatArray, IntArray
 from edgegym.common.errors import InputError, reading, shown
 from edgegym.problems import fields
-from edgegym.problems.base import get_problem
 from edgegym.problems.files import FORMAT, instance_of
 from edgegym.problems.online.forms import FORMS, Form
 from edgegym.problems.records import Record
+from edgegym.registry import get_problem
 
 MAX_PERIODS, MAX_SHORTLIST = 100_000, 100_000
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Instance(Record):
+class OnlineInstance(Record):
     """The first `history` periods are known from the start; the `periods` after them are scored."""
 
     network: Any  # a static instance, whose own demand only sets the scale
@@ -136,7 +136,7 @@ class Placement:
 
 
 @dataclass(frozen=True, eq=False)
-class Solution:
+class OnlineSolution:
     placements: Sequence[Placement]
 
     @property
@@ -144,7 +144,7 @@ class Solution:
         return f"online-{self.placements[0].solution.problem}"
 
     @classmethod
-    def from_dict(cls, static: str, data: Mapping[str, Any]) -> "Solution":
+    def from_dict(cls, static: str, data: Mapping[str, Any]) -> "OnlineSolution":
         fields.other_fields(data, ["placements"])
         listed, placements = data["placements"], []
         if not (

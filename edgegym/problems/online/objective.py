@@ -8,8 +8,9 @@ import numpy as np
 from edgegym.common.arrays import FloatArray, IntArray
 from edgegym.common.errors import InputError, reading
 from edgegym.problems import fields
-from edgegym.problems.base import Evaluation, get_problem
-from edgegym.problems.online.instance import Instance, Placement, Solution
+from edgegym.problems.base import Evaluation
+from edgegym.problems.online.instance import OnlineInstance, OnlineSolution, Placement
+from edgegym.registry import get_problem
 
 
 class Outcome(NamedTuple):
@@ -26,7 +27,7 @@ class Outcome(NamedTuple):
         return self.held[:, places] * (self.items[places] == items)
 
 
-def occurred(instance: Instance, period: int, first: IntArray) -> tuple[IntArray, Any]:
+def occurred(instance: OnlineInstance, period: int, first: IntArray) -> tuple[IntArray, Any]:
     """These items and then the others that the period asks for, with its static instance."""
     rows = instance.rows(period, period + 1)
     items = np.append(first, np.setdiff1d(rows[:, 2], first))
@@ -34,7 +35,7 @@ def occurred(instance: Instance, period: int, first: IntArray) -> tuple[IntArray
 
 
 def outcome_of(
-    instance: Instance, period: int, placement: Placement, before: Outcome | None
+    instance: OnlineInstance, period: int, placement: Placement, before: Outcome | None
 ) -> Outcome:
     form, problem, items = instance.form, get_problem(instance.network.problem), placement.items
     real = occurred(instance, period, items)[1]
@@ -63,7 +64,7 @@ def summed_up(outcomes: Sequence[Outcome]) -> Evaluation:
     return Evaluation(float(np.mean(metrics["by_period"])), violations, metrics)
 
 
-def evaluate(instance: Instance, solution: Solution) -> Evaluation:
+def evaluate(instance: OnlineInstance, solution: OnlineSolution) -> Evaluation:
     """The mean over the periods. Caches are empty before the first."""
     if len(solution.placements) != instance.periods:
         raise InputError(
@@ -78,7 +79,7 @@ def evaluate(instance: Instance, solution: Solution) -> Evaluation:
     return summed_up(outcomes)
 
 
-def _check(instance: Instance, placement: Placement) -> None:
+def _check(instance: OnlineInstance, placement: Placement) -> None:
     items, count = placement.items, len(instance.item_file)
     fields.require("items", items, items < count, f"below {count}")
     if not 0 < len(items) == len(np.unique(items)):

@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import Field
 
 from edgegym.common.settings import Whole
-from edgegym.problems.routing.instance import MAX_REQUESTS, Instance
+from edgegym.problems.routing.instance import MAX_REQUESTS, RoutingInstance
 from edgegym.problems.station import parameters as station
 
 # A request may take one packet from a station, or all that it can.
@@ -14,18 +14,18 @@ AMOUNTS = 2
 _HELD = (0.2, 0.8)  # the share of a file that a station holds
 
 
-class Parameters(station.Parameters):
+class RoutingParameters(station.StationParameters):
     window_requests: Annotated[Whole, Field(ge=1, le=MAX_REQUESTS)] = 200
 
 
 class RoutingGenerator:
-    def __init__(self, parameters: Parameters) -> None:
+    def __init__(self, parameters: RoutingParameters) -> None:
         from edgegym.problems.station.generator import StationGenerator  # numba is slow to import
 
         self._requests, self._networks = parameters.window_requests, StationGenerator(parameters)
         self.max_candidates, self.notes = AMOUNTS * parameters.stations, self._networks.notes
 
-    def draw(self, rng: np.random.Generator) -> Instance:
+    def draw(self, rng: np.random.Generator) -> RoutingInstance:
         network = self._networks.draw(rng)
         rate = network.rate if network.rate.any() else np.ones(network.rate.shape)
         order = np.argsort(-rate * rng.lognormal(0, 0.5, rate.shape))
@@ -34,4 +34,4 @@ class RoutingGenerator:
         cached = np.take_along_axis(np.diff(ends, prepend=0), order.argsort(), axis=1)
         asked = rng.choice(rate.size, self._requests, p=rate.ravel() / rate.sum())
         stations, files = np.divmod(asked, network.files)
-        return Instance(network, cached, self._requests / rate.sum(), stations, files)
+        return RoutingInstance(network, cached, self._requests / rate.sum(), stations, files)

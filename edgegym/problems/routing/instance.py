@@ -19,12 +19,12 @@ MAX_REQUESTS = 1_000_000
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Instance(Record):
+class RoutingInstance(Record):
     """Stations with filled caches, and the requests of one window in order of arrival."""
 
     problem: ClassVar[str] = "routing"
 
-    network: station.Instance  # its rates are what the operator expects
+    network: station.StationInstance  # its rates are what the operator expects
     cached: IntArray  # (stations, files)
     window_s: float  # a link carries its capacity times this
     request_station: IntArray  # (requests,)
@@ -34,7 +34,7 @@ class Instance(Record):
 
     def __post_init__(self) -> None:
         with reading("network"):
-            self._put("network", network := station.Instance.nested(self.network))
+            self._put("network", network := station.StationInstance.nested(self.network))
         self._put("cached", fields.whole_numbers("cached", self.cached, network.axes))
         for violation in cache_violations(network, self.cached):
             raise InputError(f"{violation}.")
@@ -81,7 +81,7 @@ class Instance(Record):
 
 
 @dataclass(frozen=True, eq=False)
-class Solution(Record):
+class RoutingSolution(Record):
     problem: ClassVar[str] = "routing"
 
     fetched: IntArray  # (requests, senders) packets; the rest cross the backhaul
@@ -91,7 +91,7 @@ class Solution(Record):
         self._put("fetched", fields.whole_numbers("fetched", self.fetched, axes))
 
 
-def evaluate(instance: Instance, solution: Solution) -> Evaluation:
+def evaluate(instance: RoutingInstance, solution: RoutingSolution) -> Evaluation:
     """Equation 23a, with the window's requests for the rates."""
     network, fetched = instance.network, solution.fetched
     fields.require_shape(

@@ -9,7 +9,7 @@ from edgegym.common.arrays import BoolArray, FloatArray, IntArray, totals
 from edgegym.problems.device.objective import served_chances
 from edgegym.problems.matrices import rows_of
 from edgegym.problems.station.generator import Network
-from edgegym.problems.station.instance import Solution
+from edgegym.problems.station.instance import StationSolution
 from edgegym.problems.station.objective import missing_packets, utilisation
 
 Metrics = dict[str, dict[str, float | None]]  # by level, then by name
@@ -63,7 +63,7 @@ def _draw_from_rows(
     return np.where(entries < chances.indptr[rows + 1], np.append(chances.indices, -1)[entries], -1)
 
 
-def metrics_of(network: Network, flow: Flow, solution: Solution) -> Metrics:
+def metrics_of(network: Network, flow: Flow, solution: StationSolution) -> Metrics:
     """Shares of what no caching would give, so the two levels add up to the whole."""
     stations, size = network.stations, network.devices.file_size
     missing, rate, packets = missing_packets(stations, solution), flow.at_stations, stations.packets

@@ -6,20 +6,20 @@ import numpy as np
 
 from edgegym.common.arrays import FloatArray, IntArray
 from edgegym.common.compiled import compiled
-from edgegym.problems.station.instance import Instance, Solution
+from edgegym.problems.station.instance import StationInstance, StationSolution
 from edgegym.problems.station.objective import link_load_bps
 
 
 def with_fetching(
-    instance: Instance, cached: IntArray, fetched: IntArray | None = None
-) -> Solution:
+    instance: StationInstance, cached: IntArray, fetched: IntArray | None = None
+) -> StationSolution:
     """Add to `fetched`, busiest file first. From nothing on unlimited links, that is optimal."""
     shape = (instance.stations, *cached.shape)
     fetched = np.zeros(shape, np.int64) if fetched is None else fetched.copy()
     room = instance.link_room() - link_load_bps(instance, fetched) / instance.packet_bits
     links = (instance.senders, instance.saving, room)
     _fetch_all(instance.by_rate, instance.packets, instance.rate, cached.copy(), links, fetched)
-    return Solution(cached, fetched)
+    return StationSolution(cached, fetched)
 
 
 @compiled

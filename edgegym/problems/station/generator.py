@@ -12,8 +12,8 @@ from edgegym.problems.device.generator import DeviceGenerator
 from edgegym.problems.device.objective import leftover_rate
 from edgegym.problems.fields import MAX_ENTRIES
 from edgegym.problems.intervals import draw_from
-from edgegym.problems.station.instance import Instance, check_size
-from edgegym.problems.station.parameters import Parameters
+from edgegym.problems.station.instance import StationInstance, check_size
+from edgegym.problems.station.parameters import StationParameters
 
 BITS_PER_MB = 8 * 2**20
 # A station may store one packet, an even part of the file, or all that is of use.
@@ -28,24 +28,24 @@ def choices_for(stations: int) -> int:
 
 @dataclass(frozen=True)
 class Network:
-    devices: device.Instance
+    devices: device.DeviceInstance
     association: FloatArray  # (devices, stations) the chance of each station (equation 8)
-    stations: Instance  # with the demand of devices that cache nothing
+    stations: StationInstance  # with the demand of devices that cache nothing
 
-    def after(self, placement: sparse.csr_array) -> Instance:
+    def after(self, placement: sparse.csr_array) -> StationInstance:
         """The stations' problem under this placement on the devices (equation 22)."""
         rate = leftover_rate(self.devices, placement).T @ self.association
         return replace(self.stations, rate=rate.T)
 
 
 class StationGenerator:
-    def __init__(self, parameters: Parameters) -> None:
+    def __init__(self, parameters: StationParameters) -> None:
         check_size(parameters.stations, parameters.files)
         self._parameters = parameters
         self._devices = DeviceGenerator(parameters, MAX_ENTRIES // parameters.stations**2)
         self.max_candidates, self.notes = choices_for(parameters.stations), self._devices.notes
 
-    def draw(self, rng: np.random.Generator) -> Instance:
+    def draw(self, rng: np.random.Generator) -> StationInstance:
         """Each device holds the files that it asks for most."""
         network = self.draw_network(rng)
         return network.after(fill_by(network.devices, network.devices.rate))
@@ -69,7 +69,7 @@ class StationGenerator:
             demand_bps = devices.file_rate @ packets * given.packet_bits / count
             each_bps = draw_from(limit, rng) * (demand_bps if given.link_share else 1)
             capacity = each_bps * (1 - np.eye(count))
-        stations = Instance(
+        stations = StationInstance(
             packets=packets,
             packet_bits=given.packet_bits,
             cache_packets=np.full(count, cache),

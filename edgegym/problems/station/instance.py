@@ -18,7 +18,7 @@ SLACK = 1e-9
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Instance(Record):
+class StationInstance(Record):
     """Problem 23. Everything is checked and copied; change it with `dataclasses.replace`."""
 
     problem: ClassVar[str] = "station"
@@ -110,7 +110,7 @@ def check_size(stations: int, files: int) -> None:
 
 
 @dataclass(frozen=True, eq=False)
-class Solution(Record):
+class StationSolution(Record):
     problem: ClassVar[str] = "station"
 
     cached: IntArray  # (stations, files) y(n, f)

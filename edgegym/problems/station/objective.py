@@ -5,10 +5,10 @@ import numpy as np
 from edgegym.common.arrays import BoolArray, FloatArray, IntArray
 from edgegym.problems import fields
 from edgegym.problems.base import Evaluation
-from edgegym.problems.station.instance import SLACK, Instance, Solution
+from edgegym.problems.station.instance import SLACK, StationInstance, StationSolution
 
 
-def missing_packets(instance: Instance, solution: Solution) -> IntArray:
+def missing_packets(instance: StationInstance, solution: StationSolution) -> IntArray:
     """H, which cross the backhaul, as (stations, files)."""
     fields.require_shape("cached", solution.cached.shape, instance.axes)
     fields.require_shape(
@@ -17,18 +17,18 @@ def missing_packets(instance: Instance, solution: Solution) -> IntArray:
     return np.maximum(instance.packets - solution.cached - solution.fetched.sum(axis=0), 0)
 
 
-def link_load_bps(instance: Instance, fetched: IntArray) -> FloatArray:
+def link_load_bps(instance: StationInstance, fetched: IntArray) -> FloatArray:
     return np.einsum("knf,nf->kn", fetched, instance.rate) * instance.packet_bits
 
 
-def overloaded_links(instance: Instance, fetched: IntArray) -> BoolArray:
+def overloaded_links(instance: StationInstance, fetched: IntArray) -> BoolArray:
     """Return where a link carries too much, as (senders, receivers)."""
     capacity = np.inf if instance.link_capacity_bps is None else instance.link_capacity_bps
     is_link = ~np.eye(instance.stations, dtype=np.bool_)
     return is_link & (link_load_bps(instance, fetched) > capacity * (1 + SLACK))
 
 
-def utilisation(instance: Instance, load_bps: FloatArray) -> float | None:
+def utilisation(instance: StationInstance, load_bps: FloatArray) -> float | None:
     """The mean over links that have a capacity; None if there is none."""
     if (capacity := instance.link_capacity_bps) is None:
         return None
@@ -36,7 +36,7 @@ def utilisation(instance: Instance, load_bps: FloatArray) -> float | None:
     return float((load_bps[links] / capacity[links]).mean()) if links.any() else None
 
 
-def evaluate(instance: Instance, solution: Solution) -> Evaluation:
+def evaluate(instance: StationInstance, solution: StationSolution) -> Evaluation:
     """Equation 23a."""
     missing, rate = missing_packets(instance, solution), instance.rate
     load_bps = link_load_bps(instance, solution.fetched)
@@ -54,7 +54,7 @@ def evaluate(instance: Instance, solution: Solution) -> Evaluation:
     return Evaluation(cost, _violations(instance, solution, load_bps), metrics)
 
 
-def cache_violations(instance: Instance, cached: IntArray) -> list[str]:
+def cache_violations(instance: StationInstance, cached: IntArray) -> list[str]:
     used, found = cached.sum(axis=1, dtype=np.float64), []
     for n in np.flatnonzero(used > instance.cache_packets)[:1]:
         found.append(
@@ -68,7 +68,9 @@ def cache_violations(instance: Instance, cached: IntArray) -> list[str]:
     return found
 
 
-def _violations(instance: Instance, solution: Solution, load_bps: FloatArray) -> list[str]:
+def _violations(
+    instance: StationInstance, solution: StationSolution, load_bps: FloatArray
+) -> list[str]:
     cached, fetched = solution.cached, solution.fetched
     found, own = cache_violations(instance, cached), np.arange(instance.stations)
     for k, n, f in np.argwhere(fetched > cached[:, None])[:1]:

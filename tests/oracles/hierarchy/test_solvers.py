@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 
 import edgegym
 from edgegym import InputError
-from edgegym.oracles.base import oracles_of
 from edgegym.oracles.device.ascent import knapsack
+from edgegym.oracles.functions import oracles_of
 from edgegym.oracles.station.cooperative import total_copies
 from tests.helpers import ALL_OPTIMA, REFERENCE
 from tests.hierarchy import (

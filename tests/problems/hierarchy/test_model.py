@@ -20,7 +20,7 @@ def test_traffic_and_leftover_demand_in_a_case_worked_by_hand():
     scored = edgegym.evaluate(device(), PLACEMENT)
     assert (scored.metrics["own_traffic"], scored.metrics["shared_traffic"]) == (4, 3 + 2.5 + 3)
     instance = edgegym.load_instance(device())
-    placement = edgegym.problems.device.Solution(**PLACEMENT).placement
+    placement = edgegym.problems.device.DeviceSolution(**PLACEMENT).placement
     assert leftover_rate(instance, placement).toarray().tolist() == [[0, 1], [1.5, 0], [3.75, 0]]
 
 

@@ -3,7 +3,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import edgegym
-from edgegym.problems.leasing import Solution
+from edgegym.problems.leasing import LeasingSolution
 from edgegym.problems.leasing.coverage import as_coverage
 from tests.helpers import OPTIMA, REFERENCE, all_placements, leasing, slow_profit, small_instances
 
@@ -75,4 +75,6 @@ def test_prizes_add_up_to_the_savings(data, choices):
         {**data, "price": [0] * stations, "max_units": [99] * stations}, placement
     )
     coverage = as_coverage(edgegym.load_instance(data))
-    assert coverage.savings_by_file(Solution(placement).placement).sum() == pytest.approx(expected)
+    assert coverage.savings_by_file(LeasingSolution(placement).placement).sum() == pytest.approx(
+        expected
+    )

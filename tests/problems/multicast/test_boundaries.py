@@ -7,7 +7,7 @@ import gymnasium as gym
 import pytest
 
 import edgegym
-from edgegym.oracles.base import oracles_of
+from edgegym.oracles.functions import oracles_of
 from tests.helpers import ROOT
 from tests.multicast import ROUTING, multicast
 

@@ -6,7 +6,8 @@ import numpy as np
 
 from edgegym.benchmark.papers.leasing.lab import Lab, gap_of
 from edgegym.benchmark.reproduction import Claim
-from edgegym.oracles.base import Result, oracles_of, run_solver
+from edgegym.oracles.base import Result, run_solver
+from edgegym.oracles.functions import oracles_of
 
 CASES = (("VII-C", "leasing", 2), ("VII-D", "leasing-log", 8), ("VII-G", "leasing-throughput", 2))
 # The printed cuts get this share of the time. More only adds slow iterations far from the optimum.

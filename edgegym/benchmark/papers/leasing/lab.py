@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 
 from edgegym.common.arrays import FloatArray
-from edgegym.oracles.base import Result, oracles_of, run_solver
+from edgegym.oracles.base import Result, run_solver
+from edgegym.oracles.functions import oracles_of
 from edgegym.plots.panels import Panel, Stacks
 from edgegym.problems.api import make_generator, seeded
-from edgegym.problems.leasing import Instance
+from edgegym.problems.leasing import LeasingInstance
 from edgegym.problems.seeds import benchmark_seeds
 
 ASSOCIATIONS = ("opt", "closest")
@@ -34,7 +35,7 @@ class Lab:
         self._known: dict[str, list[Result]] = {}
         self._gaps: list[float] = []
 
-    def instances(self, preset: str, **settings: Any) -> list[Instance]:
+    def instances(self, preset: str, **settings: Any) -> list[LeasingInstance]:
         generator = make_generator(preset, settings)
         return [generator.draw(seeded(seed)) for seed in benchmark_seeds(self.effort.networks)]
 

@@ -1,0 +1,1 @@
+"""What acts: networks, solvers as policies, and policies as solvers."""

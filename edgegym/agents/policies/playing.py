@@ -1,0 +1,128 @@
+"""A policy and its environment as a solver: it plays an episode, and hands in the solution."""
+
+from collections.abc import Callable, Hashable
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+from edgegym.common.errors import InputError, shown
+from edgegym.envs.arguments import OneInstance
+from edgegym.envs.policies import Actor
+from edgegym.envs.single import SingleEnv
+from edgegym.envs.solving import ProblemDynamics
+from edgegym.oracles.base import Answer, Context, Solver, variant_of
+from edgegym.problems.base import Stored
+from edgegym.problems.files import load_solution
+from edgegym.problems.records import Record
+from edgegym.registry import get_problem
+
+MakeEnv = Callable[[Any], Any]  # from an instance to a Gymnasium environment or an SB3 `VecEnv`
+
+
+def playing_solver(actor: Actor, make_env: MakeEnv, description: str) -> Solver:
+    compiled: set[Hashable] = set()
+
+    def compile_kernel(instance: Record) -> None:
+        if variant_of(instance) not in compiled:
+            _start(_as_gymnasium(make_env(instance)), instance, seed=0)
+            compiled.add(variant_of(instance))
+
+    def run(instance: Record, context: Context) -> Answer:
+        env = _as_gymnasium(make_env(instance))
+        # Wrappers may draw at random too. A child stream leaves that of the samples as it is.
+        seed = int(context.rng.spawn(1)[0].integers(2**31))
+        if context.best_of == 1:
+            return Answer(_play(actor, env, instance, seed, deterministic=True))
+        return Answer(_best_of(actor, env, instance, seed, context))
+
+    return Solver(description, run, prepare=compile_kernel, policy=actor.model)
+
+
+def _best_of(actor: Actor, env: gym.Env, instance: Record, seed: int, context: Context) -> Stored:
+    """Return the best of the policy's likeliest episode and of those that it samples."""
+    import torch  # slow to import
+
+    problem = get_problem(instance.problem)
+    choose = max if problem.maximise else min
+    with torch.random.fork_rng(devices=[]):
+        torch.manual_seed(int(context.rng.integers(2**62)))
+        solutions = (_play(actor, env, instance, seed, not n) for n in range(context.best_of))
+        return choose(solutions, key=lambda one: problem.evaluate(instance, one).objective)
+
+
+def _play(actor: Actor, env: gym.Env, instance: Record, seed: int, deterministic: bool) -> Stored:
+    observation = _start(env, instance, seed)
+    has_masks = env.has_wrapper_attr("action_masks")
+    action_masks = env.get_wrapper_attr("action_masks") if has_masks else lambda: None
+    state = None
+    first = True
+    terminated = truncated = False
+    while not (terminated or truncated):
+        starts = np.array([first])
+        action, state = actor.predict(observation, state, starts, deterministic, action_masks())
+        observation, _, terminated, truncated, info = env.step(action)
+        first = False
+    dynamics = getattr(env.unwrapped, "dynamics", None)
+    if isinstance(dynamics, ProblemDynamics) and not isinstance(env, _FirstOfVecEnv):
+        return dynamics.solution(0)
+    if "solution" not in info:
+        raise InputError("the environment's last info must hold the solution, as 'solution'.")
+    return load_solution(info["solution"], get_problem(instance.problem))
+
+
+def _start(env: gym.Env, instance: Record, seed: int) -> object:
+    """Reset to the instance, unless the environment was made for one.
+
+    That one may differ on purpose, as when a policy sees a forecast and is scored on the truth.
+    """
+    base = env.unwrapped
+    if not isinstance(base, SingleEnv) or isinstance(base.generator, OneInstance):
+        return env.reset(seed=seed)[0]
+    observation, _ = env.reset(seed=seed, options={"instance": instance})
+    if base.instance is not instance:
+        raise InputError(
+            "the environment plays another instance, as a wrapper drops the options of reset. "
+            "Make it with gym.make(ENV_ID, instance=instance)."
+        )
+    return observation
+
+
+def _as_gymnasium(env: Any) -> gym.Env:
+    if isinstance(env, gym.Env):
+        return env
+    if hasattr(env, "step_wait") and env.num_envs == 1:
+        return _FirstOfVecEnv(env)
+    raise InputError(
+        f"make_env returned {shown(env)}, but must return a Gymnasium environment, or a "
+        "Stable-Baselines3 VecEnv of one."
+    )
+
+
+class _FirstOfVecEnv(gym.Env):
+    """A Stable-Baselines3 `VecEnv` of one environment, as `VecNormalize` needs it."""
+
+    def __init__(self, vec_env: Any) -> None:
+        self._vec_env = vec_env
+        self._has_masks = vec_env.has_attr("action_masks")
+
+    @property
+    def unwrapped(self) -> gym.Env:
+        inner = getattr(self._vec_env.unwrapped, "envs", None)
+        if inner is None:
+            raise InputError("make_env must return a VecEnv over a DummyVecEnv.")
+        return inner[0].unwrapped
+
+    def action_masks(self) -> np.ndarray | None:
+        return np.stack(self._vec_env.env_method("action_masks")) if self._has_masks else None
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[object, dict[str, Any]]:
+        self._vec_env.seed(seed)
+        self._vec_env.set_options(options)
+        return self._vec_env.reset(), {}
+
+    def step(self, action: object) -> tuple[object, float, bool, bool, dict[str, Any]]:
+        observations, rewards, dones, infos = self._vec_env.step(action)
+        return observations, rewards[0], dones[0], False, infos[0]

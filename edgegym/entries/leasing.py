@@ -1,0 +1,163 @@
+"""The leasing paper: leasing, user association, pricing and the market."""
+
+from edgegym.entries.folders import PRETRAINED, SUITES
+from edgegym.registry.kinds import Game, Preset, Problem
+
+_SMALL = {"stations": 5, "window_m": 2500, "files": 12}
+
+LEASING = Problem(
+    name="leasing",
+    description="Lease memory at base stations and fill it, for the most profit",
+    objective_name="profit",
+    maximise=True,
+    instance_type="edgegym.problems.leasing.instance:LeasingInstance",
+    solution_type="edgegym.problems.leasing.instance:LeasingSolution",
+    evaluate="edgegym.problems.leasing.objective:evaluate",
+    parameters="edgegym.problems.leasing.parameters:LeasingParameters",
+    generator="edgegym.problems.leasing.generator:LeasingGenerator",
+    displaces="edgegym.problems.leasing.parameters:DISPLACES",
+    examples="edgegym.problems.leasing:EXAMPLES",
+    family_defaults="edgegym.problems.leasing.parameters:family_defaults",
+    variant=lambda instance: instance.savings,
+    solvers="edgegym.oracles.leasing:SOLVERS",
+    env_id="edgegym/Leasing-v0",
+    env="edgegym.envs.leasing:LeasingEnv",
+    vector_env="edgegym.envs.leasing:LeasingVectorEnv",
+    draw="edgegym.plots.leasing:draw",
+    pretrained=PRETRAINED / "leasing",
+    suites=SUITES / "leasing.toml",
+    small=_SMALL,
+    presets={
+        "leasing": Preset(
+            "The paper's network: 20 stations on average, 100 files, OPT association"
+        ),
+        "leasing-closest": Preset(
+            "The same, with each user tied to the closest station", {"association": "closest"}
+        ),
+        "leasing-log": Preset(
+            "Log savings, which balance load, on 5.4 stations on average (Figure 7)",
+            {"savings": "log", "station_density_km2": 0.6, "window_m": 3000.0},
+        ),
+        "leasing-weighted": Preset("A random weight on each link", {"weight_spread": 0.5}),
+        "leasing-throughput": Preset(
+            "A hit is worth its throughput, from two signal zones (Figure 8c)",
+            {"savings": "throughput"},
+        ),
+        "leasing-fixed-cache": Preset(
+            "Free caches of 5 files each", {"price": 0.0, "max_units": 5}
+        ),
+        "leasing-swapped": Preset(
+            "Free caches of 5 files, and the top two deciles swapped in the east (Figure 8a)",
+            {"price": 0.0, "max_units": 5, "swap_deciles": True},
+        ),
+        "leasing-mixed": Preset(
+            "Unequal file sizes, prices and weights; up to 12 units that hold 3 files on average",
+            {
+                "size_spread": 0.6,
+                "price_spread": 0.5,
+                "weight_spread": 0.5,
+                "unit_size": 3.0,
+                "max_units": 12,
+            },
+        ),
+    },
+)
+
+ASSOCIATION = Problem(
+    name="association",
+    description="Route arriving users to stations with given caches, for the most savings",
+    objective_name="savings",
+    maximise=True,
+    instance_type="edgegym.problems.association.instance:AssociationInstance",
+    solution_type="edgegym.problems.association.instance:AssociationSolution",
+    evaluate="edgegym.problems.association.objective:evaluate",
+    parameters="edgegym.problems.association.parameters:AssociationParameters",
+    generator="edgegym.problems.association.generator:AssociationGenerator",
+    displaces="edgegym.problems.leasing.parameters:DISPLACES",
+    examples="edgegym.problems.association:EXAMPLES",
+    variant=lambda instance: instance.leasing.savings,
+    unfolds=True,
+    solvers="edgegym.oracles.association:SOLVERS",
+    env_id="edgegym/Association-v0",
+    env="edgegym.envs.association:AssociationEnv",
+    vector_env="edgegym.envs.association:AssociationVectorEnv",
+    draw="edgegym.plots.association:draw",
+    pretrained=PRETRAINED / "association",
+    suites=SUITES / "association.toml",
+    small={**_SMALL, "max_units": 4},
+    presets={
+        "association": Preset("Log savings on 5.4 stations on average, each with 20 popular files"),
+        "association-weighted": Preset(
+            "The same, with a random weight on each link", {"weight_spread": 0.5}
+        ),
+    },
+)
+
+PRICING = Game(
+    name="pricing",
+    description="Install memory, price it and choose the association, for a provider that answers",
+    objective_name="income",
+    maximise=True,
+    instance_type="edgegym.problems.market.instance:Market",
+    parameters="edgegym.problems.market.parameters:PricingParameters",
+    generator="edgegym.problems.market.generator:MarketGenerator",
+    displaces="edgegym.problems.market.parameters:DISPLACES",
+    solvers="edgegym.envs.pricing:SOLVERS",
+    solver_of="edgegym.envs.market.judging:solver_of",
+    has_solutions=False,
+    judge="edgegym.envs.pricing:PricingJudge",
+    env_id="edgegym/Pricing-v0",
+    env="edgegym.envs.pricing:PricingEnv",
+    vector_env="edgegym.envs.pricing:PricingVectorEnv",
+    turn_env="edgegym.envs.pricing:turn_env",
+    draw="edgegym.plots.market:draw",
+    pretrained=PRETRAINED / "pricing",
+    suites=SUITES / "pricing.toml",
+    small={"stations": 2, "files": 6},
+    presets={
+        "pricing": Preset("One provider on 4 stations of up to 8 units, over 10 rounds"),
+        "pricing-paper": Preset(
+            "The paper's 20 stations and 100 files, with free memory for them all (Figure 6a)",
+            {
+                "stations": 20,
+                "window_m": 5000.0,
+                "files": 100,
+                "zipf": 0.6,
+                "value_factor": 1.0,
+                "max_units": 100,
+                "memory_levels": [100],
+                "memory_cost": 0.0,
+            },
+        ),
+    },
+)
+
+MARKET = Game(
+    name="market",
+    description="A game in which operators price memory and content providers lease it",
+    objective_name="welfare",
+    maximise=True,
+    instance_type="edgegym.problems.market.instance:Market",
+    parameters="edgegym.problems.market.parameters:MarketParameters",
+    generator="edgegym.problems.market.generator:MarketGenerator",
+    displaces="edgegym.problems.market.parameters:DISPLACES",
+    solvers="edgegym.envs.market.judging:SOLVERS",
+    solver_of="edgegym.envs.market.judging:solver_of",
+    has_solutions=False,
+    judge="edgegym.envs.market.judging:MarketJudge",
+    env_id="leasing_game_v0",
+    turn_env="edgegym.envs.market.zoo:TurnsEnv",
+    options=("filled",),
+    # Beside providers that pay anything, operators learn the highest price, and trade dies out.
+    wait={"mno": 0.3},
+    draw="edgegym.plots.market:draw",
+    pretrained=PRETRAINED / "market",
+    suites=SUITES / "market.toml",
+    small={"stations": 2, "files": 6},
+    presets={
+        "market": Preset(
+            "2 operators and 2 providers on 4 stations of up to 8 units, for one round"
+        ),
+        "market-repeated": Preset("The same, over 10 rounds", {"rounds": 10}),
+    },
+)
