@@ -1,6 +1,7 @@
 """The base of results that read both as objects and as dicts."""
 
 from inspect import get_annotations
+from operator import methodcaller
 from typing import Any, dataclass_transform
 
 
@@ -14,7 +15,7 @@ class Fields(dict[str, Any]):
 
     def __init_subclass__(cls) -> None:
         for name in get_annotations(cls):
-            setattr(cls, name, property(lambda result, name=name: result.get(name)))
+            setattr(cls, name, property(methodcaller("get", name)))
 
     def to_dict(self) -> dict[str, object]:
         """Return the fields as plain dicts and values."""
