@@ -1,7 +1,4 @@
-"""The compiled step of the leasing sweep, with the features that it observes.
-
-It is one file because numba renews a cached kernel only when the kernel's own file changes.
-"""
+"""The compiled step of the leasing sweep, with the features that it observes."""
 
 from typing import Any, NamedTuple
 
