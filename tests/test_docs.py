@@ -3,6 +3,7 @@
 import os
 import re
 import runpy
+import shlex
 import shutil
 import subprocess
 import sys
@@ -10,6 +11,7 @@ from pathlib import Path
 
 import pytest
 
+from edgegym import cli
 from edgegym.registry import get_entry
 from tests.helpers import ENV_IDS, ROOT
 
@@ -20,6 +22,19 @@ def blocks(page):
     return re.findall(r"^```(python|sh)\n(.*?)^```", page.read_text("utf-8"), re.S | re.M)
 
 
+def run_shell(code):
+    """A plain edgegym command runs in this process, which spares it seconds of imports."""
+    lines = code.replace("\\\n", "").splitlines()
+    if any(re.match(r"cd |for |\w+=|.*<<", line) for line in lines):
+        lines = [code]  # they depend on each other
+    for line in lines:
+        if re.fullmatch(r"edgegym [^$|<>*&;`\n]*", line):
+            assert cli.run(shlex.split(line, comments=True)[1:]) == 0, line
+        else:
+            subprocess.run(["sh", "-ec", line], check=True)
+
+
+@pytest.mark.usefixtures("users_modules")
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if blocks(page)], ids=lambda page: page.name
 )
@@ -27,12 +42,13 @@ def test_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
     shutil.copytree(ROOT / "configs", "configs")
+    shutil.copytree(ROOT / "examples", "examples")
     names = {}
     for language, code in blocks(page):
         if language == "python":
             exec(code, names)
         else:
-            subprocess.run(["sh", "-ec", code], check=True)
+            run_shell(code)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Argument, Exit, Option, Typer
 
 import edgegym
-from edgegym.cli import options, scoring, traces, training
+from edgegym.cli import listing, options, scoring, traces, training
 from edgegym.cli.printing import (
     print_fields,
     print_hierarchy,
@@ -48,16 +48,7 @@ def demo(
     print_report(edgegym.run_demo(out, steps=steps), as_json)
 
 
-@app.command("list")
-def list_contents(as_json: options.Json = False) -> None:
-    """List environments, presets, solvers and suites."""
-    contents = edgegym.contents()
-    if as_json:
-        print_json(contents)
-        return
-    for kind, entries in contents.items():
-        print(kind)
-        print_table([[entry["name"], entry["description"]] for entry in entries], indent="  ")
+app.command("list")(listing.list_contents)
 
 
 @app.command()
@@ -85,19 +76,19 @@ def generate(
 @app.command()
 def solve(
     instance: InstanceFile,
-    solver: Annotated[str, Option(metavar="NAME", help="A solver or a run folder.")] = "exact",
+    solver: options.SolverName = "exact",
     time_limit: options.TimeLimit = None,
     out: Annotated[Path | None, Option(metavar="FILE", help="Where to write the solution.")] = None,
     seed: Annotated[int, Option(metavar="N", help="For solvers that draw at random.")] = 0,
     best_of: options.BestOf = 1,
     as_json: options.Json = False,
 ) -> None:
-    """Run an oracle, a baseline or an agent on an instance."""
+    """Run an oracle, an agent or a function of your own on an instance."""
     from edgegym.common.progress import progress_bar
 
     if out is not None:
         options.refuse_to_overwrite(out, instance)
-    with progress_bar("Solving"):
+    with progress_bar("Solving"), options.blaming(solver):
         result = edgegym.solve(
             instance, solver, time_limit_s=time_limit, seed=seed, best_of=best_of
         )
@@ -134,13 +125,7 @@ def evaluate(
         print(f"violation: {violation}")
 
 
-for command in (
-    *training.COMMANDS,
-    scoring.benchmark,
-    scoring.sweep,
-    scoring.leaderboard,
-    scoring.speed,
-):
+for command in (*training.COMMANDS, *scoring.COMMANDS, listing.check):
     app.command()(command)
 
 
@@ -148,7 +133,7 @@ for command in (
 def export(
     env_id: Annotated[str, Argument(metavar="ENV_ID", help="See `edgegym list`.")],
     out: options.Folder,
-    solver: Annotated[str, Option(metavar="NAME", help="A solver or a run folder.")] = "exact",
+    solver: options.SolverName = "exact",
     episodes: Annotated[int, Option(metavar="N", help="How many to play.")] = 100,
     time_limit: options.TimeLimit = None,
     changes: options.Changes = None,

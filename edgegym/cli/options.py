@@ -3,19 +3,23 @@
 import os
 import re
 import tomllib
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Option
 
-from edgegym.common.errors import InputError, shown
+from edgegym.common.errors import InputError, cause_of, shown
 
 Json = Annotated[bool, Option("--json", help="Print one JSON object and nothing else.")]
 Folder = Annotated[Path, Option("--out", metavar="DIR", help="A new or empty folder.")]
 Steps = Annotated[int | None, Option(metavar="N", help="Steps to train for.")]
 TimeLimit = Annotated[
     float | None, Option(metavar="S", help="Seconds that the exact solver may take.")
+]
+SolverName = Annotated[
+    str, Option(metavar="NAME", help="A solver, a run folder, or module:function of an instance.")
 ]
 BestOf = Annotated[int, Option(metavar="N", help="Episodes of an agent, of which the best counts.")]
 Changes = Annotated[
@@ -42,9 +46,11 @@ _OWN_OPTIONS = {
     "configs": "--config",
     **{key: f"--{key.replace('_', '-')}" for key in _SAME_NAME.split()},
     "agents": "--agent",
+    "solvers": "--solver",
+    "generator": "--instance",
     "time_limit_s": "--time-limit",
 }
-_PYTHON_NAMES = {flag: key for key, flag in _OWN_OPTIONS.items()}
+_PYTHON_NAMES = {"--config": "configs", "--agent": "agents", "--time-limit": "time_limit_s"}
 _FILE_OPTIONS = ("--sites", "--users", "--requests", "--contacts")
 
 
@@ -82,7 +88,20 @@ def as_typed(message: str, arguments: Sequence[str]) -> str:
     return message
 
 
-def refuse_to_overwrite(out: Path, *inputs: Any) -> None:
+@contextmanager
+def blaming(solver: str) -> Iterator[None]:
+    """Report an exception in a user's own solver in one line."""
+    try:
+        yield
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:
+        if ":" not in solver:
+            raise
+        raise InputError(f"{solver} failed: {cause_of(error)}") from None
+
+
+def refuse_to_overwrite(out: Path, *inputs: object) -> None:
     for source in inputs:
         if isinstance(source, str | Path) and os.path.realpath(source) == os.path.realpath(out):
             raise InputError(f"{out}: --out would overwrite an input. Choose another name.")

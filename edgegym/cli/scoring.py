@@ -2,17 +2,22 @@
 
 import re
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Argument, Option
 
 import edgegym
 from edgegym.cli import options
 from edgegym.cli.printing import print_json, print_report, print_table
+from edgegym.common.errors import InputError
 
 SuiteName = Annotated[str, Argument(metavar="SUITE", help="See `edgegym list`.")]
 Instances = Annotated[int | None, Option(metavar="N", min=1, help="How many to score.")]
 Seeds = Annotated[int, Option(metavar="N", help="Training seeds, from 0.")]
+Solvers = Annotated[
+    list[str] | None,
+    Option(metavar="S", help="[NAME=]module:function, from an instance to a solution. Repeatable."),
+]
 Processes = Annotated[int | None, Option(metavar="N", help="Local processes to run on.")]
 Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="A Dask cluster to run on.")]
 
@@ -24,6 +29,8 @@ def benchmark(
         list[str] | None,
         Option(metavar="A", help="A run folder or module:callable. NAME=A, repeated, pools seeds."),
     ] = None,
+    solver: Solvers = None,
+    instance: options.InstanceFiles = None,
     instances: Instances = None,
     time_limit: options.TimeLimit = None,
     best_of: options.BestOf = 1,
@@ -37,11 +44,14 @@ def benchmark(
     as_json: options.Json = False,
 ) -> None:
     """Score learned against analytic policies. Of a request log, it uses the second half."""
+    if instance and instances:
+        raise InputError("--instances has no effect beside --instance, as each file is scored.")
     report = edgegym.run_benchmark(
         suite,
         out,
-        agents=_agents(agent or []),
-        instances=instances,
+        agents=_named(agent or []),
+        solvers=_named(solver or []),
+        instances=instance or instances,
         time_limit_s=time_limit,
         best_of=best_of,
         workers=workers,
@@ -53,7 +63,8 @@ def benchmark(
     print_report(report, as_json)
 
 
-def _agents(given: list[str]) -> Any:
+def _named(given: list[str]) -> list[str] | dict[str, list[str]]:
+    """Return the values of a repeated option, by name if any is given as NAME=VALUE."""
     matches = [
         None if Path(text).exists() else re.fullmatch(r"([^=/]+)=(.+)", text) for text in given
     ]
@@ -104,6 +115,7 @@ def sweep(
 def leaderboard(
     out: options.Folder,
     suite: Annotated[list[str] | None, Option(metavar="NAME", help="Only these suites.")] = None,
+    solver: Solvers = None,
     seeds: Seeds = 3,
     instances: Instances = None,
     workers: Processes = None,
@@ -114,13 +126,19 @@ def leaderboard(
     from edgegym.benchmark.leaderboard import PAGE, run_leaderboard
 
     board = run_leaderboard(
-        out, suite or (), seeds=seeds, instances=instances, workers=workers, scheduler=scheduler
+        out,
+        suite or (),
+        solvers=_named(solver or []),
+        seeds=seeds,
+        instances=instances,
+        workers=workers,
+        scheduler=scheduler,
     )
     if as_json:
         print_json(board.to_dict())
         return
     print_table(board.table(), numbers=True)
-    print(f"\nTable and picture: {out / PAGE}")
+    print("", *board.failures(), f"Table and picture: {out / PAGE}", sep="\n")
 
 
 def speed(
@@ -145,3 +163,6 @@ def speed(
         for m in found
     ]
     print_table([["what", "measured", "target", ""], *rows])
+
+
+COMMANDS = (benchmark, sweep, leaderboard, speed)

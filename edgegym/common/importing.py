@@ -4,7 +4,7 @@ import os
 import re
 import sys
 from functools import reduce
-from importlib import import_module
+from importlib import import_module, invalidate_caches
 from pathlib import Path
 
 from edgegym.common.errors import InputError, cause_of
@@ -27,6 +27,7 @@ def import_object(path: str) -> object:
         raise InputError(f"cannot import {path}: there is no file {module}.")
     folder = str(Path.cwd() if file is None else file.parent)
     sys.path.insert(0, folder)
+    invalidate_caches()  # the file may be newer than this process
     try:
         found = import_module(module if file is None else file.stem)
         if file is not None and Path(found.__file__ or "").resolve() != file:

@@ -58,6 +58,7 @@ BANDWIDTH = Problem(
     generator="edgegym.problems.bandwidth.generator:BandwidthGenerator",
     displaces="edgegym.problems.cluster.parameters:DISPLACES",
     unfolds=True,
+    exact_episodes=False,
     solvers="edgegym.oracles.bandwidth:SOLVERS",
     env_id="edgegym/Bandwidth-v0",
     env="edgegym.envs.bandwidth:BandwidthEnv",

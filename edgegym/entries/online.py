@@ -79,6 +79,7 @@ CACHING = Problem(
     displaces="edgegym.problems.caching.generator:DISPLACES",
     examples="edgegym.problems.caching:EXAMPLES",
     unfolds=True,
+    exact_episodes=False,
     solvers="edgegym.oracles.caching:SOLVERS",
     env_id="edgegym/OnlineCaching-v0",
     env="edgegym.envs.caching:OnlineCachingEnv",

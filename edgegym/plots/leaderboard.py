@@ -1,6 +1,7 @@
 """Mean gaps on several suites, for the same few kinds of policy."""
 
 from collections.abc import Mapping
+from itertools import cycle
 
 from matplotlib.figure import Figure
 
@@ -8,27 +9,28 @@ from edgegym.plots.figures import BLUE, GREY, ORANGE
 from edgegym.plots.gaps import as_gap_axis
 
 Mark = tuple[float, tuple[float, float] | None]  # a mean gap, and its interval
-_STYLES = ((ORANGE, "o"), (BLUE, "s"), (GREY, "D"))
+_COLOURS = (ORANGE, BLUE, GREY, "C2", "C4", "C3", "C5")
+_MARKERS = "osD^vPX*"
 
 
 def draw(marks: Mapping[str, Mapping[str, Mark]]) -> Figure:
-    """By suite, then by policy."""
-    figure = Figure(figsize=(9, 1.3 + 0.42 * len(marks)), dpi=120, layout="constrained")
-    axes, policies = (
-        figure.subplots(),
-        dict.fromkeys(name for own in marks.values() for name in own),
-    )
-    for offset, (policy, (colour, marker)) in enumerate(zip(policies, _STYLES, strict=False), -1):
-        found = [
-            (row + 0.22 * offset, *own[policy])
-            for row, own in enumerate(marks.values())
-            if policy in own
-        ]
-        for height, _, interval in found:
+    """Draw the marks, which are by suite and then by policy."""
+    policies = dict.fromkeys(name for own in marks.values() for name in own)
+    height_in = 1.3 + 0.14 * max(len(policies), 3) * len(marks)
+    figure = Figure(figsize=(9, height_in), dpi=120, layout="constrained")
+    axes = figure.subplots()
+    lines = []
+    styles = zip(policies, cycle(_COLOURS), cycle(_MARKERS))
+    for index, (policy, colour, marker) in enumerate(styles):
+        offset = 0.66 * ((index + 0.5) / len(policies) - 0.5)
+        found = {
+            row + offset: own[policy] for row, own in enumerate(marks.values()) if policy in own
+        }
+        for height, (_, interval) in found.items():
             if interval is not None:
                 axes.hlines(height, 100 * interval[0], 100 * interval[1], color=colour)
-        gaps, heights = [100 * gap for _, gap, _ in found], [height for height, *_ in found]
-        axes.plot(gaps, heights, marker, color=colour, markersize=5, label=policy)
+        gaps = [100 * gap for gap, _ in found.values()]
+        lines += axes.plot(gaps, list(found), marker, color=colour, markersize=5)
     for row in range(0, len(marks), 2):
         axes.axhspan(row - 0.5, row + 0.5, color="#f3f3f3", zorder=0)
     highest = max(
@@ -41,5 +43,7 @@ def draw(marks: Mapping[str, Mapping[str, Mark]]) -> Figure:
         xlabel="mean gap to the optimum (%), with its 95% interval; lower is better",
     )
     axes.spines[["top", "right"]].set_visible(False)
-    figure.legend(loc="outside upper center", ncols=3, frameon=False)
+    legend = figure.legend(lines, policies, loc="outside upper center", ncols=4, frameon=False)
+    for text in legend.get_texts():
+        text.set_parse_math(False)  # users name their solvers
     return figure

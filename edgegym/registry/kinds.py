@@ -104,6 +104,8 @@ class Problem(Entry):
         examples: Tiny instances. Solving them compiles a solver before it is timed.
         variant: From an instance to a key. Only the examples with the same key are solved.
         unfolds: Whether a policy learns of the instance only as the episode goes on.
+        exact_episodes: Whether an episode can build any solver's solution, and its rewards add up
+            to the objective. The contract tests then check both.
     """
 
     solution_type: Lazy[type[Record]] = Lazy()
@@ -112,6 +114,7 @@ class Problem(Entry):
     examples: Lazy[Sequence[Record]] = Lazy(())
     variant: Lazy[Callable[[Any], Hashable] | None] = Lazy(None)
     unfolds: bool = False
+    exact_episodes: bool = True
 
     def parse_solution(self, data: Values) -> Stored:
         return self.solution_type.from_dict(data)
@@ -132,6 +135,7 @@ class OnlineProblem(Problem):
     static: Problem
     rules: Lazy[Mapping[str, Callable[[Solver], Solver]]] = Lazy()
     unfolds: bool = True
+    exact_episodes: bool = False
 
     def parse_solution(self, data: Values) -> Stored:
         return cast("type[OnlineSolution]", self.solution_type).from_dict(self.static.name, data)

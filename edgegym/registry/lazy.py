@@ -6,6 +6,8 @@ from functools import reduce
 from importlib import import_module
 from typing import Generic, TypeVar, cast
 
+from edgegym.common.errors import InputError
+
 Part = TypeVar("Part")
 _REQUIRED = object()
 
@@ -45,6 +47,10 @@ class Lazy(Generic[Part]):
         if isinstance(part, Call):
             part = cast(Callable[[str], Part], imported(part.function))(part.argument)
         elif isinstance(part, str):
-            part = imported(part)
+            try:
+                part = imported(part)
+            except (ImportError, AttributeError, ValueError) as error:
+                where = f"the {self._name} of {vars(entry)['name']}"
+                raise InputError(f"cannot import {where}, {part}: {error}.") from error
         vars(entry)[self._name] = part
         return part

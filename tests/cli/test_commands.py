@@ -49,8 +49,19 @@ def test_an_infeasible_solution_is_a_result(command, write):
 
 def test_list_names_what_the_other_commands_take(command):
     assert as_json(command("list --json")) == edgegym.contents()
-    for name in ("edgegym/Leasing-v0", "leasing-closest", "pretrained", "leasing-dense"):
-        assert name in command("list")[1]
+    shown = command("list leasing")[1]
+    for name in ("edgegym/Leasing-v0", "leasing-closest", "pretrained", "leasing-dense", "price"):
+        assert name in shown
+    assert "multicast" not in shown
+    assert "Did you mean 'leasing'" in command("list leesing")[2]
+
+
+def test_the_list_of_problems_fits_a_screen(command):
+    lines = command("list")[1].splitlines()
+    assert len(lines) <= 24
+    assert max(map(len, lines)) <= 80
+    for entry in edgegym.contents()["environments"]:
+        assert any(line.split()[:2] == [entry["problem"], entry["name"]] for line in lines)
 
 
 def test_real_files_go_through_generate_train_and_benchmark(command, write):
