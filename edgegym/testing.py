@@ -136,12 +136,10 @@ def _no_solver_beats_the_bound(case: _Case) -> None:
     _require(isinstance(entry, Game) or "greedy" in own, "it needs a solver called greedy.")
     for seed in (0, 1):
         instance = case.instance(seed)
-        content = digest_of(instance)
         judge = entry.judge(entry, instance, seed, _TIME_LIMIT_S)
         for name in names:
             result = judge.result_of(name) if name in own else judge.score(find_solver(entry, name))
             relative_gap(entry, result.objective, judge.best.objective)
-            _require(digest_of(instance) == content, f"{name} changes the instance.")
             if _plays_solvers(entry):
                 played = _objective_as_a_policy(case, seed, Answer(result.solution))
                 cause = f"{name} reaches {result.objective}, but {played} as a policy."

@@ -89,7 +89,7 @@ def policy_solver(policy: PathLike | PolicyLike, make_env: MakeEnv) -> Solver:
     """
     if not callable(make_env):
         raise InputError(f"make_env is {shown(make_env)}, but must be a function of an instance.")
-    return playing_solver(as_policy(policy), make_env, name_of(policy))
+    return replace(playing_solver(as_policy(policy), make_env, name_of(policy)), isolated=True)
 
 
 class OraclePolicy(SolverPolicy):

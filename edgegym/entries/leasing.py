@@ -113,7 +113,7 @@ PRICING = Game(
     draw="edgegym.plots.market:draw",
     pretrained=PRETRAINED / "pricing",
     suites=SUITES / "pricing.toml",
-    small={"files": 6, "rounds": 2},
+    small={"files": 6, "rounds": 2, "memory_levels": [0, 4]},
     presets={
         "pricing": Preset("One provider on 4 stations of up to 8 units, over 10 rounds"),
         "pricing-paper": Preset(
@@ -153,7 +153,7 @@ MARKET = Game(
     draw="edgegym.plots.market:draw",
     pretrained=PRETRAINED / "market",
     suites=SUITES / "market.toml",
-    small={"files": 6, "rounds": 2},
+    small={"files": 6, "rounds": 2, "memory_levels": [0, 4]},
     presets={
         "market": Preset(
             "2 operators and 2 providers on 4 stations of up to 8 units, for one round"

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from edgegym.common.copying import private_copy
 from edgegym.common.errors import InputError, shown
 from edgegym.problems.api import seeded
 from edgegym.problems.records import Record
@@ -58,6 +59,7 @@ class Solver:
     warm_up: bool = True  # whether to run it on a tiny instance first, to compile it
     scored: bool = True  # whether benchmarks run it unasked
     prepare: Callable[[Any], None] | None = None  # in place of that warm-up, given the instance
+    isolated: bool = False  # whether it gets a copy of the instance, as it may write to that
     policy: object = None  # the model or function that it plays, if it is an agent
     # For a baseline that is tuned in hindsight: from all instances of a benchmark to its solver.
     fit: Callable[[Sequence[Any]], "Solver"] | None = None
@@ -135,9 +137,10 @@ def run_solver(
     time_limit_s = check_time_limit(time_limit_s)
     # A stream of its own, as the same seed may have drawn the instance.
     rng = seeded(seed).spawn(1)[0]
-    warm_up(solver, instance)
+    given = private_copy(instance) if solver.isolated else instance
+    warm_up(solver, given)
     started = time.perf_counter()
-    answer = solver.run(instance, Context(started + time_limit_s, rng, best_of))
+    answer = solver.run(given, Context(started + time_limit_s, rng, best_of))
     return _checked_result(instance, answer, time.perf_counter() - started)
 
 

@@ -57,8 +57,9 @@ def function_solver(function: Callable[..., object]) -> Solver:
             return _as_answer(returned, get_problem(instance.problem))
 
     summary = inspect.getdoc(function) if inspect.isroutine(function) else None
+    description = (summary or name).splitlines()[0].rstrip(".")
     # It is not run on the tiny examples, as nothing says that it takes instances of any size.
-    return Solver((summary or name).splitlines()[0].rstrip("."), run, warm_up=False)
+    return Solver(description, run, warm_up=False, isolated=True)
 
 
 def _as_answer(returned: object, problem: Problem) -> Answer:

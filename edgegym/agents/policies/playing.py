@@ -13,7 +13,7 @@ from edgegym.envs.single import SingleEnv
 from edgegym.envs.solving import ProblemDynamics
 from edgegym.oracles.base import Answer, Context, Solver, variant_of
 from edgegym.problems.base import Stored
-from edgegym.problems.files import load_solution
+from edgegym.problems.files import digest_of, load_solution
 from edgegym.problems.records import Record
 from edgegym.registry import get_problem
 
@@ -80,7 +80,7 @@ def _start(env: gym.Env, instance: Record, seed: int) -> object:
     if not isinstance(base, SingleEnv) or isinstance(base.generator, OneInstance):
         return env.reset(seed=seed)[0]
     observation, _ = env.reset(seed=seed, options={"instance": instance})
-    if base.instance is not instance:
+    if base.instance is not instance and digest_of(base.instance) != digest_of(instance):
         raise InputError(
             "the environment plays another instance, as a wrapper drops the options of reset. "
             "Make it with gym.make(ENV_ID, instance=instance)."
