@@ -138,10 +138,13 @@ def _save(board: Leaderboard, seeds: int) -> None:
     picture = "![Gaps by suite](leaderboard.png)"
     write_atomically(folder / PAGE, f"{as_markdown(board.table())}\n\n{picture}\n")
     write_atomically(folder / "leaderboard.tex", as_latex(board.table()))
-    labels = {_AGENT: f"agent ({seeds} training seed{'s' * (seeds > 1)})", "greedy": "greedy"}
+    labels = {
+        _AGENT: f"agent ({seeds} training {'seeds' if seeds > 1 else 'seed'})",
+        "greedy": "greedy",
+    }
     own = {solver: solver for solver in board.own}
     marks = {
-        name + " (to a bound)" * (report.against == "bound"): {
+        f"{name} (to a bound)" if report.against == "bound" else name: {
             label: (score.gap, score.gap_interval)
             for key, label in (labels | {SUITES[name]: "the paper's algorithm"} | own).items()
             if (score := report.scores.get(key))

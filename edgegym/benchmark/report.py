@@ -16,7 +16,8 @@ from edgegym.plots import gaps
 from edgegym.plots.figures import png_of
 from edgegym.problems.families import TEST_SPAN
 
-PAGE, PICTURE = "report.html", "gaps.png"
+PAGE = "report.html"
+PICTURE = "gaps.png"
 
 
 def _is_unseen(report: Report) -> bool:
@@ -36,7 +37,7 @@ def title(report: Report) -> str:
 
 
 def table(report: Report, brief: bool = False) -> Table:
-    """The headings, then a row for each policy. A column that none has a figure for is left out."""
+    """Return the headings, then a row for each policy. Empty columns are left out."""
 
     def cells(score: Score) -> dict[str, str]:
         is_plain = 10 <= abs(score.objective) < 1e6
@@ -113,7 +114,8 @@ def save_report(report: Report, folder: Path) -> None:
     }
     records = [asdict(row) for row in report.rows]
     frame = pl.DataFrame(records, {name: kinds.get(name, pl.Float64) for name in records[0]})
-    frame.write_parquet(parquet := io.BytesIO())
+    parquet = io.BytesIO()
+    frame.write_parquet(parquet)
     write_atomically(folder / "results.parquet", parquet.getvalue())
     # A spreadsheet would run text that starts like a formula.
     safe = frame.with_columns(pl.col(pl.String).str.replace(r"^([=+\-@\s])", "'$1"))

@@ -54,7 +54,7 @@ class Score:
     gap_interval: Interval | None
     gap_iqm: float  # the mean of the middle half
     gap_iqm_interval: Interval | None
-    beats_greedy: float | None  # the chance of that on an instance; a tie counts as half
+    beats_greedy: float | None  # its probability on an instance; a tie counts as half
     beats_greedy_interval: Interval | None
     greedy_gap_closed: float | None  # only for learned policies, and where greedy has a gap
     greedy_gap_closed_interval: Interval | None
@@ -135,7 +135,7 @@ class Report:
         wins = closed = gains = _NO_ESTIMATE
         if "greedy" in scored and policy != "greedy":
             greedy = self.by_run("greedy", "gap")
-            wins = estimate(statistics.chance_of_winning, gaps, greedy)
+            wins = estimate(statistics.probability_of_winning, gaps, greedy)
             if learned and greedy.mean() > 1e-9:
                 closed = estimate(statistics.share_closed, gaps, greedy)
         if not np.isnan(nash_conv).any():

@@ -10,7 +10,6 @@ from dataclasses import replace
 from functools import cache, lru_cache, partial
 from numbers import Number
 from pathlib import Path
-from typing import Any
 
 import cloudpickle
 
@@ -89,9 +88,8 @@ def run_benchmark(
         scheduler: The address of a Dask cluster to score on.
         **settings: Changes to the suite's generator, as in `sites="sites.csv"`.
     """
-    is_count = instances is None or isinstance(instances, Number)
-    count: Any = instances if is_count else None
-    listed: Any = None if is_count else instances
+    count = instances if isinstance(instances, Number) else None
+    listed = None if isinstance(instances, int | Number) else instances
     entry = find_suite(suite).instances.entry
     given = given_source(entry, generator, listed, settings)
     adjusted = adjusted_suite(suite, count, time_limit_s, settings)
@@ -102,10 +100,10 @@ def run_benchmark(
 
 
 def adjusted_suite(
-    name: str, count: int | None, time_limit_s: float | None, settings: Mapping[str, Any]
+    name: str, count: object, time_limit_s: float | None, settings: Mapping[str, object]
 ) -> Suite:
     suite = find_suite(name)
-    changes: dict[str, Any] = {"instances": suite.instances.changed(settings, TEST_SPAN)}
+    changes: dict[str, object] = {"instances": suite.instances.changed(settings, TEST_SPAN)}
     given = _Changes.checked({"instances": count, "time_limit_s": time_limit_s})
     if given.instances is not None:
         changes["count"] = given.instances

@@ -2,54 +2,55 @@
 
 import warnings
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 from scipy import stats
 
-from edgegym.common.arrays import FloatArray
+from edgegym.common.arrays import FloatArray, IntArray
 from edgegym.oracles.base import OPTIMALITY_TOLERANCE
 
 Interval = tuple[float, float]
-Statistic = Callable[..., Any]  # of one or more such tables, over their last two axes
+Statistic = Callable[..., FloatArray]  # of one or more such tables, over their last two axes
 _RESAMPLES = 10_000
 
 
-def mean(gaps: FloatArray) -> Any:
+def mean(gaps: FloatArray) -> FloatArray:
     return gaps.mean(axis=(-2, -1))
 
 
-def interquartile_mean(gaps: FloatArray) -> Any:
+def interquartile_mean(gaps: FloatArray) -> FloatArray:
     return stats.trim_mean(gaps.reshape(*gaps.shape[:-2], -1), 0.25, axis=-1)
 
 
-def chance_of_winning(gaps: FloatArray, rival: FloatArray) -> Any:
-    """On the same instance. A tie counts as half."""
+def probability_of_winning(gaps: FloatArray, rival: FloatArray) -> FloatArray:
+    """Return that of a smaller gap on the same instance. A tie counts as half."""
     lead = np.where(np.abs(rival - gaps) <= OPTIMALITY_TOLERANCE, 0, np.sign(rival - gaps))
     return mean((lead + 1) / 2)
 
 
-def share_closed(gaps: FloatArray, rival: FloatArray) -> Any:
+def share_closed(gaps: FloatArray, rival: FloatArray) -> FloatArray:
     return 1 - mean(gaps) / mean(rival)
 
 
 def estimate(statistic: Statistic, *tables: FloatArray) -> tuple[float, Interval | None]:
-    """With a 95% percentile interval, from resampling the instances and, apart, the runs.
+    """Return the value with a 95% percentile interval.
 
-    A table of one run serves every run. The same data give the same interval.
+    It resamples the instances and, apart, the runs. A table of one run serves every run. The same
+    data give the same interval.
     """
     tables = np.broadcast_arrays(*tables)
-    value, (runs, instances) = float(statistic(*tables)), tables[0].shape
+    value = float(statistic(*tables))
+    runs, instances = tables[0].shape
     if instances < 2:
         return value, None
 
-    def resampled(columns: Any, rows: Any = None) -> Any:
+    def resampled(columns: IntArray, rows: IntArray | None = None) -> FloatArray:
         rows = np.zeros(1, np.int64) if rows is None else rows
         return statistic(*(table[rows[..., None], columns[..., None, :]] for table in tables))
 
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # about what follows
         low, high = stats.bootstrap(
-            [np.arange(instances), np.arange(runs)][: 1 + (runs > 1)],
+            [np.arange(count) for count in (instances, runs) if count > 1],
             lambda *picks, axis: resampled(*(pick.astype(np.int64) for pick in picks)),
             vectorized=True,
             n_resamples=_RESAMPLES,

@@ -6,7 +6,10 @@ import re
 from edgegym.benchmark.statistics import Interval
 
 Table = list[list[str]]  # the headings, then the rows
-_LATEX = {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"} | {
+_LATEX = {
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
     "<": r"\textless{}",
     ">": r"\textgreater{}",
     "|": r"\textbar{}",
@@ -15,12 +18,10 @@ _LATEX = {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasci
 
 
 def percent(share: float, interval: Interval | None = None, decimals: int = 2) -> str:
-    ends = (
-        " ({1:.{0}f} to {2:.{0}f})".format(decimals, *(100 * end for end in interval))
-        if interval
-        else ""
-    )
-    return f"{100 * share:.{decimals}f}%{ends}"
+    if interval is None:
+        return f"{share:.{decimals}%}"
+    low, high = (f"{100 * end:.{decimals}f}" for end in interval)
+    return f"{share:.{decimals}%} ({low} to {high})"
 
 
 def duration(seconds: float) -> str:
@@ -44,13 +45,12 @@ def as_html(table: Table) -> str:
     def row(tag: str, cells: list[str]) -> str:
         return "<tr>" + "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in cells) + "</tr>"
 
-    return "\n".join(
-        ["<table>", row("th", table[0]), *(row("td", r) for r in table[1:]), "</table>"]
-    )
+    body = [row("td", cells) for cells in table[1:]]
+    return "\n".join(["<table>", row("th", table[0]), *body, "</table>"])
 
 
 def as_latex(table: Table) -> str:
-    """It needs the package booktabs."""
+    """Return a tabular, which needs the package booktabs."""
 
     def row(cells: list[str]) -> str:
         texts = ("".join(_LATEX.get(c, c) for c in " ".join(cell.split())) for cell in cells)

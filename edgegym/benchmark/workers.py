@@ -45,8 +45,9 @@ class Workers:
     def run(
         self, tasks: Mapping[Key, Callable[[], Outcome]]
     ) -> Generator[tuple[Key, Outcome], None, None]:
-        """Each result as it comes. If a worker is killed, the unfinished tasks start again."""
-        left, restarts = dict(tasks), 0
+        """Yield each result as it comes. If a worker is killed, unfinished tasks start again."""
+        left = dict(tasks)
+        restarts = 0
         if self.here:
             yield from ((key, task()) for key, task in left.items())
             return
@@ -64,7 +65,8 @@ class Workers:
                         del left[futures[future]]
                         yield futures.pop(future), result
             except BrokenExecutor:
-                if (restarts := restarts + 1) > _RESTARTS:
+                restarts += 1
+                if restarts > _RESTARTS:
                     raise InputError(
                         f"workers died {restarts} times, with {len(left)} task(s) left. Are they "
                         "short of memory? Run it again, with fewer, to continue."

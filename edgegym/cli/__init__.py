@@ -14,12 +14,14 @@ from edgegym.cli.options import as_typed
 from edgegym.common.errors import InputError, printable
 from edgegym.common.interrupts import interruptible
 
-BAD_INPUT, INTERRUPTED = 2, 130
+BAD_INPUT = 2
+INTERRUPTED = 130
 
 
 def run(arguments: Sequence[str]) -> int:
     """Run one command and return its exit code. Notes and errors go to stderr."""
-    log, handler = logging.getLogger("edgegym"), logging.StreamHandler()
+    log = logging.getLogger("edgegym")
+    handler = logging.StreamHandler()
     log.addHandler(handler)
     log.setLevel(logging.INFO)
     try:

@@ -11,6 +11,7 @@ from functools import cache
 import numpy as np
 
 from edgegym.common.errors import InputError, reading, shown
+from edgegym.common.importing import import_object
 from edgegym.oracles.base import Answer, Context, Result, Solver
 from edgegym.problems.base import Stored
 from edgegym.problems.files import load_solution
@@ -29,10 +30,13 @@ def oracles_of(name: str) -> Mapping[str, Solver]:
 
 @cache
 def _solvers_of(entry: Entry) -> dict[str, Solver]:
-    return {
-        name: solver if isinstance(solver, Solver) else function_solver(solver)
-        for name, solver in entry.solvers.items()
-    }
+    solvers = {}
+    for name, given in entry.solvers.items():
+        solver = import_object(given) if isinstance(given, str) else given
+        if not (isinstance(solver, Solver) or callable(solver)):
+            raise InputError(f"the solver {name} of {entry.name} is {shown(solver)}, no function.")
+        solvers[name] = solver if isinstance(solver, Solver) else function_solver(solver)
+    return solvers
 
 
 def function_solver(function: Callable[..., object]) -> Solver:

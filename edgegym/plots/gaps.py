@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.axis import XAxis, YAxis
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, NullFormatter
 
@@ -56,10 +57,12 @@ def draw(title: str, against: str, policies: Sequence[Series]) -> Figure:
 def draw_profiles(against: str, policies: Sequence[Series]) -> Figure:
     figure = Figure(figsize=(10, 4.4), dpi=120, layout="constrained")
     profiles, trade_off = figure.subplots(1, 2)
-    right, lines = _highest(policies), []
+    right = _highest(policies)
+    lines = []
     for index, policy in enumerate(policies):
-        colour, marker = f"C{index % 10}", "osD^v"[index % 5]
-        style: Any = {
+        colour = f"C{index % 10}"
+        marker = "osD^v"[index % 5]
+        style: dict[str, Any] = {
             "color": colour,
             "lw": 2.4 if policy.learned else 1.2,
             "ls": "--" if index > 9 else "-",
@@ -84,8 +87,8 @@ def draw_profiles(against: str, policies: Sequence[Series]) -> Figure:
     return figure
 
 
-def as_gap_axis(axis: Any, highest: float) -> None:
-    """In percent: linear to 1, then logarithmic."""
+def as_gap_axis(axis: XAxis | YAxis, highest: float) -> None:
+    """Scale an axis of percentages: linear to 1, then logarithmic."""
     name = axis.axis_name
     getattr(axis.axes, f"set_{name}scale")("symlog", linthresh=1)
     axis.set_ticks([0, 0.5, 1, 2, 5, 10, 20, 50, 100, 300, 1000])

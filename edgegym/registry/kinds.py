@@ -44,7 +44,7 @@ class Entry:
     instance_type: Lazy[type[Record]] = Lazy()
     parameters: Lazy[type[Settings]] = Lazy()
     generator: Lazy[Callable[..., Generator]] = Lazy()
-    solvers: Lazy[Mapping[str, Solver | Callable[..., object]]] = Lazy()
+    solvers: Lazy[Mapping[str, Solver | Callable[..., object] | str]] = Lazy()
     env_id: str
     env: str | None = None
     vector_env: str | None = None

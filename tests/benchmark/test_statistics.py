@@ -24,5 +24,5 @@ def test_the_interval_takes_in_training_seeds():
 def test_statistics_in_a_case_worked_by_hand():
     gaps, greedy = np.array([[0.0, 1, 2, 90], [3, 4, 5, 6]]), np.array([[3.0, 3, 3, 3]])
     assert estimate(statistics.interquartile_mean, gaps)[0] == (2 + 3 + 4 + 5) / 4
-    assert estimate(statistics.chance_of_winning, gaps, greedy)[0] == 3.5 / 8
+    assert estimate(statistics.probability_of_winning, gaps, greedy)[0] == 3.5 / 8
     assert estimate(statistics.share_closed, gaps, greedy)[0] == 1 - 111 / 24
