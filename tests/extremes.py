@@ -301,7 +301,7 @@ def online(case):
     def periods(draw):
         network = case(draw)[0]
         static = edgegym.load_instance(network)
-        groups, files = FORMS[static.problem].tastes(static).shape
+        groups, files = FORMS[static.problem].own_demand(static).shape
         cells = itertools.product(range(3), range(groups), range(files))
         data = {
             "format": 1,

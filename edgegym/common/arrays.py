@@ -9,12 +9,12 @@ IntArray = NDArray[np.int64]
 
 
 def in_turn(amounts: IntArray, order: IntArray, room: int) -> IntArray:
-    """What fits of each amount, if they are taken in this order."""
+    """Return what fits of each amount, if they are taken in this order."""
     taken = np.empty(len(amounts), np.int64)
     taken[order] = np.diff(np.minimum(amounts[order].cumsum(), room), prepend=0)
     return taken
 
 
 def totals(groups: IntArray, amounts: NDArray[np.generic], count: int) -> FloatArray:
-    """The sum of the amounts in each of `count` groups."""
+    """Return the sum of the amounts in each of `count` groups."""
     return np.bincount(groups, amounts.astype(np.float64), count).astype(np.float64)

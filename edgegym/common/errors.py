@@ -12,7 +12,7 @@ class InputError(ValueError):
 
 
 def shown(value: object) -> str:
-    """A value as it appears in a message: quoted, on one line and short."""
+    """Return a value as it appears in a message: quoted, on one line and short."""
     short = reprlib.Repr()
     short.maxstring = short.maxother = 70
     return short.repr(value)
@@ -27,7 +27,7 @@ def printable(text: str) -> str:
 
 
 def make_printable(record: logging.LogRecord) -> bool:
-    """A filter for our logger, as a handler would fail on a name that is not UTF-8."""
+    """Filter our logger's records, as a handler would fail on a name that is not UTF-8."""
     record.msg = printable(record.getMessage())
     record.args = None
     return True

@@ -10,10 +10,11 @@ import psutil
 
 
 def peak_memory_gb() -> float | None:
-    """None where the system does not tell."""
+    """Return the most that this process has held, or None where the system does not tell."""
     if sys.platform == "win32":
         return None
-    if (status := Path("/proc/self/status")).exists():  # rusage would count the parent's peak too
+    status = Path("/proc/self/status")
+    if status.exists():  # rusage would count the parent's peak too
         found = re.search(r"VmHWM:\s*(\d+) kB", status.read_text())
         if found:
             return int(found[1]) * 1024 / 1e9
@@ -30,13 +31,14 @@ def usable_memory_bytes() -> float:
         process = psutil.Process()
         used = process.memory_info()
         for kind, used_bytes in ((psutil.RLIMIT_AS, used.vms), (psutil.RLIMIT_DATA, used.data)):
-            if (limit := process.rlimit(kind)[0]) != psutil.RLIM_INFINITY:
+            limit, _ = process.rlimit(kind)
+            if limit != psutil.RLIM_INFINITY:
                 limits.append(max(limit - used_bytes, 0))
     return min(limits)
 
 
 def _control_group_limits() -> Iterator[int]:
-    """Containers and batch schedulers set these, on the process's own group or one above it."""
+    """Yield what containers and batch schedulers set, on this process's group or one above it."""
     root = Path("/sys/fs/cgroup")
     files = [root / "memory.max", root / "memory" / "memory.limit_in_bytes"]
     with suppress(OSError):

@@ -6,14 +6,15 @@ import json
 import os
 import tomllib
 import uuid
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 from urllib.parse import unquote_to_bytes
 
 from edgegym.common.errors import InputError, printable, shown
 
 PathLike = str | os.PathLike[str]
+Parsed = TypeVar("Parsed")
 
 MAX_FILE_BYTES = 2**30
 MAX_CONFIG_BYTES = 2**20
@@ -45,7 +46,7 @@ def read_bytes(path: PathLike, limit_bytes: int = MAX_FILE_BYTES) -> bytes:
 
 
 def unicode_encoding(content: bytes) -> str:
-    """The encoding that the first bytes announce, or else UTF-8."""
+    """Return the encoding that the first bytes announce, or else UTF-8."""
     for mark, encoding in _BYTE_ORDER_MARKS.items():
         if content.startswith(mark):
             return encoding
@@ -71,8 +72,8 @@ def read_toml(path: PathLike) -> dict[str, Any]:
     return _parse(read_bytes(path, MAX_CONFIG_BYTES), path, "TOML", tomllib.loads)
 
 
-def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    fields: dict[str, Any] = {}
+def _object(pairs: list[tuple[str, object]]) -> dict[str, object]:
+    fields: dict[str, object] = {}
     for key, value in pairs:
         if key in fields:
             raise ValueError(f"the field {shown(key)} appears twice")
@@ -80,7 +81,9 @@ def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return fields
 
 
-def _parse(content: bytes, path: PathLike, language: str, parser: Callable[[str], Any]) -> Any:
+def _parse(
+    content: bytes, path: PathLike, language: str, parser: Callable[[str], Parsed]
+) -> Parsed:
     try:
         return parser(content.decode(unicode_encoding(content)))
     except UnicodeDecodeError as error:
@@ -125,7 +128,7 @@ def write_atomically(path: PathLike, content: bytes | str) -> None:
         raise InputError(f"{path}: cannot be written: {error.strerror}.") from None
 
 
-def write_json(path: PathLike, data: dict[str, Any]) -> None:
+def write_json(path: PathLike, data: Mapping[str, object]) -> None:
     write_atomically(path, json.dumps(data, indent=1, allow_nan=False) + "\n")
 
 

@@ -1,6 +1,7 @@
 """How a file of any kind is read."""
 
 import math
+from collections.abc import ItemsView
 from datetime import UTC, datetime
 from typing import Any
 
@@ -9,6 +10,7 @@ from scipy import optimize
 
 from edgegym.common.arrays import FloatArray, IntArray
 from edgegym.common.errors import InputError
+from edgegym.common.results import Fields
 from edgegym.common.storage import PathLike
 from edgegym.data import contacts, positions, requests
 from edgegym.data.choices import Columns, choices_of
@@ -20,6 +22,48 @@ from edgegym.data.values import parse_times
 _EPOCH_YEARS_S = (1e8, 1e10)
 
 
+class _ItemCount(int):
+    """The number of items. Calling it gives a result's pairs, as `items()` does on any dict."""
+
+    result: dict[str, object]
+
+    def __call__(self) -> ItemsView[str, object]:
+        return dict.items(self.result)
+
+
+class Inspection(Fields):
+    """What a file holds, and how it was read. A field of another kind of file is None."""
+
+    kind: str  # "requests", "positions" or "contacts"
+    format: str
+    layout: str | None  # the name of a well-known one
+    columns: dict[str, str]  # by role
+    rows: int
+    skipped: dict[str, int]  # by reason
+    notes: list[str]
+    start: str | float | None = None  # a date and time in UTC, or seconds
+    end: str | float | None = None
+    duration_s: float | None = None
+    # Of a request log, beside `items`.
+    requests: int | None = None
+    users: int | None = None
+    total_bytes: int | None = None
+    size_rule: str | None = None
+    zipf: float | None = None
+    # Of positions.
+    extent_m: list[float] | None = None
+    # Of contacts.
+    people: int | None = None
+    pairs: int | None = None
+
+    @property
+    def items(self) -> _ItemCount:  # type: ignore[override]
+        """The number of different items in a request log, or else 0."""
+        count = _ItemCount(self.get("items", 0))
+        count.result = self
+        return count
+
+
 def inspect(
     path: PathLike,
     *,
@@ -28,10 +72,24 @@ def inspect(
     contact_columns: Columns | None = None,
     time_format: str | None = None,
     contact_s: float | None = None,
-) -> dict[str, Any]:
-    """What a request log, a table of positions or a contact trace holds, and how it was read.
+) -> Inspection:
+    """Return what a request log, a position table or a contact trace holds, and how it is read.
 
     Its headings or values tell the `kind`. Giving any of one kind's `*_columns` settles it.
+
+    Args:
+        path: The file, which may be compressed.
+        request_columns: By role, the heading or the number of a request log's column.
+        site_columns: The same for positions.
+        contact_columns: The same for contacts.
+        time_format: A `strptime` format, where dates can be read in more than one way.
+        contact_s: How long a contact lasts, where a trace lists only moments.
+
+    Returns:
+        The findings, as attributes and as the keys of a dict.
+
+    Raises:
+        InputError: If the file cannot be read, or can be read in more than one way.
     """
     given = zip(KINDS, (request_columns, site_columns, contact_columns), strict=True)
     named = [(kind, columns) for kind, columns in given if columns]
@@ -49,9 +107,15 @@ def inspect(
         facts = _of_contacts(table, contact_s, time_format)
     else:
         facts = _of_positions(table, time_format)
-    how = {"kind": kind.name, "format": table.format, "layout": table.layout.name}
-    counts = {"rows": facts.pop("rows"), "skipped": dict(table.tally.counts)}
-    return how | {"columns": table.columns} | counts | facts
+    return Inspection(
+        kind=kind.name,
+        format=table.format,
+        layout=table.layout.name,
+        columns=table.columns,
+        rows=facts.pop("rows"),
+        skipped=dict(table.tally.counts),
+        **facts,
+    )
 
 
 def _of_contacts(table: Table, contact_s: float | None, time_format: str | None) -> dict[str, Any]:
@@ -99,7 +163,7 @@ def _moment(seconds: float) -> str | float:
 
 
 def fitted_zipf(counts: IntArray) -> float | None:
-    """The likeliest exponent, given the items' ranks by their counts."""
+    """Return the likeliest exponent, given the items' ranks by their counts."""
     if len(counts) < 2:
         return None
     log_ranks = np.log(np.arange(1, len(counts) + 1))

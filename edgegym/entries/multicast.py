@@ -6,7 +6,7 @@ from edgegym.registry.kinds import Game, Preset, Problem
 TIGHT = {
     "tasks": 30,
     "output_ratio": [0.7, 3.5],
-    "taste_spread": 100.0,
+    "preference_spread": 100.0,
     "cache_share": 0.25,
     "cpu_hz": [1e10, 4e10],
     "energy_share": [0.3, 0.6],
@@ -34,7 +34,7 @@ MULTICAST = Problem(
     small={"devices": 3, "tasks": 8},
     presets={
         "multicast": Preset(
-            "The paper's 4 devices and 50 tasks, with one taste and energy to spare"
+            "The paper's 4 devices and 50 tasks, with one preference and energy to spare"
         ),
         "multicast-symmetric": Preset(
             "10 equal devices and 50 equal tasks, which have a closed form (Figure 5)",
@@ -49,15 +49,15 @@ MULTICAST = Problem(
             },
         ),
         "multicast-tight": Preset(
-            "Hard: energy binds, tastes and processors differ, and outputs are smaller or larger",
+            "Hard: energy binds, preferences and processors differ, and outputs vary in size",
             TIGHT,
         ),
         "multicast-crowded": Preset(
-            "Hard: 6 devices with similar tastes, some too slow for some tasks",
+            "Hard: 6 devices with similar preferences, some too slow for some tasks",
             TIGHT
             | {
                 "devices": 6,
-                "taste_spread": 0.3,
+                "preference_spread": 0.3,
                 "cache_share": 0.15,
                 "cycles_per_bit": [5.0, 30.0],
                 "spectral_efficiency": [2.0, 10.0],
@@ -69,7 +69,7 @@ MULTICAST = Problem(
             | {
                 "devices": 50,
                 "tasks": 1000,
-                "taste_spread": 0.3,
+                "preference_spread": 0.3,
                 "cache_share": 0.05,
                 "spectral_efficiency": [2.0, 10.0],
             },

@@ -10,9 +10,9 @@ import numpy as np
 from edgegym.common.arrays import IntArray, totals
 from edgegym.oracles.base import Answer, Context, Solver, share_of_time, standing_bound, warm_up
 from edgegym.oracles.functions import oracles_of
-from edgegym.problems.online.forecasts import HALF_LIVES, moving_average, top_items
+from edgegym.problems.online.forecasts import HALF_LIVES, moving_average, shortlisted
 from edgegym.problems.online.instance import OnlineInstance, OnlineSolution, Placement
-from edgegym.problems.online.objective import Outcome, occurred, outcome_of
+from edgegym.problems.online.objective import PeriodOutcome, occurred, outcome_of
 from edgegym.registry import get_problem
 
 # The strongest static solver that is quick enough to run in every period.
@@ -29,7 +29,7 @@ class Forecast(NamedTuple):
 
 def _follow(
     instance: OnlineInstance, forecast: Forecast, solver: Solver, periods: range, context: Context
-) -> Iterator[tuple[Placement, Outcome]]:
+) -> Iterator[tuple[Placement, PeriodOutcome]]:
     outcome = None
     for period in periods:
         items, counts = moving_average(instance, period, *forecast[:2])
@@ -61,7 +61,7 @@ def tuned(instance: OnlineInstance, context: Context, sticky: bool) -> Forecast:
 
     best = Forecast(2.0, _POOLINGS[2])
     grids = [("half_life", HALF_LIVES), ("pooling", _POOLINGS * (instance.groups > 1))]
-    if sticky and instance.refill_requests:
+    if sticky and instance.switching_cost:
         grids += [("stickiness", _STICKINESS), grids[0]]
     for name, values in grids:
         best = min([best, *(best._replace(**{name: value}) for value in values)], key=loss)
@@ -81,7 +81,7 @@ def _average(sticky: bool, solver: Solver, instance: OnlineInstance, context: Co
 def _in_hindsight(solver: Solver, instance: OnlineInstance, context: Context) -> Answer:
     rows = instance.rows(instance.history, instance.end)
     counts = totals(rows[:, 2], rows[:, 3], len(instance.item_file))
-    items = _or_one(top_items(counts, len(counts)))
+    items = _or_one(shortlisted(counts, len(counts)))
     static = instance.static(items, instance.by_group(rows, items) / instance.periods)
     return Answer(
         OnlineSolution([Placement(items, solver.run(static, context).solution)] * instance.periods)

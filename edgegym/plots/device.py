@@ -8,17 +8,17 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 from edgegym.common.arrays import totals
 from edgegym.plots.figures import BLUE, ORANGE
 from edgegym.problems.device.instance import DeviceInstance, DeviceSolution
-from edgegym.problems.device.objective import served_chances
+from edgegym.problems.device.objective import served_probabilities
 from edgegym.problems.matrices import rows_of
 
 _MOST_FILES = 100
 
 
 def draw(instance: DeviceInstance, solution: DeviceSolution, current_file: int | None) -> Figure:
-    rate, chances = instance.rate, served_chances(instance, solution.placement)
+    rate, probabilities = instance.rate, served_probabilities(instance, solution.placement)
     traffic = rate.data * instance.file_size[rate.indices]
     own, shared, asked = (
-        totals(rows_of(rate), traffic * part, instance.devices) for part in (*chances, 1)
+        totals(rows_of(rate), traffic * part, instance.devices) for part in (*probabilities, 1)
     )
     figure = Figure(figsize=(11.2, 5), dpi=100)
     offload = (own + shared).sum() / (instance.traffic or 1)
@@ -31,7 +31,7 @@ def draw(instance: DeviceInstance, solution: DeviceSolution, current_file: int |
     )
 
     order, reach = instance.by_rate[:_MOST_FILES], rate.copy()
-    reach.data = chances[1]
+    reach.data = probabilities[1]
     held, near = solution.placement[:, order].toarray(), reach[:, order].toarray().clip(0, 1)
     orange = 1 - near[..., None] * (1 - np.array([0.9, 0.38, 0.0]))
     pixels = np.where(held[..., None] > 0, [0.13, 0.4, 0.67], orange)
@@ -42,7 +42,7 @@ def draw(instance: DeviceInstance, solution: DeviceSolution, current_file: int |
     files.set(xlabel=f"{first}, in the order of the sweep", ylabel="device")
     keys = [
         Patch(color=BLUE, label="in its own cache"),
-        Patch(color=ORANGE, label="from a neighbour, by its chance"),
+        Patch(color=ORANGE, label="from a neighbour, by its probability"),
     ]
     files.legend(handles=keys, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, frameon=False)
     for axis in (files.xaxis, files.yaxis):

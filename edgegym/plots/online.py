@@ -8,11 +8,11 @@ from matplotlib.ticker import MaxNLocator
 
 from edgegym.plots.figures import BLUE, ORANGE
 from edgegym.problems.online.instance import OnlineInstance
-from edgegym.problems.online.objective import Outcome
+from edgegym.problems.online.objective import PeriodOutcome
 from edgegym.registry import get_problem
 
 
-def draw(instance: OnlineInstance, outcomes: Sequence[Outcome], width_px: int) -> Figure:
+def draw(instance: OnlineInstance, outcomes: Sequence[PeriodOutcome], width_px: int) -> Figure:
     figure = Figure(figsize=((width_px + 0.01) / 100, 2.6), dpi=100)
     figure.suptitle(
         f"Above: the plan on the forecast. Below: what {len(outcomes)} period(s) brought"

@@ -5,7 +5,7 @@ from matplotlib.figure import Figure
 
 from edgegym.plots.figures import BLUE, ORANGE
 from edgegym.plots.station import beside_links
-from edgegym.problems.routing import RoutingInstance, RoutingSolution
+from edgegym.problems.routing.instance import RoutingInstance, RoutingSolution
 
 
 def draw(instance: RoutingInstance, solution: RoutingSolution, current: int | None) -> Figure:

@@ -1,9 +1,13 @@
 """What the layers above need of any problem's solutions, generator and evaluator."""
 
 from dataclasses import dataclass, field
+from numbers import Real
 from typing import Any, Protocol
 
 import numpy as np
+
+from edgegym.common.errors import InputError, shown
+from edgegym.problems.plain import as_json
 
 
 class Stored(Protocol):
@@ -25,7 +29,7 @@ class Generator(Protocol):
         """The most choices that any instance offers at a step; it sizes an environment's spaces."""
 
     def draw(self, rng: np.random.Generator) -> Any:
-        """Return an instance that depends on `rng` alone."""
+        """Return an instance of its problem's own type, which depends on `rng` alone."""
 
 
 def notes_of(generator: object) -> list[str]:
@@ -39,12 +43,23 @@ class Evaluation:
     Args:
         objective: Its value, also where it is infeasible.
         violations: A sentence for each constraint that it breaks.
-        metrics: Further figures, as JSON values.
+        metrics: Further figures by name. NumPy's numbers and arrays become Python's.
     """
 
     objective: float
     violations: list[str] = field(default_factory=list)
     metrics: dict[str, Any] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        objective = as_json(self.objective)
+        if not isinstance(objective, Real):
+            raise InputError(f"the objective is {shown(objective)}, but must be a number.")
+        if not isinstance(self.violations, list | tuple):
+            raise InputError(
+                f"violations is {shown(self.violations)}, but must be a list of sentences."
+            )
+        object.__setattr__(self, "objective", float(objective))
+        object.__setattr__(self, "metrics", as_json(self.metrics))
 
     @property
     def feasible(self) -> bool:

@@ -2,7 +2,7 @@
 
 import logging
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
@@ -12,13 +12,15 @@ from pydantic import ConfigDict
 
 from edgegym.common.settings import Settings
 from edgegym.common.storage import PathLike, path_from
-from edgegym.problems.api import checked_parameters, make_generator
+from edgegym.problems.api import checked_parameters, make_generator, outdated_by, overridden
 from edgegym.problems.base import Generator, notes_of
+from edgegym.problems.records import Record
 from edgegym.registry import entry_of_preset
-from edgegym.registry.kinds import Entry
+from edgegym.registry.kinds import Entry, Values
 
 # Agents train on one half of a request log and are scored on the other.
-TRAINING_SPAN, TEST_SPAN = (0.0, 0.5), (0.5, 1.0)
+TRAINING_SPAN = (0.0, 0.5)
+TEST_SPAN = (0.5, 1.0)
 _FILE_SETTINGS = ("sites", "users", "requests", "contacts")
 
 log = logging.getLogger("edgegym")
@@ -36,7 +38,7 @@ class Family(Settings):
         return entry_of_preset(self.preset)
 
     @property
-    def settings(self) -> dict[str, Any]:
+    def settings(self) -> dict[str, object]:
         return dict(self.model_extra or {})
 
     @property
@@ -58,36 +60,38 @@ class Family(Settings):
     def generator(self) -> Generator:
         return make_generator(self.preset, self.settings)
 
-    def changed(self, changes: Mapping[str, Any], default_span: tuple[float, float]) -> Self:
-        """Apply a user's changes. A file given there displaces the settings that it outdates."""
-        kept = self.settings
+    def changed(self, changes: Values, default_span: tuple[float, float]) -> Self:
+        """Apply a user's changes. A file given there displaces the settings that it outdates.
+
+        The result is what runs and reports store. It has plain values, under their released names.
+        """
+        name_of = self.entry.parameters.name_of
+        settings = overridden(self.preset, self.settings, changes)
         for change in changes:
-            for key in self.entry.outdated_by(change):
-                if kept.get(key) and key not in changes:  # 0 means the same at any scale
-                    log.info("%s = %s does not apply with your %s", key, kept.pop(key), change)
-        settings = {**kept, **changes}
+            outdated = outdated_by(self.preset, change)
+            for key in [key for key in settings if name_of(key) in outdated]:
+                if settings[key] and key not in changes:  # 0 means the same at any scale
+                    log.info("%s = %s does not apply with your %s", key, settings.pop(key), change)
         if self.entry.family_defaults is not None:
-            settings = {**self.entry.family_defaults(settings), **settings}
+            settings = overridden(self.preset, self.entry.family_defaults(settings), settings)
         if settings.get("requests") is not None:
             settings.setdefault("span", default_span)
-        # Through the parameters and back, so that only plain values get stored.
         checked = checked_parameters(self.preset, settings)
         # Pydantic cannot write a name that is not UTF-8.
         paths = {key: str(value) for key, value in checked if isinstance(value, Path)}
-        plain = checked.model_dump(
-            mode="json", include=set(settings) - set(paths), exclude_none=True
-        )
+        others = set(map(name_of, settings)) - set(paths)
+        plain = checked.model_dump(mode="json", include=others, exclude_none=True, by_alias=True)
         return self.checked({"preset": self.preset, **paths, **plain})
 
     def relative_to(self, folder: Path) -> Self:
-        """With the paths of users' files made absolute, starting from `folder`."""
+        """Return it with the paths of users' files made absolute, starting from `folder`."""
         paths = {key: str(path_from(folder, value)) for key, value in self._paths().items()}
         return self.model_copy(update=paths)
 
 
 @dataclass(frozen=True)
 class Mixture:
-    """Draws each instance from one of several generators, with equal chances."""
+    """A generator that draws each instance from one of several, with equal probabilities."""
 
     generators: Sequence[Generator]
 
@@ -99,7 +103,7 @@ class Mixture:
     def notes(self) -> list[str]:
         return [note for generator in self.generators for note in notes_of(generator)]
 
-    def draw(self, rng: np.random.Generator) -> Any:
+    def draw(self, rng: np.random.Generator) -> Record:
         return self.generators[int(rng.integers(len(self.generators)))].draw(rng)
 
 
@@ -114,5 +118,5 @@ class Padded:
     def notes(self) -> list[str]:
         return notes_of(self.generator)
 
-    def draw(self, rng: np.random.Generator) -> Any:
+    def draw(self, rng: np.random.Generator) -> Record:
         return self.generator.draw(rng)

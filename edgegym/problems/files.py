@@ -8,7 +8,7 @@ import zipfile
 import zlib
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 
@@ -23,11 +23,12 @@ from edgegym.common.storage import (
 )
 from edgegym.problems.base import Stored
 from edgegym.problems.fields import SPARSE_PARTS
-from edgegym.problems.records import Record
+from edgegym.problems.records import Record, UnknownRecord, own_fields
 from edgegym.registry import get_entry
 from edgegym.registry.kinds import Problem
 
-InstanceSource: TypeAlias = Record | Mapping[str, Any] | PathLike
+InstanceSource: TypeAlias = Record | Mapping[str, object] | PathLike
+SolutionSource: TypeAlias = Stored | Mapping[str, object] | PathLike
 
 FORMAT = 1
 
@@ -35,13 +36,21 @@ FORMAT = 1
 _OTHER_FIELDS = "fields.json"
 
 
-def load_instance(source: Any) -> Any:
-    """The instance in a .json or .npz file, or in a dict. An instance is returned as it is."""
+def load_instance(source: InstanceSource) -> UnknownRecord:
+    """Return the instance that a file or a dict holds, with every field checked.
+
+    Args:
+        source: The path of a .json or .npz file, or a dict with that file's fields. An instance is
+            returned as it is.
+
+    Raises:
+        InputError: If the file cannot be read, or a field is missing or faulty. It names both.
+    """
     return instance_of(source)
 
 
-def instance_of(source: Any, *problems: str) -> Any:
-    """As `load_instance`. If any `problems` are named, it must be of one of them."""
+def instance_of(source: object, *problems: str) -> UnknownRecord:
+    """Load an instance. If any `problems` are named, it must be of one of them."""
     if isinstance(source, str | os.PathLike):
         data = _read(source)
         with reading(source):
@@ -50,16 +59,16 @@ def instance_of(source: Any, *problems: str) -> Any:
         check_format(source.get("format"), FORMAT)
         if "problem" not in source:
             raise InputError("the field 'problem' is missing.")
-        source = get_entry(source["problem"]).instance_type.from_dict(_body(source))
-    if not (hasattr(source, "problem") and _is_instance(source)):
+        source = get_entry(source["problem"]).instance_type.from_dict(own_fields(source))
+    if not (isinstance(source, UnknownRecord) and _is_instance(source)):
         raise InputError(f"expected an instance, a dict or a path, found {shown(source)}.")
     if problems and source.problem not in problems:
         raise InputError(f"this is an instance of {source.problem}, not of {problems[0]}.")
     return source
 
 
-def load_solution(source: Any, problem: Problem) -> Any:
-    """As `load_instance`. A solution may leave out `format` and `problem`."""
+def load_solution(source: object, problem: Problem) -> UnknownRecord:
+    """Load a solution from a file or a dict, which may leave out `format` and `problem`."""
     if isinstance(source, str | os.PathLike):
         data = _read(source)
         with reading(source):
@@ -70,25 +79,36 @@ def load_solution(source: Any, problem: Problem) -> Any:
             raise InputError(f"this solves {shown(source['problem'])}, not {problem.name!r}.")
         if isinstance(source.get("solution"), Mapping):  # the output of `solve --json`
             source = source["solution"]
-        return problem.parse_solution(_body(source))
-    if getattr(source, "problem", None) != problem.name or _is_instance(source):
+        source = problem.parse_solution(own_fields(source))
+    if (
+        not isinstance(source, UnknownRecord)
+        or _name_of(source) != problem.name
+        or _is_instance(source)
+    ):
         raise InputError(f"expected a solution, a dict or a path, found {shown(source)}.")
     return source
 
 
 def save(item: Stored, path: PathLike) -> None:
-    """Write an instance or a solution: compressed arrays if the path ends in .npz, else JSON."""
-    if not hasattr(item, "problem"):
+    """Write an instance or a solution to a file, which is replaced in one step.
+
+    Args:
+        item: An instance, or a solution such as `solve(...).solution`.
+        path: If it ends in .npz, arrays are stored compressed. Any other file is JSON.
+
+    Raises:
+        InputError: If the item is neither, or the file cannot be written.
+    """
+    if not isinstance(item, Record):
         raise InputError(f"expected an instance or a result's solution, found {shown(item)}.")
-    data = {"format": FORMAT, "problem": item.problem, **item.to_dict()}
+    data = {"format": FORMAT, "problem": _name_of(item), **item.to_dict()}
     if Path(path).suffix.lower() != ".npz":
-        lines = [f"{json.dumps(key)}: {json.dumps(value)}" for key, value in data.items()]
-        write_atomically(path, "{\n" + ",\n".join(lines) + "\n}\n")
+        write_atomically(path, _json_object(data, "\n") + "\n")
         return
     for key in [key for key, value in data.items() if _is_sparse(value)]:
         data |= {f"{key}.{part}": values for part, values in data.pop(key).items()}
-    arrays: dict[str, Any] = {key: np.asarray(data.pop(key)) for key in _numeric_lists(data)}
-    arrays[_OTHER_FIELDS] = np.frombuffer(json.dumps(data).encode(), dtype=np.uint8)
+    arrays = {key: np.asarray(data.pop(key)) for key in list(data) if _is_array(key, data[key])}
+    arrays[_OTHER_FIELDS] = np.frombuffer(_json_object(data, "").encode(), dtype=np.uint8)
     buffer = io.BytesIO()
     np.savez_compressed(buffer, allow_pickle=False, **arrays)
     write_atomically(path, buffer.getvalue())
@@ -100,30 +120,43 @@ def digest_of(item: Stored) -> str:
     return hashlib.sha256(text.encode()).hexdigest()
 
 
-def _is_instance(item: Stored) -> bool:
-    return isinstance(item, get_entry(item.problem).instance_type)
+def _name_of(record: Record) -> str:
+    if not hasattr(record, "problem"):
+        kind = type(record).__name__
+        raise InputError(f"{kind} needs the class attribute `problem`, with its problem's name.")
+    return record.problem
 
 
-def _is_sparse(value: Any) -> bool:
+def _is_instance(record: Record) -> bool:
+    return isinstance(record, get_entry(_name_of(record)).instance_type)
+
+
+def _is_sparse(value: object) -> bool:
     return isinstance(value, dict) and set(value) == set(SPARSE_PARTS)
 
 
-def _body(data: Mapping[str, Any]) -> dict[str, Any]:
-    return {key: value for key, value in data.items() if key not in ("format", "problem")}
+def _is_array(key: str, value: object) -> bool:
+    if key in ("file", "allow_pickle"):  # arguments of numpy's writer
+        return False
+    try:
+        return isinstance(value, list) and np.asarray(value).dtype.kind in "iuf"
+    except ValueError:  # ragged
+        return False
 
 
-def _numeric_lists(data: dict[str, Any]) -> list[str]:
-    def is_numeric(value: Any) -> bool:
+def _json_object(data: Mapping[str, object], line_break: str) -> str:
+    entries = []
+    for key, value in data.items():
         try:
-            return isinstance(value, list) and np.asarray(value).dtype.kind in "iuf"
-        except ValueError:  # ragged
-            return False
+            entries.append(f"{line_break}{json.dumps(key)}: {json.dumps(value)}")
+        except TypeError:
+            raise InputError(
+                f"{key} is {shown(value)}, but a file holds only numbers, bools, text and arrays."
+            ) from None
+    return "{" + ",".join(entries) + line_break + "}"
 
-    reserved = ("file", "allow_pickle")  # arguments of numpy's writer
-    return [key for key, value in data.items() if key not in reserved and is_numeric(value)]
 
-
-def _read(path: PathLike) -> dict[str, Any]:
+def _read(path: PathLike) -> dict[str, object]:
     content = read_bytes(path)
     if not content.startswith(b"PK"):
         return parse_json(content, path)

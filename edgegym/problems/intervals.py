@@ -1,18 +1,21 @@
 """Generator parameters that are a number, or `[low, high]` to be drawn anew for each instance."""
 
-from typing import Annotated, Any
+from typing import Annotated
 
 import numpy as np
 from pydantic import AfterValidator, BeforeValidator, PlainSerializer
 
 from edgegym.problems.fields import MAX_MAGNITUDE
+from edgegym.problems.plain import as_json
 
 
-def _as_pair(value: Any) -> tuple[float, float]:
-    pair = list(value) if isinstance(value, list | tuple | np.ndarray) else [value, value]
-    if len(pair) != 2 or not all(
-        isinstance(end, int | float | np.number) and not isinstance(end, bool) for end in pair
-    ):
+def _as_pair(value: object) -> tuple[float, float]:
+    given = value if isinstance(value, list | tuple | np.ndarray) else [value, value]
+    ends = [as_json(end) for end in given]
+    pair: list[float] = [
+        end for end in ends if isinstance(end, int | float) and not isinstance(end, bool)
+    ]
+    if not len(ends) == len(pair) == 2:
         raise ValueError("expected a number, or [low, high]")
     if not all(0 <= end <= MAX_MAGNITUDE for end in pair):
         raise ValueError("it must be finite and not negative")
@@ -42,10 +45,10 @@ PositiveInterval = Annotated[Interval, AfterValidator(_above_zero)]
 
 
 def draw_from(interval: tuple[float, float], rng: np.random.Generator) -> float:
-    """Uniform. A single number uses up a draw too, so changing it changes no later draw."""
+    """Draw uniformly. A single number uses up a draw too, so changing it changes no later draw."""
     return float(rng.uniform(*interval))
 
 
 def draw_whole(interval: tuple[int, int], rng: np.random.Generator) -> int:
-    """As `draw_from`, with both ends included."""
+    """Draw a whole number uniformly, with both ends included."""
     return min(int(rng.uniform(interval[0], interval[1] + 1)), interval[1])

@@ -14,19 +14,21 @@ from edgegym.common.settings import Real, Settings
 if TYPE_CHECKING:
     from edgegym.data.requests import Requests
 
+ColumnChoices = dict[str, StrictInt | str]
+
 
 def zipf_popularity(files: int, exponent: float, plateau: float = 0.0) -> FloatArray:
-    """With a plateau, it is the Mandelbrot-Zipf law."""
+    """Return Zipf's law or, with a plateau, the Mandelbrot-Zipf law."""
     popularity = ((np.arange(1.0, files + 1) + plateau) / (1 + plateau)) ** -exponent
     return popularity / popularity.sum()
 
 
 class LogParameters(Settings):
-    """Of a generator that can take its demand from a request log."""
+    """The parameters of a generator that can take its demand from a request log."""
 
     requests: Path | None = None
     span: tuple[Real, Real] = (0.0, 1.0)
-    request_columns: dict[str, StrictInt | str] = Field(default_factory=dict)
+    request_columns: ColumnChoices = Field(default_factory=dict)
     time_format: str | None = None
 
     def given(self, key: str) -> bool:
@@ -37,12 +39,16 @@ class LogParameters(Settings):
             if self.given(source) and self.given(key):
                 raise ValueError(f"{key} has no effect beside {source}")
 
+    def refuse_without(self, source: str, *keys: str) -> None:
+        for key in keys:
+            if self.given(key) and not self.given(source):
+                raise ValueError(f"{key} has no effect without {source}")
+
     @model_validator(mode="after")
     def _log_settings_have_a_log(self) -> Self:
-        has_times = "contacts" in self.model_fields_set
-        for key in ("span", "request_columns", *([] if has_times else ["time_format"])):
-            if self.given(key) and self.requests is None:
-                raise ValueError(f"{key} has no effect without requests")
+        self.refuse_without("requests", "span", "request_columns")
+        if "contacts" not in self.model_fields_set:
+            self.refuse_without("requests", "time_format")
         if not 0 <= self.span[0] < self.span[1] <= 1:
             raise ValueError(f"span is {list(self.span)}, but must be [start, end] within 0..1")
         return self
@@ -79,7 +85,7 @@ def top_items(
 
 
 def logged_popularity(given: LogParameters, key: str) -> tuple[FloatArray | None, list[str]]:
-    """Of any log's top items, with notes. The parameter `key` is their most."""
+    """Return the popularity of any log's top items, at most `key` of them, with notes."""
     if given.requests is None:
         return None, []
     log = read_log(given)

@@ -12,11 +12,11 @@ def validation_seeds(count: int) -> range:
 
 
 def cloning_seeds(run_seed: int, count: int) -> range:
-    """The upper half of the run's own."""
+    """Return seeds from the upper half of the run's own."""
     first = first_training_seed(run_seed) + MAX_INSTANCES // 2
     return range(first, first + count)
 
 
 def first_training_seed(run_seed: int, resumptions: int = 0) -> int:
-    """Copy i of the run's environment takes this plus i. A resumed run meets new instances."""
+    """Return the seed of environment 0, which the others follow. A resumed run gets new ones."""
     return (3 + run_seed) * MAX_INSTANCES + resumptions % 100 * 5000

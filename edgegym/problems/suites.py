@@ -6,7 +6,7 @@ from typing import Annotated
 from pydantic import Field
 
 from edgegym.common.errors import InputError, reading, unknown
-from edgegym.common.settings import Real, Settings, Whole
+from edgegym.common.settings import Positive, Settings, Whole
 from edgegym.common.storage import read_toml
 from edgegym.problems.families import Family
 from edgegym.problems.seeds import MAX_INSTANCES
@@ -14,7 +14,7 @@ from edgegym.registry import all_entries
 from edgegym.registry.kinds import Entry
 
 InstanceCount = Annotated[Whole, Field(ge=1, le=MAX_INSTANCES)]
-TimeLimit = Annotated[Real, Field(gt=0)]
+TimeLimit = Positive
 
 
 class Suite(Settings):

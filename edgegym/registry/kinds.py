@@ -62,10 +62,6 @@ class Entry:
     def __repr__(self) -> str:
         return f"<{type(self).__name__} {self.name}>"
 
-    def outdated_by(self, setting: str) -> tuple[str, ...]:
-        """Return the settings of a preset or a suite that give way when a user gives this one."""
-        return (self.displaces or {}).get(setting, ())
-
     def feeding(self, solver_name: str) -> Feeding | None:
         """Return how a name such as "last-period:greedy" makes a solver of another, if it does."""
         return None
@@ -138,7 +134,7 @@ class OnlineProblem(Problem):
     exact_episodes: bool = False
 
     def parse_solution(self, data: Values) -> Stored:
-        return cast("type[OnlineSolution]", self.solution_type).from_dict(self.static.name, data)
+        return cast("type[OnlineSolution]", self.solution_type).parse(self.static.name, data)
 
     def feeding(self, solver_name: str) -> Feeding | None:
         rule, _, fed = solver_name.partition(":")

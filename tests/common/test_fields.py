@@ -2,6 +2,7 @@ import copy
 import json
 import pickle
 
+import edgegym
 from edgegym.common.results import Fields
 
 
@@ -23,3 +24,10 @@ def test_a_result_can_be_pickled_copied_and_changed_as_a_dict():
     assert pickle.loads(pickle.dumps(result)).ratio == copy.deepcopy(result).ratio == 0.5
     result["hits"] = 4
     assert result.hits == 4
+
+
+def test_an_inspection_counts_items_and_is_still_a_dict(write):
+    found = edgegym.inspect(write("log.csv", "item\na\nb\na\n"))
+    assert (found.kind, found.rows, found.items, found.people) == ("requests", 3, 2, None)
+    assert dict(found.items()) == json.loads(json.dumps(found)) == pickle.loads(pickle.dumps(found))
+    assert all(getattr(found, key) == found[key] for key in found)

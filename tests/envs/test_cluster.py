@@ -7,7 +7,7 @@ from stable_baselines3 import PPO, SAC
 
 import edgegym
 from edgegym import InputError
-from edgegym.problems.cluster import ClusterSolution
+from edgegym.problems.cluster.instance import ClusterSolution
 from tests.cluster import cluster, delay, placements, small_clusters
 from tests.helpers import run_episode
 

@@ -7,7 +7,7 @@ from pettingzoo.test import api_test, parallel_api_test, parallel_seed_test, sta
 
 import edgegym
 from edgegym.envs import d2d_sharing_v0
-from edgegym.problems.device import DeviceSolution
+from edgegym.problems.device.instance import DeviceSolution
 from tests.helpers import REFERENCE, run_episode
 from tests.hierarchy import device, device_placements, small_devices, small_stations, traffic
 

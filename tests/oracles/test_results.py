@@ -5,8 +5,8 @@ import pytest
 import edgegym
 from edgegym.oracles.base import Answer, Solver, run_solver
 from edgegym.oracles.judging import relative_gap
-from edgegym.problems.leasing import Solution
-from edgegym.problems.multicast import Solution as Routes
+from edgegym.problems.leasing.instance import LeasingSolution as Solution
+from edgegym.problems.multicast.instance import MulticastSolution as Routes
 from edgegym.registry import get_entry
 from tests.helpers import leasing
 from tests.multicast import multicast

@@ -26,8 +26,9 @@ def interface():
         for entry in entries:
             found.setdefault(f"{kind} of {entry['problem']}", []).append(entry["name"])
     for entry in edgegym.contents()["environments"]:
-        parameters = get_entry(entry["problem"]).parameters
-        found[f"parameters of {entry['problem']}"] = list(parameters.model_fields)
+        fields = get_entry(entry["problem"]).parameters.model_fields
+        aliases = [field.alias for field in fields.values() if field.alias]
+        found[f"parameters of {entry['problem']}"] = [*fields, *aliases]
     return dict(sorted(found.items()))
 
 

@@ -18,7 +18,7 @@ from edgegym.problems.device.social import cosines
 from edgegym.problems.popularity import zipf_popularity
 from edgegym.problems.seeds import benchmark_seeds
 from edgegym.problems.station.delivery import expected_flow, metrics_of
-from edgegym.problems.station.generator import Network, StationGenerator
+from edgegym.problems.station.generator import StationGenerator, TwoLevels
 
 # The solver of the devices, and that of the stations.
 SCHEMES = {
@@ -52,7 +52,7 @@ def _run(quick: bool, report: Callable[[str], None]) -> Findings:
         """In percent, as (levels, metrics, schemes)."""
         devices = replace(network.devices, cache_size=np.full(network.devices.devices, cache_mb))
         caches = np.full(network.stations.stations, int(share * network.stations.packets.sum()))
-        sized = Network(
+        sized = TwoLevels(
             devices, network.association, replace(network.stations, cache_packets=caches)
         )
         found = []
@@ -120,12 +120,12 @@ def _effects(number: int, x_label: str, x: Sequence[float], table: FloatArray) -
         )
 
 
-def _network(settings: dict[str, Any]) -> Network:
+def _network(settings: dict[str, Any]) -> TwoLevels:
     parameters: Any = checked_parameters("station-full", settings)
     return StationGenerator(parameters).draw_network(seeded(benchmark_seeds(1)[0]))
 
 
-def _distributions(network: Network, settings: dict[str, Any]) -> Findings:
+def _distributions(network: TwoLevels, settings: dict[str, Any]) -> Findings:
     devices, duration_s = network.devices, DeviceParameters().duration_s
     ranks = np.unique(np.geomspace(1, devices.files, 60).astype(np.int64))
     shares = np.sort(devices.file_rate)[::-1] / devices.file_rate.sum()
@@ -146,9 +146,9 @@ def _distributions(network: Network, settings: dict[str, Any]) -> Findings:
     alike = cosines(np.ascontiguousarray(pairs), as_rows(devices.rate), devices.files)
     # Equation 7, from the same draws with only the relationship factor, and with that at 1.
     only, met = (
-        _network(settings | {"taste_weight": 0, "encounter_share": 1e-3} | factors).devices.sharing[
-            :, 2
-        ]
+        _network(
+            settings | {"preference_weight": 0, "encounter_share": 1e-3} | factors
+        ).devices.sharing[:, 2]
         for factors in ({}, {"relation_factors": [1, 1, 1]})
     )
     yield Chart(

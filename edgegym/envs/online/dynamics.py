@@ -13,7 +13,7 @@ from edgegym.envs.online.memory import Memory
 from edgegym.envs.sequential import SequentialDynamics, grown
 from edgegym.problems.base import Generator
 from edgegym.problems.online.instance import OnlineInstance, OnlineSolution, Placement
-from edgegym.problems.online.objective import Outcome, outcome_of, summed_up
+from edgegym.problems.online.objective import PeriodOutcome, outcome_of, summed_up
 from edgegym.registry import get_problem
 
 ADDED_FEATURES = (
@@ -32,7 +32,7 @@ class _Episode:
     memory: Memory
     items: IntArray = field(default_factory=lambda: np.zeros(0, np.int64))
     placements: list[Placement] = field(default_factory=list)
-    outcomes: list[Outcome] = field(default_factory=list)
+    outcomes: list[PeriodOutcome] = field(default_factory=list)
     aim: tuple[Any, ...] = ()  # a solver's placement, its period, and that on the shortlist
 
 
@@ -70,7 +70,7 @@ class OnlineDynamics(SequentialDynamics):
     def _start(self, copy: int, instance: OnlineInstance) -> None:
         self._episodes[copy], self.reward_scale[copy] = (
             _Episode(Memory(instance)),
-            instance.worth or 1.0,
+            instance.scale or 1.0,
         )
         self._open_period(copy, instance)
 
@@ -89,7 +89,7 @@ class OnlineDynamics(SequentialDynamics):
                 episode.outcomes[-1].held_of(items)[caches].T
             )
         holders = len(form.held(planned, form.nothing(planned)))
-        price = instance.refill_requests * holders / np.maximum(expected, 1e-9)
+        price = instance.switching_cost * holders / np.maximum(expected, 1e-9)
         self._signs[copy, : len(items)] = np.column_stack(
             [price, episode.memory.signs(items, expected)]
         )
@@ -101,7 +101,7 @@ class OnlineDynamics(SequentialDynamics):
         for copy in closing.tolist():
             step.reward[copy], instance = self._close_period(copy), self.instances[copy]
             step.finished[copy] = len(self._episodes[copy].outcomes) == instance.periods
-            step.boundary[copy] = step.finished[copy] or not instance.refill_requests
+            step.boundary[copy] = step.finished[copy] or not instance.switching_cost
             if not step.finished[copy]:
                 self._open_period(copy, instance)
         seen = self._static.observe() if len(closing) else seen

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import optimize
 
 from edgegym.common.arrays import FloatArray, IntArray, totals
-from edgegym.problems.online.forecasts import HALF_LIVES, pooled, top_items
+from edgegym.problems.online.forecasts import HALF_LIVES, pooled, shortlisted
 from edgegym.problems.online.instance import OnlineInstance
 
 _DECAYS = np.array([0.5 ** (1 / life) if life else 0.0 for life in HALF_LIVES])
@@ -42,7 +42,7 @@ class Memory:
         if len(seen := np.flatnonzero(self._sums[_ALL_TIME])):
             # Only items near the shortlist matter, and the long tail behaves otherwise.
             means = self._means(seen)
-            near = top_items(means[[_LAST, _MIDDLE, _ALL_TIME]].sum(axis=0), instance.shortlist)
+            near = shortlisted(means[[_LAST, _MIDDLE, _ALL_TIME]].sum(axis=0), instance.shortlist)
             seen, means = seen[near], means[:, near]
             # Over the spread of a count, or the top items would decide alone.
             level = means[[_LAST, _MIDDLE, _ALL_TIME]].mean(axis=0)
@@ -73,7 +73,7 @@ class Memory:
         instance, mix, expected = self._instance, self._mix(), np.zeros(len(self._first_seen))
         seen = np.flatnonzero(self._sums[_ALL_TIME])
         expected[seen] = mix @ self._means(seen)
-        items, span = top_items(expected, instance.shortlist), min(self.period, _GROUP_PERIODS)
+        items, span = shortlisted(expected, instance.shortlist), min(self.period, _GROUP_PERIODS)
         by_age = mix / self._weights @ _DECAYS[:, None] ** np.arange(span)
         rows, shares = (
             instance.rows(self.period - span, self.period),

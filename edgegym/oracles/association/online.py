@@ -8,9 +8,9 @@ import numpy as np
 from edgegym.common.arrays import BoolArray, FloatArray, IntArray
 from edgegym.oracles.base import Answer, Context
 from edgegym.oracles.leasing.buckets import associate
-from edgegym.problems import leasing
 from edgegym.problems.association.instance import NOWHERE, AssociationInstance, AssociationSolution
 from edgegym.problems.leasing.balance import pool_requests
+from edgegym.problems.leasing.instance import LeasingSolution
 
 
 class Arrival(NamedTuple):
@@ -51,7 +51,7 @@ def _best_holder(user: Arrival, scores: FloatArray) -> int:
 def optimal_split(instance: AssociationInstance, context: Context) -> Answer:
     """Each user goes where its pool is furthest behind its share, which beats drawing lots."""
     network = instance.leasing
-    traffic = associate(network, leasing.LeasingSolution(instance.placement)).traffic
+    traffic = associate(network, LeasingSolution(instance.placement)).traffic
     pool_of = pool_requests(network, instance.placement, network.demand).pool_of
     owed: dict[int, FloatArray] = {}
 

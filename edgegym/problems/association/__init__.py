@@ -1,12 +1,7 @@
 """User association: the caches are filled, and the operator routes users as they arrive."""
 
 from edgegym.problems import leasing
-from edgegym.problems.association.instance import AssociationInstance, AssociationSolution
-
-__all__ = ["Instance", "Solution"]
-
-Instance = AssociationInstance
-Solution = AssociationSolution
+from edgegym.problems.association.instance import AssociationInstance
 
 EXAMPLES = [
     AssociationInstance.from_dict(

@@ -8,12 +8,12 @@ from edgegym.common.arrays import BoolArray
 from edgegym.common.errors import InputError
 from edgegym.problems.association.instance import MAX_USERS, AssociationInstance
 from edgegym.problems.association.parameters import AssociationParameters
-from edgegym.problems.leasing import instance as leasing
 from edgegym.problems.leasing.filling import fill_cache
 from edgegym.problems.leasing.generator import LeasingGenerator
+from edgegym.problems.leasing.instance import LeasingInstance
 
-# A file is drawn for a cache with a chance that goes as this power of its demand there. Caches then
-# share their favourites and differ in the rest, as optimal ones do.
+# A file is drawn for a cache with a probability that goes as this power of its demand there.
+# Caches then share their favourites and differ in the rest, as optimal ones do.
 _PREFERENCE = 3
 
 
@@ -21,7 +21,8 @@ class AssociationGenerator:
     def __init__(self, parameters: AssociationParameters) -> None:
         self._leasing = LeasingGenerator(parameters)
         self._scale_key = "the width of span" if parameters.requests else "the number of users"
-        self.max_candidates, self.notes = self._leasing.max_candidates, self._leasing.notes
+        self.max_candidates = self._leasing.max_candidates
+        self.notes = self._leasing.notes
 
     def draw(self, rng: np.random.Generator) -> AssociationInstance:
         network = self._leasing.draw(rng)
@@ -35,21 +36,21 @@ class AssociationGenerator:
 class GivenCaches:
     """One network and placement, with new users in each instance."""
 
-    def __init__(self, network: leasing.LeasingInstance, placement: BoolArray) -> None:
+    def __init__(self, network: LeasingInstance, placement: BoolArray) -> None:
         self._given = (network, placement)
-        self.max_candidates, self.notes = network.stations, list[str]()
+        self.max_candidates = network.stations
 
     def draw(self, rng: np.random.Generator) -> AssociationInstance:
         return with_users(*self._given, rng)
 
 
 def with_users(
-    network: leasing.LeasingInstance,
+    network: LeasingInstance,
     placement: BoolArray,
     rng: np.random.Generator,
     scale_key: str = "the demand",
 ) -> AssociationInstance:
-    """Users whose file no covering station has are left out, as nothing can be done for them.
+    """Draw the users of a window, but none whose file no covering station has.
 
     `scale_key` names what a user can lower if too many would arrive.
     """

@@ -12,8 +12,9 @@ _MOST_VIOLATIONS = 100
 
 
 def evaluate(instance: AssociationInstance, solution: AssociationSolution) -> Evaluation:
-    """A user adds to a station's load if that covers it and has its file."""
-    network, station = instance.leasing, solution.station
+    """Score an association. A user adds to the load of a station that covers it with its file."""
+    network = instance.leasing
+    station = solution.station
     if len(station) != instance.users:
         raise InputError(
             f"station has {len(station)} entries, but there are {instance.users} users."

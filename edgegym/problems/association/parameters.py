@@ -1,4 +1,4 @@
-"""The parameters of the association generator, and its presets."""
+"""The parameters of the association generator."""
 
 from typing import Annotated, Literal, Self
 
@@ -13,13 +13,13 @@ class AssociationParameters(leasing.LeasingParameters):
     """The defaults are the paper's network for log savings (case ii)."""
 
     savings: Literal["linear", "log", "throughput"] = "log"
-    station_density_km2: leasing.Positive = 0.6
-    window_m: leasing.Positive = 3000.0
+    station_density_km2: leasing.Scale = 0.6
+    window_m: leasing.Scale = 3000.0
     max_units: Annotated[Whole, Field(ge=0, le=2**53)] = 20
     mark_closest: Literal[True] = True
     price: Interval = (0.0, 0.0)
 
     @model_validator(mode="after")
     def _nothing_is_leased(self) -> Self:
-        leasing.refuse_unused(self, ("price", "price_factor", "price_spread"), "caches are given")
+        self.refuse_unused("caches are given", "price", "price_factor", "price_spread")
         return self

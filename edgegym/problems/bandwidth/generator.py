@@ -9,9 +9,9 @@ from pydantic import Field
 from edgegym.common.arrays import FloatArray, IntArray
 from edgegym.common.errors import InputError
 from edgegym.common.settings import Real, Whole
-from edgegym.problems import cluster
 from edgegym.problems.bandwidth.instance import MAX_PERIODS, BandwidthInstance
 from edgegym.problems.cluster.generator import ClusterGenerator
+from edgegym.problems.cluster.instance import ClusterInstance
 from edgegym.problems.cluster.objective import file_shares
 from edgegym.problems.cluster.parameters import ClusterParameters
 
@@ -31,12 +31,14 @@ class BandwidthGenerator:
     def __init__(self, parameters: BandwidthParameters) -> None:
         if parameters.periods * parameters.files > _MAX_WORK:
             raise InputError(f"periods x files must be at most {_MAX_WORK:,}.")
-        self._parameters, self._networks = parameters, ClusterGenerator(parameters)
+        self._parameters = parameters
+        self._networks = ClusterGenerator(parameters)
         self.max_candidates = max(self._networks.largest_cluster + 1, MIN_GROUPS)
         self.notes = self._networks.notes
 
     def draw(self, rng: np.random.Generator) -> BandwidthInstance:
-        network, given = self._networks.draw(rng), self._parameters
+        network = self._networks.draw(rng)
+        given = self._parameters
         shares = file_shares(_placement(network, rng), network.segments, network.cluster_size)
         traffic = network.demand[:, None] * shares
         load: FloatArray = np.empty((given.periods, network.cluster_size + 1))
@@ -53,11 +55,12 @@ class BandwidthGenerator:
         )
 
 
-def _placement(network: cluster.ClusterInstance, rng: np.random.Generator) -> IntArray:
-    """Random parts of the cache hold top files whole, the next ones by halves, and so on."""
-    ranks, order = np.arange(1, network.cluster_size + 1), network.by_density
+def _placement(network: ClusterInstance, rng: np.random.Generator) -> IntArray:
+    """Fill random parts of the cache with the top files whole, the next by halves, and so on."""
+    ranks = np.arange(1, network.cluster_size + 1)
+    order = network.by_density
     ends = (ranks * network.cache_segments * rng.dirichlet(np.full(len(ranks), 0.7))).cumsum()
     k = np.searchsorted(ends, network.segments[order].cumsum()) + 1
     cached = np.empty(network.files, np.int64)
-    cached[order] = -(-network.segments[order] // k) * (k <= len(ranks))
+    cached[order] = np.where(k <= len(ranks), -(-network.segments[order] // k), 0)
     return cached

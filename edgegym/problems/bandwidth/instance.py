@@ -1,9 +1,8 @@
 """Instances and solutions of bandwidth splitting, and their delay."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import Annotated
 
 import numpy as np
 
@@ -13,43 +12,44 @@ from edgegym.problems import fields
 from edgegym.problems.base import Evaluation
 from edgegym.problems.cluster.instance import MAX_CLUSTER_SIZE
 from edgegym.problems.cluster.objective import by_group, radio_delay_s
-from edgegym.problems.records import Record
+from edgegym.problems.fields import (
+    Amount,
+    Axis,
+    Check,
+    PositiveAmount,
+    distributions,
+    numbers,
+    positive_numbers,
+)
+from edgegym.problems.records import OpenRecord, Record
 
 MAX_PERIODS = 100_000
 _SLACK = 1e-9
 # A loaded group without bandwidth would wait for ever. It is a violation, scored at this share.
 _STARVED = 1e-12
+_GROUPS = Axis("groups (the ranks, then the backhaul)", "groups")
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class BandwidthInstance(Record):
+@dataclass(frozen=True, eq=False)
+class BandwidthInstance(OpenRecord):
     """Problem SP1, once for each period. Groups are the ranks 1 to K, then the backhaul."""
 
-    problem: ClassVar[str] = "bandwidth"
+    problem = "bandwidth"
 
-    load: FloatArray  # (periods, groups) Omega
-    spectral_efficiency: FloatArray  # (ranks,) tau
-    file_bits: float
-    bandwidth_hz: float
-    backhaul_delay_s: float
-    extra: Mapping[str, Any] = field(default_factory=dict)  # the user's own fields, kept as found
+    load: Annotated[FloatArray, Check(distributions, "periods", _GROUPS)]  # Omega
+    spectral_efficiency: Annotated[FloatArray, Check(positive_numbers, "ranks")]  # tau
+    file_bits: PositiveAmount
+    bandwidth_hz: PositiveAmount
+    backhaul_delay_s: Amount
 
     def __post_init__(self) -> None:
-        tau = fields.positive_numbers(
-            "spectral_efficiency", self.spectral_efficiency, {"ranks": None}
-        )
-        self._put("spectral_efficiency", tau)
-        axes = {"periods": None, "groups (the ranks, then the backhaul)": len(tau) + 1}
-        self._put("load", fields.distributions("load", self.load, axes))
-        if not (1 <= len(tau) <= MAX_CLUSTER_SIZE and 1 <= self.periods <= MAX_PERIODS):
+        super().__post_init__()
+        ranks = self.groups - 1
+        if not (1 <= ranks <= MAX_CLUSTER_SIZE and 1 <= self.periods <= MAX_PERIODS):
             raise InputError(
-                f"there are {len(tau):,} ranks and {self.periods:,} periods, but there must be 1 "
+                f"there are {ranks:,} ranks and {self.periods:,} periods, but there must be 1 "
                 f"to {MAX_CLUSTER_SIZE} and 1 to {MAX_PERIODS:,}."
             )
-        for name in ("file_bits", "bandwidth_hz"):
-            self._put(name, float(fields.positive_numbers(name, getattr(self, name), {})))
-        delay_s = fields.numbers("backhaul_delay_s", self.backhaul_delay_s, {})
-        self._put("backhaul_delay_s", float(delay_s))
 
     @property
     def periods(self) -> int:
@@ -57,7 +57,7 @@ class BandwidthInstance(Record):
 
     @property
     def groups(self) -> int:
-        return self.load.shape[1]
+        return len(self.spectral_efficiency) + 1
 
     @cached_property
     def efficiency(self) -> FloatArray:
@@ -65,34 +65,29 @@ class BandwidthInstance(Record):
 
     @cached_property
     def equal_split(self) -> FloatArray:
-        """Among the groups that have a load."""
+        """The split that is equal among the groups that have a load."""
         return (self.load > 0) / (self.load > 0).sum(axis=1, keepdims=True)
 
     def radio_s(self, split: FloatArray) -> FloatArray:
-        """By period."""
+        """Return the radio delay of each period."""
         return radio_delay_s(self.load, split, self.efficiency, self.file_bits / self.bandwidth_hz)
 
-    def summary(self) -> dict[str, Any]:
+    def summary(self) -> dict[str, object]:
         return {"periods": self.periods, "cluster_size": self.groups - 1}
-
-    def __repr__(self) -> str:
-        return f"<bandwidth instance of {self.periods} periods and {self.groups} groups>"
 
 
 @dataclass(frozen=True, eq=False)
 class BandwidthSolution(Record):
-    problem: ClassVar[str] = "bandwidth"
+    problem = "bandwidth"
 
-    split: FloatArray  # (periods, groups) phi
-
-    def __post_init__(self) -> None:
-        self._put("split", fields.numbers("split", self.split, {"periods": None, "groups": None}))
+    split: Annotated[FloatArray, Check(numbers, "periods", "groups")]  # phi
 
 
 def evaluate(instance: BandwidthInstance, solution: BandwidthSolution) -> Evaluation:
-    """The mean of equation 16 over the periods."""
+    """Return the mean of equation 16 over the periods."""
     axes = {"periods": instance.periods, "groups": instance.groups}
-    split, violations = fields.numbers("split", solution.split, axes), []
+    split = fields.numbers("split", solution.split, axes)
+    violations = []
     for period in np.flatnonzero(split.sum(axis=1) > 1 + _SLACK)[:1]:
         violations.append(
             f"split[{period}] adds up to {split[period].sum():.10g}, which is above 1"

@@ -2,12 +2,7 @@
 
 import numpy as np
 
-from edgegym.problems.caching.instance import CachingInstance, CachingSolution
-
-__all__ = ["Instance", "Solution"]
-
-Instance = CachingInstance
-Solution = CachingSolution
+from edgegym.problems.caching.instance import CachingInstance
 
 EXAMPLES = [
     CachingInstance(np.array([0, 1, 2, 0, 1]), 1),

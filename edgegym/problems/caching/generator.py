@@ -27,7 +27,7 @@ _MEDIAN_BYTES = 10_000
 
 
 class CachingParameters(LogParameters):
-    """docs/online.md explains each."""
+    """docs/online.md explains each parameter."""
 
     capacity: WholeInterval = (100, 100)
     capacity_bytes: WholeInterval | None = None
@@ -44,8 +44,7 @@ class CachingParameters(LogParameters):
     def _no_setting_is_ignored(self) -> Self:
         self.refuse_beside("requests", *DISPLACES["requests"][1:])
         self.refuse_beside("capacity_bytes", "capacity")
-        if self.given("size_sigma") and self.capacity_bytes is None:
-            raise ValueError("size_sigma has no effect without capacity_bytes")
+        self.refuse_without("capacity_bytes", "size_sigma")
         if max(self.fresh[1], self.repeats[1]) > 1:
             raise ValueError("fresh and repeats are shares, so at most 1")
         return self
@@ -54,7 +53,8 @@ class CachingParameters(LogParameters):
 class CachingGenerator:
     def __init__(self, parameters: CachingParameters) -> None:
         given = self._parameters = parameters
-        self.max_candidates, self.notes = given.candidates + 1, list[str]()
+        self.max_candidates = given.candidates + 1
+        self.notes: list[str] = []
         self._logged: tuple[IntArray, IntArray | None] | None = None
         self._request_sizes: IntArray | None = None
         if given.requests is not None:
@@ -81,12 +81,9 @@ class CachingGenerator:
         capacity = draw_whole(given.capacity_bytes or given.capacity, rng)
         if self._logged is None:
             requests = _by_first_request(_drawn(given, rng))
-            sizes = np.ceil(
-                rng.lognormal(np.log(_MEDIAN_BYTES), given.size_sigma, requests.max() + 1)
-            )
-            return CachingInstance(
-                requests, capacity, sizes.clip(1, MAX_SIZE) if given.capacity_bytes else None
-            )
+            sizes = rng.lognormal(np.log(_MEDIAN_BYTES), given.size_sigma, requests.max() + 1)
+            size = np.ceil(sizes).clip(1, MAX_SIZE) if given.capacity_bytes else None
+            return CachingInstance(requests, capacity, size)
         items, logged_sizes = self._logged
         length = given.length if given.given("length") else len(items)
         first = rng.integers(len(items) - length + 1)
@@ -101,7 +98,8 @@ def _capacity_notes(given: CachingParameters, items: IntArray, sizes: IntArray |
     least, most = given.capacity_bytes or given.capacity
     asked = np.flatnonzero(np.bincount(items))
     needs = np.ones(len(asked), np.int64) if sizes is None or key == "capacity" else sizes[asked]
-    if (total := needs.sum(dtype=np.float64)) <= least:
+    total = needs.sum(dtype=np.float64)
+    if total <= least:
         return [f"{key}: {least:,} holds all {len(asked):,} items. Lower it to below {total:,.0f}"]
     if needs.min() > most:
         return [f"{key}: {most:,} holds no item. Raise it to {needs.min():,} or more"]
@@ -109,10 +107,10 @@ def _capacity_notes(given: CachingParameters, items: IntArray, sizes: IntArray |
 
 
 def _drawn(given: CachingParameters, rng: np.random.Generator) -> IntArray:
-    count, now = given.length, np.arange(given.length)
-    steady = rng.choice(
-        given.items, count, p=zipf_popularity(given.items, draw_from(given.zipf, rng))
-    )
+    count = given.length
+    now = np.arange(given.length)
+    popularity = zipf_popularity(given.items, draw_from(given.zipf, rng))
+    steady = rng.choice(given.items, count, p=popularity)
     # New items are born in turn, some far more popular, and are asked for soon after their birth.
     lifetime = draw_from(given.lifetime, rng)
     births = (1 + rng.pareto(1.1, count)).clip(max=lifetime).cumsum()
@@ -120,9 +118,8 @@ def _drawn(given: CachingParameters, rng: np.random.Generator) -> IntArray:
     fresh = given.items + np.searchsorted(births, (now - ages) % births[-1])
     items = np.where(rng.random(count) < draw_from(given.fresh, rng), fresh, steady)
     lags = np.ceil(rng.lognormal(3, 1.5, count)).astype(np.int64)
-    source = np.where(
-        (rng.random(count) < draw_from(given.repeats, rng)) & (lags <= now), now - lags, now
-    )
+    repeats = rng.random(count) < draw_from(given.repeats, rng)
+    source = np.where(repeats & (lags <= now), now - lags, now)
     while (source != source[source]).any():
         source = source[source]
     return items[source]

@@ -1,88 +1,78 @@
 """Instances and solutions of cooperative coded caching."""
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, ClassVar, Self
+from typing import Annotated, Self
 
 import numpy as np
 
 from edgegym.common.arrays import FloatArray, IntArray
 from edgegym.common.errors import InputError
 from edgegym.problems import fields
-from edgegym.problems.records import Record
+from edgegym.problems.fields import (
+    Amount,
+    Axis,
+    Check,
+    PositiveAmount,
+    WholeAmount,
+    counts,
+    distributions,
+    numbers,
+    whole_numbers,
+)
+from edgegym.problems.records import OpenRecord, Record
 
 MAX_FILES = 100_000
 MAX_SEGMENTS = 1_000_000_000  # of a file
 MAX_CLUSTER_SIZE = 64
 _MAX_DBM = 1000
 
-_POSITIVE = (
-    "segment_bits",
-    "bandwidth_hz",
-    "station_density_km2",
-    "user_density_km2",
-    "path_loss_exponent",
-)
-_LEVELS = ("power_dbm_per_mhz", "noise_dbm_per_mhz", "interference_dbm_per_mhz")
+_FILES = Axis("files in 'popularity'", "popularity")
+_CLUSTER_SIZE = Check(counts, most=MAX_CLUSTER_SIZE)
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class ClusterInstance(Record):
-    """Problem SP2. Everything is checked and copied; change it with `dataclasses.replace`."""
+def _levels(name: str, value: object, axes: fields.Axes) -> FloatArray:
+    levels = numbers(name, value, axes, lowest=None)
+    fields.require(name, levels, np.abs(levels) <= _MAX_DBM, f"within {_MAX_DBM} of 0")
+    return levels
 
-    problem: ClassVar[str] = "cluster"
 
-    popularity: FloatArray  # (files,) q(f)
-    segments: IntArray  # (files,) s(f), which decode the file
-    segment_bits: float  # L
-    cache_segments: int  # C
-    cluster_size: int  # K
-    bandwidth_hz: float  # W
-    backhaul_delay_s: float
-    station_density_km2: float  # rho
-    user_density_km2: float  # lambda
-    path_loss_exponent: float  # alpha, with no loss at 1 m
-    power_dbm_per_mhz: float
-    noise_dbm_per_mhz: float
-    interference_dbm_per_mhz: FloatArray  # by rank; the last value repeats
-    max_cluster_size: int | None = None  # if given, a solution may choose any size up to it
-    extra: Mapping[str, Any] = field(default_factory=dict)  # the user's own fields, kept as found
+@dataclass(frozen=True, eq=False)
+class ClusterInstance(OpenRecord):
+    """Problem SP2."""
 
-    def __post_init__(self) -> None:
-        self._put(
-            "popularity", fields.distributions("popularity", self.popularity, {"files": None})
-        )
+    problem = "cluster"
+
+    popularity: Annotated[FloatArray, Check(distributions, "files")]  # q(f)
+    segments: Annotated[IntArray, Check(counts, _FILES, most=MAX_SEGMENTS)]  # s(f), which decode it
+    segment_bits: PositiveAmount  # L
+    cache_segments: WholeAmount  # C
+    cluster_size: Annotated[int, _CLUSTER_SIZE]  # K
+    bandwidth_hz: PositiveAmount  # W
+    backhaul_delay_s: Amount
+    station_density_km2: PositiveAmount  # rho
+    user_density_km2: PositiveAmount  # lambda
+    path_loss_exponent: PositiveAmount  # alpha, with no loss at 1 m
+    power_dbm_per_mhz: Annotated[float, Check(_levels)]
+    noise_dbm_per_mhz: Annotated[float, Check(_levels)]
+    interference_dbm_per_mhz: Annotated[FloatArray, Check(_levels, "ranks")]  # the last repeats
+    # If given, a solution may choose any size up to it.
+    max_cluster_size: Annotated[int | None, _CLUSTER_SIZE] = None
+
+    def _check_size(self) -> None:
         if self.files > MAX_FILES:
             raise InputError(f"there are {self.files:,} files; the limit is {MAX_FILES:,}.")
-        files = {"files in 'popularity'": self.files}
-        self._put("segments", fields.counts("segments", self.segments, files, MAX_SEGMENTS))
-        self._put(
-            "cache_segments", int(fields.whole_numbers("cache_segments", self.cache_segments, {}))
-        )
-        self._put("cluster_size", _size("cluster_size", self.cluster_size))
-        if self.max_cluster_size is not None:
-            self._put("max_cluster_size", _size("max_cluster_size", self.max_cluster_size))
-            if self.max_cluster_size < self.cluster_size:
-                raise InputError(
-                    f"cluster_size is {self.cluster_size}, above max_cluster_size, "
-                    f"{self.max_cluster_size}."
-                )
-        self._put(
-            "backhaul_delay_s", float(fields.numbers("backhaul_delay_s", self.backhaul_delay_s, {}))
-        )
-        for name in _POSITIVE:
-            self._put(name, float(fields.positive_numbers(name, getattr(self, name), {})))
-        for name, axes in zip(_LEVELS, ({}, {}, {"ranks": None}), strict=True):
-            level = fields.numbers(name, getattr(self, name), axes, lowest=None)
-            fields.require(name, level, np.abs(level) <= _MAX_DBM, f"within {_MAX_DBM} of 0")
-            self._put(name, level if axes else float(level))
+        if self.max_cluster_size is not None and self.max_cluster_size < self.cluster_size:
+            raise InputError(
+                f"cluster_size is {self.cluster_size}, above max_cluster_size, "
+                f"{self.max_cluster_size}."
+            )
         if not len(self.interference_dbm_per_mhz):
             raise InputError("interference_dbm_per_mhz is empty, but needs a level for rank 1.")
-        self._check_efficiency()
 
-    def _check_efficiency(self) -> None:
+    def __post_init__(self) -> None:
+        super().__post_init__()
         efficiency = self.efficiency(self.sizes[-1])
         for index in np.flatnonzero(efficiency <= 0)[:1]:
             bits = efficiency.min() * self.user_density_km2 / self.station_density_km2
@@ -124,34 +114,34 @@ class ClusterInstance(Record):
         return np.argsort(-self.demand / self.segments, kind="stable")
 
     def signal_over_noise_at_1m(self, ranks: int) -> FloatArray:
-        """Transmit power over noise and interference (equation 5), by rank."""
+        """Return the transmit power over noise and interference (equation 5), by rank."""
         levels = self.interference_dbm_per_mhz
         interference = levels[np.minimum(np.arange(ranks), len(levels) - 1)]
         disturbance = 10 ** (self.noise_dbm_per_mhz / 10) + 10 ** (interference / 10)
         return 10 ** (self.power_dbm_per_mhz / 10) / disturbance
 
     def efficiency(self, ranks: int) -> FloatArray:
-        """Tau (equation 15), in bit/s/Hz, for the nearest station to the `ranks`-th."""
+        """Return tau (equation 15), in bit/s/Hz, for the nearest station to the `ranks`-th."""
         harmonic = np.append(0.0, np.cumsum(1 / np.arange(1, ranks)))
         nearness = math.log(math.pi * self.station_density_km2 / 1e6) + np.euler_gamma - harmonic
         nats = np.log(self.signal_over_noise_at_1m(ranks)) + self.path_loss_exponent / 2 * nearness
         return self.station_density_km2 / self.user_density_km2 * nats / math.log(2)
 
     def condition_s(self, cluster_size: int) -> float:
-        """The left side of condition 25."""
+        """Return the left side of condition 25."""
         slowness = self.efficiency(cluster_size) ** -0.5
         air_s = self.file_bits / self.bandwidth_hz
         return float(2 * air_s * slowness[-1] * (slowness[-1] - slowness[0]))
 
     def meets_condition_25(self, cluster_size: int) -> bool:
-        """Whether Proposition 2 ensures that a segment more never adds delay.
+        """Return whether Proposition 2 ensures that a segment more never adds delay.
 
         Its proof also needs an efficiency that falls with rank, which the paper takes for granted.
         """
         falls = (np.diff(self.efficiency(cluster_size)) <= 0).all()
         return bool(falls and self.condition_s(cluster_size) <= self.backhaul_delay_s)
 
-    def summary(self) -> dict[str, Any]:
+    def summary(self) -> dict[str, object]:
         return {
             "files": self.files,
             "cache_share": self.cache_segments / int(self.segments.sum()),
@@ -159,22 +149,10 @@ class ClusterInstance(Record):
             "condition_25_holds": self.meets_condition_25(self.cluster_size),
         }
 
-    def __repr__(self) -> str:
-        return f"<cluster instance of {self.files} files and clusters of {self.cluster_size}>"
-
-
-def _size(name: str, value: Any) -> int:
-    return int(fields.counts(name, value, {}, MAX_CLUSTER_SIZE))
-
 
 @dataclass(frozen=True, eq=False)
 class ClusterSolution(Record):
-    problem: ClassVar[str] = "cluster"
+    problem = "cluster"
 
-    cached: IntArray  # (files,) c(f), the segments at each station
-    cluster_size: int | None = None  # the instance's, unless given
-
-    def __post_init__(self) -> None:
-        self._put("cached", fields.whole_numbers("cached", self.cached, {"files": None}))
-        if self.cluster_size is not None:
-            self._put("cluster_size", _size("cluster_size", self.cluster_size))
+    cached: Annotated[IntArray, Check(whole_numbers, "files")]  # c(f), the segments at each station
+    cluster_size: Annotated[int | None, _CLUSTER_SIZE] = None  # the instance's, unless given

@@ -1,7 +1,5 @@
 """The delay of a placement. Users form groups by the rank of their station; the last one misses."""
 
-from typing import Any
-
 import numpy as np
 
 from edgegym.common.arrays import FloatArray, IntArray
@@ -10,25 +8,25 @@ from edgegym.problems.base import Evaluation
 from edgegym.problems.cluster.instance import ClusterInstance, ClusterSolution
 
 
-def file_shares(cached: Any, segments: Any, cluster_size: int) -> FloatArray:
-    """P (equations 1 and 2): the share of a file that each group serves, on a new last axis."""
-    cached, segments = np.asarray(cached)[..., None], np.asarray(segments)[..., None]
+def file_shares(cached: IntArray, segments: IntArray, cluster_size: int) -> FloatArray:
+    """Return the share of a file that each group serves (equations 1 and 2), on a new last axis."""
+    cached, segments = cached[..., None], segments[..., None]
     had = np.minimum(np.minimum(cached, segments) * np.arange(cluster_size + 1), segments)
     return np.concatenate([np.diff(had), segments - had[..., -1:]], axis=-1) / segments
 
 
 def loads(instance: ClusterInstance, cached: IntArray, cluster_size: int) -> FloatArray:
-    """Omega (equation 3), by group."""
+    """Return each group's load, Omega (equation 3)."""
     return instance.demand @ file_shares(cached, instance.segments, cluster_size)
 
 
 def by_group(efficiency: FloatArray) -> FloatArray:
-    """What misses comes through the nearest station."""
+    """Add the backhaul's efficiency: what misses comes through the nearest station."""
     return np.append(efficiency, efficiency[0])
 
 
 def best_split(load: FloatArray, efficiency: FloatArray) -> FloatArray:
-    """Phi (equation 18). Groups are the last axis."""
+    """Return the best split of the band, Phi (equation 18). Groups are the last axis."""
     weights = load / np.sqrt(efficiency)
     return weights / weights.sum(axis=-1, keepdims=True)
 
@@ -36,7 +34,7 @@ def best_split(load: FloatArray, efficiency: FloatArray) -> FloatArray:
 def radio_delay_s(
     load: FloatArray, split: FloatArray, efficiency: FloatArray, air_s: float
 ) -> FloatArray:
-    """The first term of equation 16, where `air_s` is the mean file over the bandwidth."""
+    """Return the first term of equation 16, where `air_s` is the mean file over the bandwidth."""
     terms = np.divide(load**2, efficiency * split, out=np.zeros(load.shape), where=load**2 > 0)
     return air_s * terms.sum(axis=-1)
 
@@ -51,8 +49,10 @@ def size_of(instance: ClusterInstance, solution: ClusterSolution) -> int:
 
 
 def evaluate(instance: ClusterInstance, solution: ClusterSolution) -> Evaluation:
-    """Equation 23, as equation 16 at the best split. A size that is not allowed is not used."""
-    size, cached, violations = size_of(instance, solution), solution.cached, []
+    """Return the delay at the best split (equation 23). A size that is not allowed is not used."""
+    size = size_of(instance, solution)
+    cached = solution.cached
+    violations = []
     if solution.cluster_size not in (None, size):
         sizes = instance.sizes
         violations.append(
@@ -64,13 +64,16 @@ def evaluate(instance: ClusterInstance, solution: ClusterSolution) -> Evaluation
         violations.append(
             f"a station holds {used} segments, but cache_segments is {instance.cache_segments}"
         )
-    for f in (excess := np.flatnonzero(cached > instance.segments))[:1]:
+    excess = np.flatnonzero(cached > instance.segments)
+    for f in excess[:1]:
         violations.append(
             f"{len(excess)} file(s) have more segments cached than they need: cached[{f}] is "
             f"{cached[f]}, but segments[{f}] is {instance.segments[f]}"
         )
-    load, efficiency = loads(instance, cached, size), by_group(instance.efficiency(size))
-    split, air_s = best_split(load, efficiency), instance.file_bits / instance.bandwidth_hz
+    load = loads(instance, cached, size)
+    efficiency = by_group(instance.efficiency(size))
+    split = best_split(load, efficiency)
+    air_s = instance.file_bits / instance.bandwidth_hz
     radio_s = float(radio_delay_s(load, split, efficiency, air_s))
     backhaul_s = instance.backhaul_delay_s * float(load[-1])
     return Evaluation(

@@ -1,16 +1,16 @@
-"""The parameters of the cluster generator, and its presets."""
+"""The parameters of the cluster generator."""
 
-from typing import Annotated, Any, Self
+from typing import Annotated, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from edgegym.common.settings import Real, Whole
+from edgegym.common.settings import Positive, Real, Whole
 from edgegym.problems.cluster.instance import MAX_CLUSTER_SIZE, MAX_FILES, MAX_SEGMENTS
 from edgegym.problems.intervals import Interval, PositiveInterval, WholeInterval
 from edgegym.problems.popularity import LogParameters
 
 
-def _as_list(value: Any) -> Any:
+def _as_list(value: object) -> object:
     return [value] if isinstance(value, int | float) else value
 
 
@@ -35,7 +35,7 @@ class ClusterParameters(LogParameters):
     bandwidth_hz: PositiveInterval = (10e6, 10e6)
     station_density_km2: PositiveInterval = (50.0, 50.0)
     user_density_km2: PositiveInterval = (500.0, 500.0)
-    path_loss_exponent: Annotated[Real, Field(gt=0)] = 4.0
+    path_loss_exponent: Positive = 4.0
     power_dbm_per_mhz: Real = 30.0
     noise_dbm_per_mhz: Real = -105.0
     interference_dbm_per_mhz: Levels = [-75.0, -70.0, -68.0]  # noqa: RUF012, pydantic copies it

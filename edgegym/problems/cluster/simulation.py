@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -12,16 +11,17 @@ from edgegym.common.errors import InputError, shown
 from edgegym.problems.api import seeded
 from edgegym.problems.cluster.instance import ClusterInstance
 from edgegym.problems.cluster.objective import best_split, by_group, loads, size_of
-from edgegym.problems.files import instance_of, load_solution
+from edgegym.problems.files import InstanceSource, SolutionSource, instance_of, load_solution
 from edgegym.registry import get_problem
 
 _MEAN_STATIONS = 400
-MAX_NETWORKS, _MAX_USERS_A_STATION = 100_000, 10_000
+MAX_NETWORKS = 100_000
+_MAX_USERS_A_STATION = 10_000
 
 
 @dataclass(frozen=True)
 class Rates:
-    """Means over users, by group: ranks 1 to K, then the backhaul. NaN for an empty group."""
+    """The means over users, by group: ranks 1 to K, then the backhaul. NaN for an empty group."""
 
     bound_bps: FloatArray  # Lemma 1
     rate_bps: FloatArray  # equation 6
@@ -32,21 +32,39 @@ class Rates:
 
 
 def simulate_rates(
-    instance: Any, solution: Any, *, networks: int = 100, fading: bool = False, seed: int = 0
+    instance: InstanceSource,
+    solution: SolutionSource,
+    *,
+    networks: int = 100,
+    fading: bool = False,
+    seed: int = 0,
 ) -> Rates:
-    """Users' rates under a cluster placement and the split of equation 18, on random networks.
+    """Simulate users' rates under a cluster placement and the split of equation 18.
 
-    Each network is a torus with 400 stations on average. `fading` adds Rayleigh fading.
+    Args:
+        instance: A cluster instance, a dict or a path.
+        solution: Its solution, a dict or a path.
+        networks: How many random networks to draw. Each is a torus with 400 stations on average.
+        fading: Whether to add Rayleigh fading.
+        seed: A whole number from 0.
+
+    Returns:
+        Each group's mean rate with its standard error, beside the bound of Lemma 1.
+
+    Raises:
+        InputError: If the solution does not fit the instance, or the simulation is too large.
     """
     instance = instance_of(instance, "cluster")
-    solution = load_solution(solution, get_problem("cluster"))
+    placed = load_solution(solution, get_problem("cluster"))
     if not isinstance(networks, int | np.integer) or not 2 <= networks <= MAX_NETWORKS:
         raise InputError(f"networks is {shown(networks)}, but must be 2 to {MAX_NETWORKS:,}.")
     users_a_station = instance.user_density_km2 / instance.station_density_km2
     if users_a_station > _MAX_USERS_A_STATION:
         raise InputError(f"a simulation takes at most {_MAX_USERS_A_STATION:,} users a station.")
-    size, rng = size_of(instance, solution), seeded(seed)
-    load, efficiency = loads(instance, solution.cached, size), by_group(instance.efficiency(size))
+    size = size_of(instance, placed)
+    rng = seeded(seed)
+    load = loads(instance, placed.cached, size)
+    efficiency = by_group(instance.efficiency(size))
     band_hz = instance.bandwidth_hz * best_split(load, efficiency)
     sums = np.array([_one_network(instance, load, fading, rng) for _ in range(networks)])
     users, bits, shared_bits = sums.swapaxes(0, 1)
@@ -64,17 +82,19 @@ def simulate_rates(
 def _one_network(
     instance: ClusterInstance, load: FloatArray, fading: bool, rng: np.random.Generator
 ) -> FloatArray:
-    """By group: its users, their bit/s/Hz, and the same divided among those at one station."""
-    groups, area_km2 = len(load), _MEAN_STATIONS / instance.station_density_km2
+    """Return each group's users, their bit/s/Hz, and that shared among those at a station."""
+    groups = len(load)
+    area_km2 = _MEAN_STATIONS / instance.station_density_km2
     side_m = 1000 * math.sqrt(area_km2)
     stations, users = (
         rng.uniform(0, side_m, (rng.poisson(density * area_km2), 2))
         for density in (instance.station_density_km2, instance.user_density_km2)
     )
     group = rng.choice(groups, len(users), p=load)
-    own = (np.arange(len(users)), group % (groups - 1))
+    rank = group % (groups - 1)  # the backhaul's users are at their nearest station
+    own = (np.arange(len(users)), rank)
     distances_m, nearest = KDTree(stations, boxsize=side_m).query(users, list(range(1, groups)))
-    at_1m = instance.signal_over_noise_at_1m(groups - 1)[own[1]]
+    at_1m = instance.signal_over_noise_at_1m(groups - 1)[rank]
     sinr = at_1m * distances_m[own] ** -instance.path_loss_exponent
     bits = np.log2(1 + sinr * (rng.exponential(size=len(users)) if fading else 1))
     queue = nearest[own] * groups + group
@@ -85,7 +105,7 @@ def _one_network(
 
 
 def _mean_and_error(totals: FloatArray, users: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """Users of one network are not independent, so the error comes from whole networks."""
+    """Take the error from whole networks, as the users of one are not independent."""
     mean = totals.sum(axis=0) / users.sum(axis=0)
     spread = (totals - mean * users).std(axis=0, ddof=1)
     return mean, spread / users.mean(axis=0) / math.sqrt(len(users))

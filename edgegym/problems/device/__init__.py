@@ -6,12 +6,7 @@ Equation numbers in this package, `station` and `routing` are that paper's.
 
 import numpy as np
 
-from edgegym.problems.device.instance import DeviceInstance, DeviceSolution
-
-__all__ = ["Instance", "Solution"]
-
-Instance = DeviceInstance
-Solution = DeviceSolution
+from edgegym.problems.device.instance import DeviceInstance
 
 _EXAMPLE = {
     "file_size": [2, 1, 1],

@@ -12,7 +12,7 @@ from edgegym.problems.matrices import from_entries, rows_of
 def fill_by(
     instance: DeviceInstance, scores: sparse.csr_array, skip: bool = True
 ) -> sparse.csr_array:
-    """Highest score first. A file that does not fit is skipped, or else ends that device's list."""
+    """Take the highest scores first. A file that does not fit is skipped, or else ends the list."""
     devices, files = rows_of(scores), scores.indices
     order = np.lexsort((-instance.file_rate[files], -scores.data, devices))
     devices, files = devices[order], files[order]
@@ -22,10 +22,12 @@ def fill_by(
 
 @compiled
 def _taken(devices: IntArray, sizes: FloatArray, room: FloatArray, skip: bool) -> BoolArray:
-    taken, left = np.zeros(len(devices), np.bool_), room.copy()
+    taken = np.zeros(len(devices), np.bool_)
+    left = room.copy()
     for i, u in enumerate(devices):
         if sizes[i] <= left[u]:
-            taken[i], left[u] = True, left[u] - sizes[i]
+            taken[i] = True
+            left[u] = left[u] - sizes[i]
         elif not skip and sizes[i] <= room[u]:
             left[u] = 0.0
     return taken

@@ -20,17 +20,20 @@ class DeviceGenerator:
     """Device u belongs to community `u % communities`."""
 
     def __init__(self, parameters: DeviceParameters, most_files: int = MAX_FILES) -> None:
-        """`most_files` limits how many files are chosen from a log."""
+        """Read any files of the user's. From a log, at most `most_files` are chosen."""
         given = self._parameters = parameters
         self.notes: list[str] = []
-        self.devices, self._contacts, self._logged = given.devices, None, None
+        self.devices = given.devices
+        self._contacts = None
+        self._logged = None
         if given.contacts is not None:
             from edgegym.data.contacts import read_contacts  # polars is slow to import
 
             self._contacts = read_contacts(
                 given.contacts, given.contact_columns, given.contact_s, given.time_format
             )
-            self.devices, self.notes = self._contacts.people, [*self._contacts.notes]
+            self.devices = self._contacts.people
+            self.notes = [*self._contacts.notes]
         if given.requests is not None:
             files = given.files if given.given("files") else min(_LOGGED_FILES, most_files)
             self._logged = LoggedCounts(given, self.devices, files)
@@ -41,14 +44,16 @@ class DeviceGenerator:
 
     def _note_small_caches(self, files: int) -> None:
         given = self._parameters
-        if given.cache_mb is None and 0 < (held := given.cache_share[1] * files) < 1:
+        held = given.cache_share[1] * files
+        if given.cache_mb is None and 0 < held < 1:
             self.notes.append(
                 f"with {files:,} file(s), a device's cache holds only {held:.2g} of a mean one. "
                 "Raise cache_share, or little can be cached"
             )
 
     def draw(self, rng: np.random.Generator) -> DeviceInstance:
-        given, devices = self._parameters, self.devices
+        given = self._parameters
+        devices = self.devices
         counts = self._draw_counts(rng) if self._logged is None else self._logged.draw(rng)
         low, high = np.array(given.file_size_mb) ** -given.size_shape
         sizes = (high + (low - high) * (1 - rng.random(counts.shape[1]))) ** (-1 / given.size_shape)
@@ -59,13 +64,15 @@ class DeviceGenerator:
             file_size=sizes,
             cache_size=np.full(devices, cache * (1 if given.cache_mb else sizes.sum())),
             rate=counts / given.duration_s,
-            sharing=sharing_of(*met, counts, given.taste_weight, given.relation_factors),
+            sharing=sharing_of(*met, counts, given.preference_weight, given.relation_factors),
         )
 
     def _draw_counts(self, rng: np.random.Generator) -> sparse.csr_array:
-        """As in a trace, every file is asked for once; the other requests follow equation 1."""
-        given, groups = self._parameters, self.communities
-        skew, plateau = draw_from(given.skew, rng), draw_from(given.plateau, rng)
+        """Draw requests by equation 1, beside one for every file, as a trace would have."""
+        given = self._parameters
+        groups = self.communities
+        skew = draw_from(given.skew, rng)
+        plateau = draw_from(given.plateau, rng)
         total = round(given.requests_per_device * self.devices)
         once = np.arange(given.files) < total
         by_file = once + rng.multinomial(
@@ -76,16 +83,20 @@ class DeviceGenerator:
         order = np.argsort(np.arange(self.devices) % groups, kind="stable")
         ends = np.append(0, rng.lognormal(0, given.activity_spread, self.devices).cumsum())
         borders = ends[np.searchsorted(order % groups, np.arange(groups + 1))]
-        # A file is at home in a random part of the communities, which `taste` of its fans are from.
+        # A file is at home in some communities, and `preference` of its requests come from there.
         span = -(-groups // 3)
         home = rng.integers(groups, size=given.files)[files] + rng.integers(span, size=total)
-        home, local = home % groups, rng.random(total) < given.taste
-        low, high = np.where(local, borders[home], 0), np.where(local, borders[home + 1], ends[-1])
+        home = home % groups
+        local = rng.random(total) < given.preference
+        low = np.where(local, borders[home], 0)
+        high = np.where(local, borders[home + 1], ends[-1])
         askers = order[np.searchsorted(ends[1:-1], rng.uniform(low, high), side="right")]
         return from_entries(askers, files, 1.0, (self.devices, given.files))
 
     def _draw_encounters(self, rng: np.random.Generator) -> tuple[IntArray, FloatArray]:
-        given, devices, groups = self._parameters, self.devices, self.communities
+        given = self._parameters
+        devices = self.devices
+        groups = self.communities
         first = rng.integers(devices, size=round(devices * given.neighbours / 2))
         members = (devices - first % groups + groups - 1) // groups
         near = (first // groups + rng.integers(1, np.maximum(members, 2))) % members

@@ -60,7 +60,8 @@ class LoggedCounts:
 
     def draw(self, rng: np.random.Generator) -> sparse.csr_array:
         """Return the counts, as (devices, files)."""
-        devices, owners = self._devices, self._owners
+        devices = self._devices
+        owners = self._owners
         device_of_seat = np.argsort(rng.permutation(devices))
         seats = self._owner
         if owners < devices:  # owner u has the seats u, u + owners, and so on

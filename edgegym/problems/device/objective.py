@@ -13,21 +13,22 @@ Rows = tuple[IntArray, IntArray, FloatArray]
 
 
 def as_rows(matrix: sparse.csr_array) -> Rows:
-    """Where each row starts, and the entries' columns and values, as kernels take them."""
+    """Return where each row starts, and the entries' columns and values, for a kernel."""
     return matrix.indptr.astype(np.int64), matrix.indices.astype(np.int64), matrix.data
 
 
-def served_chances(instance: DeviceInstance, placement: sparse.csr_array) -> FloatArray:
-    """That its own cache, and that another's, serves a request, as (2, entries of `rate`)."""
+def served_probabilities(instance: DeviceInstance, placement: sparse.csr_array) -> FloatArray:
+    """Return how likely its own cache, and another's, is to serve each entry of `rate`."""
     fields.require_shape("placement", placement.shape, instance.axes)
-    rate, served_by = as_rows(instance.rate), as_rows(instance.serves.T.tocsr())
-    return _served_chances(rate, served_by, as_rows(placement), instance.files)
+    rate = as_rows(instance.rate)
+    served_by = as_rows(instance.serves.T.tocsr())
+    return _served_probabilities(rate, served_by, as_rows(placement), instance.files)
 
 
 def leftover_rate(instance: DeviceInstance, placement: sparse.csr_array) -> sparse.csr_array:
-    """Equations 21 and 22 together, before the choice of a station."""
+    """Return the demand that is left (equations 21 and 22), before the choice of a station."""
     left = instance.rate.copy()
-    left.data *= np.maximum(1 - served_chances(instance, placement).sum(axis=0), 0)
+    left.data *= np.maximum(1 - served_probabilities(instance, placement).sum(axis=0), 0)
     return left
 
 
@@ -37,11 +38,14 @@ def overfull_devices(instance: DeviceInstance, solution: DeviceSolution) -> IntA
 
 
 def evaluate(instance: DeviceInstance, solution: DeviceSolution) -> Evaluation:
-    """Equation 11a."""
-    rate, chances = instance.rate, served_chances(instance, solution.placement)
-    own, shared = map(float, chances @ (rate.data * instance.file_size[rate.indices]))
-    used, violations = solution.placement @ instance.file_size, []
-    for u in (full := overfull_devices(instance, solution))[:1]:
+    """Return the traffic that is kept off the stations (equation 11a)."""
+    rate = instance.rate
+    probabilities = served_probabilities(instance, solution.placement)
+    own, shared = map(float, probabilities @ (rate.data * instance.file_size[rate.indices]))
+    used = solution.placement @ instance.file_size
+    violations = []
+    full = overfull_devices(instance, solution)
+    for u in full[:1]:
         violations.append(
             f"{len(full)} cache(s) hold too much: device {u} holds {used[u]:.10g}, but "
             f"cache_size[{u}] is {instance.cache_size[u]:.10g}"
@@ -49,7 +53,7 @@ def evaluate(instance: DeviceInstance, solution: DeviceSolution) -> Evaluation:
     requests = float(rate.data.sum()) or 1.0
     metrics = {
         "traffic_offload": (own + shared) / (instance.traffic or 1.0),
-        "supported_requests": float(chances.sum(axis=0) @ rate.data) / requests,
+        "supported_requests": float(probabilities.sum(axis=0) @ rate.data) / requests,
         "own_traffic": own,
         "shared_traffic": shared,
         "copies": int(solution.placement.nnz),
@@ -58,18 +62,24 @@ def evaluate(instance: DeviceInstance, solution: DeviceSolution) -> Evaluation:
 
 
 @compiled
-def _served_chances(rate: Rows, served_by: Rows, placement: Rows, files: int) -> FloatArray:
-    chances, entry = np.zeros((2, len(rate[1]))), np.full(files, -1)
-    for v in range(len(rate[0]) - 1):
-        first, end = rate[0][v], rate[0][v + 1]
-        for i in range(first, end):
-            entry[rate[1][i]] = i
-        for link in range(served_by[0][v], served_by[0][v + 1]):
-            u = served_by[1][link]
-            for f in placement[1][placement[0][u] : placement[0][u + 1]]:
+def _served_probabilities(rate: Rows, served_by: Rows, placement: Rows, files: int) -> FloatArray:
+    rate_start, rate_file, _ = rate
+    link_start, giver, link_probability = served_by
+    held_start, held_file, _ = placement
+    probabilities = np.zeros((2, len(rate_file)))
+    own, shared = probabilities[0], probabilities[1]
+    entry = np.full(files, -1)
+    for v in range(len(rate_start) - 1):
+        first = rate_start[v]
+        for i in range(first, rate_start[v + 1]):
+            entry[rate_file[i]] = i
+        for link in range(link_start[v], link_start[v + 1]):
+            u = giver[link]
+            for f in held_file[held_start[u] : held_start[u + 1]]:
                 if entry[f] >= first:
-                    chances[1, entry[f]] += served_by[2][link]
-        for f in placement[1][placement[0][v] : placement[0][v + 1]]:
+                    shared[entry[f]] += link_probability[link]
+        for f in held_file[held_start[v] : held_start[v + 1]]:
             if entry[f] >= first:
-                chances[0, entry[f]], chances[1, entry[f]] = 1.0, 0.0
-    return chances
+                own[entry[f]] = 1.0
+                shared[entry[f]] = 0.0
+    return probabilities

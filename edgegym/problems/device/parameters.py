@@ -1,18 +1,15 @@
-"""The parameters of the device generator, and its presets."""
+"""The parameters of the device generator."""
 
 from pathlib import Path
 from typing import Annotated, Self
 
-from pydantic import Field, StrictInt, model_validator
+from pydantic import Field, model_validator
 
-from edgegym.common.settings import Real, Whole
+from edgegym.common.settings import Positive, Real, Share, Whole
 from edgegym.problems.device.instance import MAX_DEVICES, MAX_FILES
 from edgegym.problems.fields import MAX_ENTRIES
 from edgegym.problems.intervals import Interval, PositiveInterval
-from edgegym.problems.popularity import LogParameters
-
-Share = Annotated[Real, Field(ge=0, le=1)]
-Positive = Annotated[Real, Field(gt=0)]
+from edgegym.problems.popularity import ColumnChoices, LogParameters
 
 
 class DeviceParameters(LogParameters):
@@ -31,24 +28,22 @@ class DeviceParameters(LogParameters):
     cache_mb: Interval | None = None
 
     communities: Annotated[Whole, Field(ge=1, le=MAX_DEVICES)] = 3
-    taste: Share = 0.5
+    preference: Share = Field(default=0.5, alias="taste")
     activity_spread: Annotated[Real, Field(ge=0, le=10)] = 1.0
     neighbours: Annotated[Real, Field(ge=0)] = 4.0
     encounter_share: Interval = (1.0, 1.0)
-    taste_weight: Share = 0.5
+    preference_weight: Share = Field(default=0.5, alias="taste_weight")
     relation_factors: tuple[Share, Share, Share] = (0.9, 0.5, 0.1)
 
     contacts: Path | None = None
-    contact_columns: dict[str, StrictInt | str] = Field(default_factory=dict)
+    contact_columns: ColumnChoices = Field(default_factory=dict)
     contact_s: Positive | None = None
 
     @model_validator(mode="after")
     def _no_setting_is_ignored(self) -> Self:
         for source, keys in DISPLACES.items():
             self.refuse_beside(source, *keys)
-        for key in ("contact_columns", "contact_s"):
-            if self.given(key) and self.contacts is None:
-                raise ValueError(f"{key} has no effect without contacts")
+        self.refuse_without("contacts", "contact_columns", "contact_s")
         for key in ("requests_per_device", "neighbours"):
             if self.devices * getattr(self, key) > MAX_ENTRIES:
                 raise ValueError(f"devices x {key} must be at most {MAX_ENTRIES:,}")
@@ -56,7 +51,7 @@ class DeviceParameters(LogParameters):
 
 
 DISPLACES = {
-    "requests": ("plateau", "skew", "requests_per_device", "taste", "activity_spread"),
+    "requests": ("plateau", "skew", "requests_per_device", "preference", "activity_spread"),
     "contacts": ("devices", "neighbours", "encounter_share"),
     "cache_mb": ("cache_share",),
 }

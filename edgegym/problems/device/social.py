@@ -1,4 +1,4 @@
-"""From encounters and tastes to sharing chances (equations 4 to 7)."""
+"""From encounters and preferences to sharing probabilities (equations 4 to 7)."""
 
 from collections.abc import Sequence
 
@@ -16,27 +16,29 @@ def sharing_of(
     pairs: IntArray,
     encounter: FloatArray,
     rate: sparse.csr_array,
-    taste_weight: float,
+    preference_weight: float,
     relation_factors: Sequence[float],
 ) -> FloatArray:
-    """Both directions of each pair, scaled down where those towards one device pass 1."""
+    """Return both directions of each pair, scaled down where those towards one device pass 1."""
     relation = np.array(relation_factors)[closeness(encounter)]
     alike = cosines(pairs, as_rows(rate), rate.shape[1])
-    chance = np.tile(encounter * (taste_weight * alike + (1 - taste_weight) * relation), 2)
+    willing = preference_weight * alike + (1 - preference_weight) * relation
+    probability = np.tile(encounter * willing, 2)
     giver, taker = np.vstack([pairs, pairs[:, ::-1]]).T
-    chance /= np.maximum(totals(taker, chance, rate.shape[0]), 1)[taker]
-    return np.column_stack([giver, taker, chance])[np.lexsort((taker, giver))]
+    probability /= np.maximum(totals(taker, probability, rate.shape[0]), 1)[taker]
+    return np.column_stack([giver, taker, probability])[np.lexsort((taker, giver))]
 
 
 def closeness(encounter: FloatArray) -> IntArray:
-    """0 for close friends, 1 for friends and 2 for strangers, by k-means on the log of the time."""
+    """Return 0 for close friends, 1 for friends and 2 for strangers, by k-means on log time."""
     distance = -np.log(encounter)
     if not len(distance):
         return np.zeros(0, np.int64)
     centres = distance.min() + np.ptp(distance) * np.array([1, 3, 5]) / 6
     groups = np.zeros(len(distance), np.int64)
     for _ in range(_ROUNDS):
-        before, groups = groups, np.searchsorted((centres[1:] + centres[:-1]) / 2, distance)
+        before = groups
+        groups = np.searchsorted((centres[1:] + centres[:-1]) / 2, distance)
         if (before == groups).all():
             break
         counts = np.bincount(groups, minlength=3)
@@ -46,9 +48,10 @@ def closeness(encounter: FloatArray) -> IntArray:
 
 @compiled
 def cosines(pairs: IntArray, rate: Rows, files: int) -> FloatArray:
-    """The content factor (equation 4); 0 beside a device that asks for nothing."""
+    """Return the content factor (equation 4), which is 0 beside a device that asks for nothing."""
     starts, columns, values = rate
-    found, first = np.zeros(len(pairs)), np.zeros(files)
+    found = np.zeros(len(pairs))
+    first = np.zeros(files)
     for link, (u, v) in enumerate(pairs):
         own, other = slice(starts[u], starts[u + 1]), slice(starts[v], starts[v + 1])
         first[columns[own]] = values[own]

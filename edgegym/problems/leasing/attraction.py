@@ -27,7 +27,8 @@ def attract(
     start, station, weight, region = links
     if not len(own_links):
         return 0.0
-    m, before = station[own_links[0]], load.copy()
+    m = station[own_links[0]]
+    before = load.copy()
     after = load if commit else load.copy()
     for link in own_links:
         if weight[link] > 0:

@@ -5,7 +5,6 @@ goes only to stations with the largest `weight / (1 + v)`, so `1 / (1 + v)` acts
 """
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -14,7 +13,8 @@ from edgegym.common.compiled import compiled
 from edgegym.problems.leasing.instance import LeasingInstance
 
 # Shares of the savings: the duality gap to aim for, and the largest to accept.
-_AIM, ACCEPTED_GAP = 1e-14, 1e-9
+_AIM = 1e-14
+ACCEPTED_GAP = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,11 +33,12 @@ class Pools:
         return np.repeat(np.arange(len(self.requests)), np.diff(self.start))
 
     def shares_by_file(self, instance: LeasingInstance, flow: FloatArray) -> FloatArray:
-        """From requests by edge, the share of a region's requests that each link takes, by file."""
-        regions, pool = instance.regions, self.pool_of_edge
+        """Return the share of its region's requests that each link takes, as (links, files)."""
+        regions = instance.regions
+        pool = self.pool_of_edge
         shares = np.zeros((len(regions.stations), instance.files))
         in_pool = self.pool_of[regions.region_of_link[self.links]] == pool[:, None]
-        np.add.at(shares, self.links, in_pool * (flow / self.requests[pool])[:, None])
+        np.add.at(shares, self.links, np.where(in_pool, (flow / self.requests[pool])[:, None], 0))
         return shares
 
 
@@ -48,7 +49,7 @@ def pool_requests(instance: LeasingInstance, placement: BoolArray, demand: Float
 
 
 def balanced_flow(pools: Pools, stations: int) -> FloatArray:
-    """Requests over each edge."""
+    """Return the requests over each edge."""
     if not len(pools.requests):
         return np.zeros(0)
     flow, gap = _follow_central_path(
@@ -96,7 +97,7 @@ def _pool(
 def _follow_central_path(
     start: IntArray, station: IntArray, weight: FloatArray, requests: FloatArray, stations: int
 ) -> tuple[FloatArray, float]:
-    """A primal-dual interior-point method. Returns the best flow, with its relative duality gap."""
+    """Return the best flow and its relative duality gap, by a primal-dual interior-point method."""
     pool = np.repeat(np.arange(len(requests)), np.diff(start))
     flow = (requests / np.diff(start))[pool]
     price = 1 / (1 + np.bincount(station, weight * flow, stations))
@@ -104,10 +105,13 @@ def _follow_central_path(
     highest = _pool_maxima(start, offer)[pool]
     slack = np.where(highest > 0, 2 * highest, 1.0) - offer  # of the pool's multiplier over offers
     size = flow * slack  # so that small pools are solved as closely as large ones
-    best, best_gap, step = flow, np.inf, 1.0
+    best = flow
+    best_gap = np.inf
+    step = 1.0
     for _ in range(200):
         load = np.bincount(station, weight * flow, stations)
-        offer, error = weight * price[station], price * (1 + load) - 1
+        offer = weight * price[station]
+        error = price * (1 + load) - 1
         gap = (error - np.log1p(error)).sum()
         gap += (flow * (_pool_maxima(start, offer)[pool] - offer)).sum()
         gap /= max(np.log1p(load).sum(), 1e-300)
@@ -118,8 +122,9 @@ def _follow_central_path(
             break
 
         target = size * centrality * (0.02 if step > 0.9 else 0.3)
-        push, stiffness = target / slack - flow, flow / slack
-        total = np.bincount(pool, stiffness)
+        push = target / slack - flow
+        stiffness = flow / slack
+        total = np.bincount(pool, stiffness).astype(np.float64)
         free_push = push - stiffness * (np.bincount(pool, push) / total)[pool]
         matrix = _curvature(start, station, weight, stiffness, total, (1 + load) / price)
         wanted = -error / price - np.bincount(station, weight * free_push, stations)
@@ -133,7 +138,8 @@ def _follow_central_path(
             (flow_change / flow).min(), (slack_change / slack).min(), (price_change / price).min()
         )
         step = 0.99 / max(-shrinking, 0.99)
-        price, slack = price + step * price_change, slack + step * slack_change
+        price = price + step * price_change
+        slack = slack + step * slack_change
         flow = flow + step * flow_change
         flow *= (requests / np.bincount(pool, flow))[pool]
     return best, best_gap
@@ -150,10 +156,10 @@ def _curvature(
     station: IntArray,
     weight: FloatArray,
     stiffness: FloatArray,
-    total: Any,
+    total: FloatArray,
     diagonal: FloatArray,
 ) -> FloatArray:
-    """How loads answer to prices. Summed by pairs, as a difference would cancel."""
+    """Return how loads answer to prices. It is summed by pairs, as a difference would cancel."""
     matrix = np.diag(diagonal)
     for q in range(len(total)):
         for a in range(start[q], start[q + 1]):
@@ -167,8 +173,9 @@ def _curvature(
 
 @compiled
 def _solve_positive_definite(matrix: FloatArray, right: FloatArray) -> FloatArray:
-    """Elimination in place. Where LAPACK would raise on a vanished pivot, that unknown gets 0."""
-    count, floor = len(right), 1e-16 * np.diag(matrix)
+    """Eliminate in place. Where LAPACK would raise on a vanished pivot, that unknown gets 0."""
+    count = len(right)
+    floor = 1e-16 * np.diag(matrix)
     for k in range(count):
         if matrix[k, k] <= floor[k]:
             matrix[k, k] = np.inf

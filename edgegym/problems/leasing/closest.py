@@ -8,14 +8,15 @@ from edgegym.problems.leasing.instance import LeasingInstance
 
 
 def with_closest(instance: LeasingInstance) -> LeasingInstance:
-    """An equivalent instance that has the field `closest`.
+    """Return an equivalent instance that has the field `closest`.
 
     Where that is missing the heaviest link counts as the closest, and a region with several
     heaviest links is split equally among them.
     """
     if instance.closest is not None:
         return instance
-    regions, region = instance.regions, instance.regions.region_of_link
+    regions = instance.regions
+    region = instance.regions.region_of_link
     heaviest = np.zeros(len(regions))
     np.maximum.at(heaviest, region, regions.weights)
     links = np.flatnonzero(regions.weights == heaviest[region])
@@ -25,5 +26,5 @@ def with_closest(instance: LeasingInstance) -> LeasingInstance:
         instance,
         regions=regions.repeated(parts),
         demand=instance.demand[parts] / np.bincount(parts)[parts, None],
-        closest=np.append(regions.stations[links], 0 * uncovered),
+        closest=np.append(regions.stations[links], np.zeros_like(uncovered)),
     )

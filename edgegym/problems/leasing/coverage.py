@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from edgegym.common.arrays import BoolArray, FloatArray, IntArray
-from edgegym.problems.leasing.instance import LeasingInstance, check_size
+from edgegym.problems.leasing.instance import LeasingInstance, check_links
 from edgegym.problems.leasing.regions import Regions
 
 
@@ -27,7 +27,7 @@ class Coverage:
     hit_value: FloatArray  # (groups,) the value of one of that region's requests
 
     def matrix(self) -> sparse.csr_array:
-        """Membership, as (groups, stations)."""
+        """Return the membership, as (groups, stations)."""
         shape = (len(self.start) - 1, self.stations)
         return sparse.csr_array((np.ones(len(self.members)), self.members, self.start), shape)
 
@@ -36,7 +36,7 @@ class Coverage:
 
 
 def as_coverage(instance: LeasingInstance, slopes: FloatArray | None = None) -> Coverage:
-    """The instance's savings as if they were linear, with this slope at each station, or 1."""
+    """Return the savings as if they were linear, with this slope at each station, or else 1."""
     regions = instance.regions
     weights = regions.weights if slopes is None else regions.weights * slopes[regions.stations]
     heaviest_first, step = _steps(regions, weights)
@@ -44,10 +44,11 @@ def as_coverage(instance: LeasingInstance, slopes: FloatArray | None = None) -> 
     last = np.flatnonzero(step > 0)  # each group runs from its region's first link to this one
     first = regions.start[region[last]]
     sizes = last - first + 1
-    check_size(int(sizes.sum()), instance.files)
+    check_links(int(sizes.sum()), instance.files)
     start = np.concatenate([[0], np.cumsum(sizes)])
     links = np.arange(start[-1]) + np.repeat(first - start[:-1], sizes)
-    region, hit_value = region[last], instance.hit_value * step[last]
+    region = region[last]
+    hit_value = instance.hit_value * step[last]
     value = np.ascontiguousarray(instance.demand[region].T * hit_value)
     members = regions.stations[heaviest_first][links]
     return Coverage(start, members, value, instance.stations, region, hit_value)

@@ -6,7 +6,7 @@ from edgegym.common.arrays import FloatArray, IntArray
 from edgegym.common.errors import InputError
 from edgegym.problems.intervals import draw_from
 from edgegym.problems.leasing.instance import MAX_FILES
-from edgegym.problems.leasing.networks import Network
+from edgegym.problems.leasing.networks import RadioNetwork
 from edgegym.problems.leasing.parameters import PAPER_FILES, LeasingParameters
 from edgegym.problems.popularity import read_log, zipf_popularity
 
@@ -28,8 +28,8 @@ class ZipfDemand:
         self.files = files
         self.notes = [f"files = {files}, chosen {reason}"]
 
-    def draw(self, network: Network, region: IntArray, rng: np.random.Generator) -> FloatArray:
-        """Requests as (regions, files), given each point's region or -1."""
+    def draw(self, network: RadioNetwork, region: IntArray, rng: np.random.Generator) -> FloatArray:
+        """Return the requests as (regions, files), given each point's region or -1."""
         west = east = zipf_popularity(self.files, draw_from(self._parameters.zipf, rng))
         if self._parameters.swap_deciles:
             tenth = self.files // 10
@@ -53,7 +53,7 @@ class LoggedDemand:
         self._pooled = parameters.pool_requests
         self._items = log.items
         self._users = log.users
-        self.file_names: tuple[str, ...] | None = tuple(log.item_names[:MAX_FILES])
+        self.file_names = tuple(log.item_names[:MAX_FILES])
         items = len(self._counts)
         if parameters.files and parameters.given("files"):
             if parameters.files > items:
@@ -73,7 +73,6 @@ class LoggedDemand:
         self._cut(files, f", chosen {reason}")
 
     def _cut(self, files: int, how: str) -> None:
-        assert self.file_names is not None
         self.files = files
         self.file_names = self.file_names[:files]
         kept = self._items < files
@@ -87,7 +86,7 @@ class LoggedDemand:
             "the log",
         ]
 
-    def draw(self, network: Network, region: IntArray, rng: np.random.Generator) -> FloatArray:
+    def draw(self, network: RadioNetwork, region: IntArray, rng: np.random.Generator) -> FloatArray:
         covered = region[region >= 0]
         if self._pooled:
             return np.outer(np.bincount(covered) / len(covered), self._counts[: self.files])

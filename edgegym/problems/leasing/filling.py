@@ -9,10 +9,15 @@ from edgegym.problems.leasing.objective import units_for
 
 def fill_cache(instance: LeasingInstance, order: IntArray, units: int) -> BoolArray:
     """Take files in this order, passing over those that no longer fit."""
-    held, stored = np.zeros(instance.files, dtype=np.bool_), 0.0
-    sizes, unit_size = instance.file_size, instance.unit_size
-    while len(order := order[units_for(stored + sizes[order], unit_size) <= units]):
+    held = np.zeros(instance.files, dtype=np.bool_)
+    stored = 0.0
+    sizes = instance.file_size
+    while True:
+        order = order[units_for(stored + sizes[order], instance.unit_size) <= units]
+        if not len(order):
+            return held
         totals = stored + np.cumsum(sizes[order])
-        count = np.count_nonzero(units_for(totals, unit_size) <= units)
-        held[order[:count]], stored, order = True, totals[count - 1], order[count:]
-    return held
+        count = np.count_nonzero(units_for(totals, instance.unit_size) <= units)
+        held[order[:count]] = True
+        stored = totals[count - 1]
+        order = order[count:]

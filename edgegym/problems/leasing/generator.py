@@ -11,8 +11,8 @@ from edgegym.problems.intervals import draw_from
 from edgegym.problems.leasing.coverage import links_in_groups
 from edgegym.problems.leasing.demand import LoggedDemand, ZipfDemand
 from edgegym.problems.leasing.geometry import partition
-from edgegym.problems.leasing.instance import MAX_STATIONS_UNDER_LOG, LeasingInstance, check_size
-from edgegym.problems.leasing.networks import Network, PoissonNetworks, RealNetworks
+from edgegym.problems.leasing.instance import MAX_STATIONS_UNDER_LOG, LeasingInstance, check_links
+from edgegym.problems.leasing.networks import PoissonNetworks, RadioNetwork, RealNetworks
 from edgegym.problems.leasing.objective import units_for
 from edgegym.problems.leasing.parameters import (
     DEFAULT_PRICE,
@@ -28,7 +28,7 @@ _SHARE_OF_LIMIT = 0.5
 
 
 class LeasingGenerator:
-    """Reads the user's files once; each draw is then cheap."""
+    """A generator that reads the user's files once, so that each draw is cheap."""
 
     def __init__(self, parameters: LeasingParameters) -> None:
         self._parameters = parameters
@@ -43,9 +43,8 @@ class LeasingGenerator:
         low, high = parameters.price or (self._choose_price(),) * 2
         self._price = (low * parameters.price_factor[0], high * parameters.price_factor[1])
         if parameters.price_factor != (1, 1):
-            self.notes.append(
-                "with price_factor, prices run from {:g} to {:g}".format(*self._price)
-            )
+            low, high = self._price
+            self.notes.append(f"with price_factor, prices run from {low:g} to {high:g}")
 
     def _fit_the_limit(self) -> list[str]:
         """Lower what was chosen until links times files are within the limit, and return notes.
@@ -53,7 +52,8 @@ class LeasingGenerator:
         Files go first, and straight to the paper's number, as training holds many instances at
         once. Then goes the radius, and then the files again.
         """
-        parameters, files = self._parameters, self._demand.files
+        parameters = self._parameters
+        files = self._demand.files
         fewest = files if parameters.given("files") else min(files, PAPER_FILES)
         radius_m, links = self._widest()
         if links * files <= MAX_ENTRIES:
@@ -94,7 +94,8 @@ class LeasingGenerator:
         return network.radius_m, max(links, len(network.stations_m))
 
     def _choose_price(self) -> float:
-        parameters, is_log = self._parameters, self._parameters.savings == "log"
+        parameters = self._parameters
+        is_log = self._parameters.savings == "log"
         if parameters.sites is None and parameters.requests is None:
             return (DEFAULT_PRICE_UNDER_LOG if is_log else DEFAULT_PRICE) * parameters.unit_size
         # The default price stands in about this ratio to the paper's demand.
@@ -112,20 +113,20 @@ class LeasingGenerator:
         return self.draw_providers(1, rng)[0]
 
     def draw_providers(self, providers: int, rng: np.random.Generator) -> list[LeasingInstance]:
-        """Instances on one network and on the same terms, each with a demand drawn for it."""
-        parameters, files = self._parameters, self._demand.files
+        """Draw instances on one network and on the same terms, each with a demand of its own."""
+        parameters = self._parameters
+        files = self._demand.files
         network = self._networks.draw(rng)
         count = len(network.stations_m)
         # These come before any draw whose length depends on the regions, so that one seed gives
         # OPT and CLOSEST the same network on the same terms.
         price = draw_from(self._price, rng) * around_one(parameters.price_spread, count, rng)
         file_size = around_one(parameters.size_spread, files, rng)
-        max_units = parameters.max_units
-        if max_units is None:
-            max_units = units_for(file_size.sum(), parameters.unit_size)
+        catalogue_units = units_for(file_size.sum(), parameters.unit_size)
+        max_units = catalogue_units if parameters.max_units is None else parameters.max_units
 
         region, regions, closest = self._divide(network, rng)
-        check_size(len(regions.stations), files)
+        check_links(len(regions.stations), files)
         demands = [self._demand.draw(network, region, rng) for _ in range(providers)]
         spread = around_one(parameters.weight_spread, len(regions.stations), rng)
         return [
@@ -147,14 +148,12 @@ class LeasingGenerator:
         ]
 
     def _divide(
-        self, network: Network, rng: np.random.Generator
+        self, network: RadioNetwork, rng: np.random.Generator
     ) -> tuple[IntArray, Regions, IntArray | None]:
-        """Each point's region, the regions and, if they are marked, their closest stations."""
+        """Return each point's region, the regions and any marks of their closest stations."""
         parameters = self._parameters
-        closest_only, zones = (
-            parameters.association == "closest",
-            parameters.savings == "throughput",
-        )
+        closest_only = parameters.association == "closest"
+        zones = parameters.savings == "throughput"
         if not (zones or parameters.mark_closest):
             region, start, stations = partition(
                 network.points_m, network.stations_m, network.radius_m, closest_only

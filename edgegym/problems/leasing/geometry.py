@@ -55,6 +55,6 @@ def partition(
 
 
 def grid(corner_m: FloatArray, step_m: float, columns: int, rows: int) -> FloatArray:
-    """Centres of square cells, from west to east."""
+    """Return the centres of square cells, from west to east."""
     east, north = np.meshgrid(np.arange(columns), np.arange(rows), indexing="ij")
     return corner_m + step_m * (np.column_stack([east.ravel(), north.ravel()]) + 0.5)

@@ -20,7 +20,7 @@ MAX_CELLS = 10_000_000
 
 
 @dataclass(frozen=True)
-class Network:
+class RadioNetwork:
     stations_m: FloatArray  # (stations, 2)
     radius_m: float
     points_m: FloatArray  # (points, 2) where users are, from west to east
@@ -43,10 +43,15 @@ class PoissonNetworks:
                 f"station_density_km2 and window_m give {self._mean:,.3g} stations on average, "
                 f"but a network has 1 to {MAX_STATIONS:,}."
             )
-        _check_cells((parameters.window_m * CELLS_PER_RADIUS / self._radius_m[0]) ** 2)
+        if (parameters.window_m * CELLS_PER_RADIUS / self._radius_m[0]) ** 2 > MAX_CELLS:
+            raise InputError(
+                "radius_m is too small for an area so large: measuring it takes over "
+                f"{MAX_CELLS:,} cells. Are both in metres?"
+            )
 
-    def draw(self, rng: np.random.Generator) -> Network:
-        window_m, count = self._parameters.window_m, self._parameters.stations or 0
+    def draw(self, rng: np.random.Generator) -> RadioNetwork:
+        window_m = self._parameters.window_m
+        count = self._parameters.stations or 0
         while not 1 <= count <= self.max_stations:
             count = int(rng.poisson(self._mean))
         stations_m = rng.uniform(0, window_m, (count, 2))
@@ -54,10 +59,10 @@ class PoissonNetworks:
         # An even number of cells, so that none straddles the middle.
         side = 2 * max(math.ceil(window_m * CELLS_PER_RADIUS / radius_m / 2), CELLS_PER_RADIUS)
         users = self._parameters.user_density_km2 * (window_m / side / 1000) ** 2
-        return Network(stations_m, radius_m, _window_grid(window_m, side), users, window_m / 2)
+        return RadioNetwork(stations_m, radius_m, _window_grid(window_m, side), users, window_m / 2)
 
     def typical(self) -> tuple[float, float]:
-        """Roughly: the users in reach of one station, and the users in reach of any."""
+        """Estimate the users in reach of one station, and the users in reach of any."""
         window_km2 = (self._parameters.window_m / 1000) ** 2
         share = min(1.0, math.pi * (sum(self._radius_m) / 2000) ** 2 / window_km2)
         covered = 1 - (1 - share) ** max(1.0, self._parameters.stations or self._mean)
@@ -86,7 +91,9 @@ class RealNetworks:
         self._radius_m = parameters.radius_m or (self._choose_radius_m(),) * 2
         self._smallest = self._network(self._radius_m[0])
         if self._users_m is not None:
-            covered = int((self._nearest_site_m(self._users_m) <= self._radius_m[0]).sum())
+            covered = int(
+                (KDTree(self._sites_m).query(self._users_m)[0] <= self._radius_m[0]).sum()
+            )
             if not covered:
                 raise InputError(
                     f"{parameters.users}: no user is within {self._radius_m[0]:g} m of a site. "
@@ -96,7 +103,7 @@ class RealNetworks:
                 f"users: {covered:,} of {len(self._users_m):,} are covered; the rest make no demand"
             )
 
-    def draw(self, rng: np.random.Generator) -> Network:
+    def draw(self, rng: np.random.Generator) -> RadioNetwork:
         radius_m = draw_from(self._radius_m, rng)
         return self._smallest if radius_m == self._smallest.radius_m else self._network(radius_m)
 
@@ -108,19 +115,16 @@ class RealNetworks:
         users = network.users_per_point
         return users * reach.sum() / self.max_stations, users * np.count_nonzero(reach)
 
-    def _nearest_site_m(self, points_m: FloatArray) -> FloatArray:
-        return KDTree(self._sites_m).query(points_m)[0]
-
     def _choose_radius_m(self) -> float:
         radius_m, note = choose_radius_m(self._parameters, self._sites_m, self._users_m)
         self.notes.append(note)
         return radius_m
 
-    def _network(self, radius_m: float) -> Network:
+    def _network(self, radius_m: float) -> RadioNetwork:
         low_m, high_m = self._sites_m.min(axis=0), self._sites_m.max(axis=0)
         middle_m = float(low_m[0] + high_m[0]) / 2
         if self._users_m is not None:
-            return Network(self._sites_m, radius_m, self._users_m, 1.0, middle_m)
+            return RadioNetwork(self._sites_m, radius_m, self._users_m, 1.0, middle_m)
         step_m = radius_m / CELLS_PER_RADIUS
         corner_m = low_m - radius_m
         # Only the cells around sites, as sites may be far apart.
@@ -130,17 +134,9 @@ class RealNetworks:
         cells = np.unique((homes[:, None] + block).reshape(-1, 2) @ [1, 1j])
         points_m = corner_m + step_m * np.column_stack([cells.real, cells.imag])
         users = self._parameters.user_density_km2 * (step_m / 1000) ** 2
-        return Network(self._sites_m, radius_m, points_m, users, middle_m)
+        return RadioNetwork(self._sites_m, radius_m, points_m, users, middle_m)
 
 
 @lru_cache(maxsize=4)
 def _window_grid(window_m: float, side: int) -> FloatArray:
     return grid(np.zeros(2), window_m / side, side, side)
-
-
-def _check_cells(cells: float) -> None:
-    if cells > MAX_CELLS:
-        raise InputError(
-            f"radius_m is too small for an area so large: measuring it takes over {MAX_CELLS:,} "
-            "cells. Are both in metres?"
-        )

@@ -1,7 +1,7 @@
 """The profit of a placement: the one definition that solvers and kernels are tested against."""
 
 from fractions import Fraction
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
 
@@ -10,14 +10,16 @@ from edgegym.common.errors import InputError
 from edgegym.problems.base import Evaluation
 from edgegym.problems.leasing.instance import LeasingInstance, LeasingSolution
 
+Size = TypeVar("Size", float, FloatArray)
+
 # A profit below this share of its savings is what rounding leaves of a tie.
 TIE = 1e-13
 # Below this share, rounding in the savings would show in the profit.
 _CANCELLED = 1e-4
 
 
-def units_for(stored_size: Any, unit_size: float) -> Any:
-    """Whole units that hold this much (equation 2), for a number or an array.
+def units_for(stored_size: Size, unit_size: float) -> Size:
+    """Return the whole units that hold this much (equation 2), for a number or an array.
 
     Rounding errors are forgiven, so that files of 0.1 and 0.2 fit a unit of 0.3.
     """
@@ -30,7 +32,7 @@ def leased_units(instance: LeasingInstance, placement: BoolArray) -> IntArray:
 
 
 def rent_is_additive(instance: LeasingInstance) -> bool:
-    """Whether a copy's rent is the same whatever else its station stores."""
+    """Return whether a copy's rent is the same whatever else its station stores."""
     units = instance.file_size / instance.unit_size
     return not instance.price.any() or bool(np.all(np.abs(units - np.rint(units)) <= 1e-13 * units))
 
@@ -46,7 +48,7 @@ def caps_can_bind(instance: LeasingInstance) -> bool:
 
 
 def savings_of(instance: LeasingInstance, weighted_loads: FloatArray) -> float:
-    """h, from each station's weighted cache-hit traffic (equations 7 to 9 and 12)."""
+    """Return the savings h, from each station's weighted hits (equations 7 to 9 and 12)."""
     utilities = np.log1p(weighted_loads) if instance.is_log else weighted_loads
     return instance.hit_value * float(utilities.sum())
 
@@ -60,8 +62,9 @@ def check_shape(instance: LeasingInstance, placement: BoolArray) -> None:
 
 
 def evaluate(instance: LeasingInstance, solution: LeasingSolution) -> Evaluation:
-    """Savings under the best association (problem UA), less the rent."""
-    placement, regions = solution.placement, instance.regions
+    """Return the savings under the best association (problem UA), less the rent."""
+    placement = solution.placement
+    regions = instance.regions
     check_shape(instance, placement)
     link_hits = (_balance if instance.is_log else _send_to_heaviest)(instance, placement)
     weighted_loads = totals(regions.stations, link_hits * regions.weights, instance.stations)
@@ -94,10 +97,10 @@ def evaluate(instance: LeasingInstance, solution: LeasingSolution) -> Evaluation
 
 
 def _exact_linear_profit(instance: LeasingInstance, placement: BoolArray, units: IntArray) -> float:
-    """Term by term in fractions, which is slow."""
+    """Add it up term by term in fractions, which is slow."""
     regions = instance.regions
     heaviest = np.zeros(instance.demand.shape)
-    offers = placement[regions.stations] * regions.weights[:, None]
+    offers = np.where(placement[regions.stations], regions.weights[:, None], 0.0)
     np.maximum.at(heaviest, regions.region_of_link, offers)
 
     def dot(first: FloatArray, second: FloatArray | IntArray) -> Fraction:
@@ -109,7 +112,7 @@ def _exact_linear_profit(instance: LeasingInstance, placement: BoolArray, units:
 
 
 def _balance(instance: LeasingInstance, placement: BoolArray) -> FloatArray:
-    """Requests served over each link under log savings."""
+    """Return the requests served over each link under log savings."""
     from edgegym.problems.leasing import balance  # numba is slow to import
 
     pools = balance.pool_requests(instance, placement, instance.demand)
@@ -118,13 +121,14 @@ def _balance(instance: LeasingInstance, placement: BoolArray) -> FloatArray:
 
 
 def _send_to_heaviest(instance: LeasingInstance, placement: BoolArray) -> FloatArray:
-    """Requests served over each link under linear savings. Equal weights share equally."""
+    """Return the requests served over each link under linear savings. Ties share equally."""
     regions = instance.regions
     if not len(regions.stations):
         return np.zeros(0)
     sizes = np.diff(regions.start)
     covered = sizes > 0
-    first, sizes = regions.start[:-1][covered], sizes[covered]
+    first = regions.start[:-1][covered]
+    sizes = sizes[covered]
     has_file = placement[regions.stations]
     offer = np.where(has_file, regions.weights[:, None], -1.0)
     serves = has_file & (offer == np.repeat(np.maximum.reduceat(offer, first), sizes, axis=0))

@@ -1,15 +1,15 @@
-"""The parameters of the leasing generator, and its presets."""
+"""The parameters of the leasing generator."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
-from pydantic import Field, StrictInt, model_validator
+from pydantic import Field, model_validator
 
 from edgegym.common.settings import Real, Whole
 from edgegym.problems.intervals import Interval, PositiveInterval
 from edgegym.problems.leasing.instance import MAX_FILES, MAX_STATIONS
-from edgegym.problems.popularity import LogParameters
+from edgegym.problems.popularity import ColumnChoices, LogParameters
 
 PAPER_RADIUS_M = 1000.0
 PAPER_FILES = 100
@@ -17,9 +17,8 @@ PAPER_FILES = 100
 DEFAULT_PRICE = 0.3
 DEFAULT_PRICE_UNDER_LOG = 0.05
 
-Positive = Annotated[Real, Field(ge=1e-9, le=1e12)]
+Scale = Annotated[Real, Field(ge=1e-9, le=1e12)]
 Spread = Annotated[Real, Field(ge=0, lt=1)]
-Columns = dict[str, StrictInt | str]
 
 # What a setting takes the place of.
 _REPLACES = {
@@ -45,8 +44,8 @@ class LeasingParameters(LogParameters):
     """The defaults are the paper's (section VII-A). docs/leasing.md explains each."""
 
     stations: Annotated[Whole, Field(ge=1, le=MAX_STATIONS)] | None = None
-    station_density_km2: Positive = 0.8
-    window_m: Positive = 5000.0
+    station_density_km2: Scale = 0.8
+    window_m: Scale = 5000.0
     radius_m: PositiveInterval | None = None
     association: Literal["opt", "closest"] = "opt"
     mark_closest: bool = False
@@ -54,7 +53,7 @@ class LeasingParameters(LogParameters):
     frequencies: Annotated[Whole, Field(ge=1, le=1000)] = 1
     weight_spread: Spread = 0.0
 
-    user_density_km2: Positive = 30.0
+    user_density_km2: Scale = 30.0
     files: Annotated[Whole, Field(ge=1, le=MAX_FILES)] | None = None
     zipf: Interval = (0.6, 0.6)
     swap_deciles: bool = False
@@ -63,15 +62,15 @@ class LeasingParameters(LogParameters):
     price: Interval | None = None
     price_factor: Interval = (1.0, 1.0)
     price_spread: Spread = 0.0
-    unit_size: Positive = 1.0
+    unit_size: Scale = 1.0
     max_units: Annotated[Whole, Field(ge=0, le=2**53)] | None = None
-    hit_value: Positive = 1.0
+    hit_value: Scale = 1.0
 
     sites: Path | None = None
     users: Path | None = None
     pool_requests: bool = False
-    site_columns: Columns = Field(default_factory=dict)
-    user_columns: Columns = Field(default_factory=dict)
+    site_columns: ColumnChoices = Field(default_factory=dict)
+    user_columns: ColumnChoices = Field(default_factory=dict)
 
     @model_validator(mode="after")
     def _no_setting_is_ignored(self) -> Self:
@@ -81,25 +80,23 @@ class LeasingParameters(LogParameters):
                 raise ValueError(f"{key} has no effect without {source}")
         for source, replaced in _REPLACES.items():
             for key in replaced:
-                if source in given and key in given:
-                    raise ValueError(
-                        f"{key}, from you or the preset, has no effect beside {source}"
-                    )
+                if {source, key} <= given:
+                    cause = f"{key}, from you or the preset, has no effect beside {source}"
+                    raise ValueError(cause)
         if self.frequencies > 1 and self.savings != "throughput":
             raise ValueError("frequencies has no effect unless savings is 'throughput'")
         if self.swap_deciles and (self.files or PAPER_FILES) < 10:
             raise ValueError("swap_deciles needs at least 10 files")
         return self
 
+    def refuse_unused(self, reason: str, *keys: str) -> None:
+        """Refuse parameters that a problem which builds on these has no use for."""
+        for key in keys:
+            if key in self.model_fields_set:
+                raise ValueError(f"{key} has no effect here: {reason}")
 
-def refuse_unused(parameters: LeasingParameters, keys: Iterable[str], reason: str) -> None:
-    """For scenarios that build on these parameters, but have no use for some."""
-    for key in keys:
-        if key in parameters.model_fields_set:
-            raise ValueError(f"{key} has no effect here: {reason}")
 
-
-def family_defaults(settings: Mapping[str, Any]) -> dict[str, Any]:
+def family_defaults(settings: Mapping[str, object]) -> dict[str, object]:
     """Vary a price that is chosen for users' files, as an agent trained at one suits no other."""
     chosen = settings.get("price") is None and (settings.get("sites") or settings.get("requests"))
     return {"price_factor": (0.5, 2.0)} if chosen else {}

@@ -4,7 +4,7 @@ import numpy as np
 
 from edgegym.common.arrays import BoolArray, FloatArray, IntArray
 from edgegym.problems.leasing.geometry import partition
-from edgegym.problems.leasing.networks import Network
+from edgegym.problems.leasing.networks import RadioNetwork
 from edgegym.problems.leasing.regions import Regions
 
 # Section VII-G.
@@ -14,13 +14,17 @@ PATH_LOSS_EXPONENT = 4
 BANDWIDTH_MHZ = 1.0
 
 
-def fine_regions(network: Network, zones: bool) -> tuple[IntArray, Regions, IntArray, BoolArray]:
+def fine_regions(
+    network: RadioNetwork, zones: bool
+) -> tuple[IntArray, Regions, IntArray, BoolArray]:
     """Split coverage regions by closest station and, with `zones`, at half the radius.
 
     Returns each point's region or -1, the regions, their closest stations, and which links lie in
     their station's inner zone.
     """
-    points_m, stations_m, radius_m = network.points_m, network.stations_m, network.radius_m
+    points_m = network.points_m
+    stations_m = network.stations_m
+    radius_m = network.radius_m
     coarse, start, stations = partition(points_m, stations_m, radius_m, False)
     cell, _, station_of_cell = partition(points_m, stations_m, radius_m, True)
     key = coarse * len(stations_m) + cell
@@ -40,13 +44,12 @@ def fine_regions(network: Network, zones: bool) -> tuple[IntArray, Regions, IntA
 def throughput_mbps(
     regions: Regions, is_inner: BoolArray, radius_m: float, band: IntArray, frequencies: int
 ) -> FloatArray:
-    """Of each link (equations 10 and 11), as if users stood at the outer edge of their zone.
+    """Return each link's throughput at the outer edge of its zone (equations 10 and 11).
 
     Only covering stations in the same `band` interfere, and the bands share the spectrum.
     """
     received_w = POWER_W * np.where(is_inner, radius_m / 2, radius_m) ** -PATH_LOSS_EXPONENT
     channel = regions.region_of_link * frequencies + band[regions.stations]
     interference_w = np.maximum(np.bincount(channel, received_w)[channel] - received_w, 0)
-    return (
-        BANDWIDTH_MHZ / frequencies * np.log1p(received_w / (interference_w + NOISE_W)) / np.log(2)
-    )
+    nats = np.log1p(received_w / (interference_w + NOISE_W))
+    return BANDWIDTH_MHZ / frequencies * nats / np.log(2)

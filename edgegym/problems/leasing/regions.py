@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
@@ -27,25 +27,25 @@ class Regions:
         return np.repeat(np.arange(len(self)), np.diff(self.start))
 
     def links_by_station(self, stations: int) -> tuple[IntArray, IntArray]:
-        """Station m has the links `links[first[m]:first[m + 1]]`. Returns `first` and `links`."""
+        """Return `first` and `links`, such that station m has `links[first[m]:first[m + 1]]`."""
         counts = np.bincount(self.stations, minlength=stations)
         return np.append(0, np.cumsum(counts)), np.argsort(self.stations, kind="stable")
 
     def only(self, kept: BoolArray) -> "Regions":
-        """The same regions, with just these links."""
+        """Return the same regions, with just these links."""
         start = np.append(0, np.cumsum(kept))[self.start]
         return Regions(start, self.stations[kept], self.weights[kept])
 
     def repeated(self, regions: IntArray) -> "Regions":
-        """These regions, in this order."""
+        """Return these regions, in this order."""
         sizes = np.diff(self.start)[regions]
         start = np.append(0, np.cumsum(sizes))
         links = np.arange(start[-1]) + np.repeat(self.start[regions] - start[:-1], sizes)
         return Regions(start, self.stations[links], self.weights[links])
 
     @classmethod
-    def from_list(cls, regions: Any) -> Self:
-        """From the stored form, a list of `{"stations": [...], "weights": [...]}`."""
+    def from_list(cls, regions: object) -> Self:
+        """Read the stored form, a list of `{"stations": [...], "weights": [...]}`."""
         if not isinstance(regions, list | tuple) or not regions:
             raise InputError(f"regions is {shown(regions)}, but must list at least one region.")
         stations, weights = [], []
@@ -63,7 +63,7 @@ class Regions:
         start = np.cumsum([0, *map(len, stations)])
         return cls(start, np.concatenate(stations), np.concatenate(weights))
 
-    def to_list(self) -> list[dict[str, list[Any]]]:
+    def to_list(self) -> list[dict[str, list[float]]]:
         return [
             {"stations": self.stations[a:b].tolist(), "weights": self.weights[a:b].tolist()}
             for a, b in zip(self.start[:-1], self.start[1:], strict=True)

@@ -19,7 +19,8 @@ _MOST_STATIONS_UNDER_CAPS = 10
 class MarketGenerator:
     def __init__(self, parameters: MarketParameters) -> None:
         self._leasing = LeasingGenerator(parameters)
-        self.max_candidates, self.notes = self._leasing.max_candidates, [*self._leasing.notes]
+        self.max_candidates = self._leasing.max_candidates
+        self.notes = [*self._leasing.notes]
         _check_operators(parameters, self.max_candidates)
         cost = parameters.memory_cost
         if cost is None and (parameters.sites or parameters.requests):
@@ -27,9 +28,8 @@ class MarketGenerator:
         elif cost is None and parameters.savings != "log":
             cost = DEFAULT_MEMORY_COST
         levels = parameters.memory_levels or list(range(parameters.max_units + 1))
-        if self.max_candidates > _MOST_STATIONS_UNDER_CAPS and min(
-            filter(None, levels), default=0
-        ) < (parameters.files or 0):
+        is_scarce = min(filter(None, levels), default=0) < parameters.files
+        if is_scarce and self.max_candidates > _MOST_STATIONS_UNDER_CAPS:
             self.notes.append(
                 f"with {self.max_candidates} stations and scarce memory, a provider's answer "
                 "can take minutes or fail. Use fewer, or memory_levels that hold the catalogue"
@@ -51,8 +51,9 @@ class GivenProviders:
     """Markets of a user's leasing instances. Only costs and forecasts are drawn."""
 
     def __init__(self, providers: Sequence[LeasingInstance], terms: Terms) -> None:
-        self._providers, self._terms = [with_closest(cp) for cp in providers], terms
-        self.max_candidates, self.notes = providers[0].stations, list[str]()
+        self._providers = [with_closest(cp) for cp in providers]
+        self._terms = terms
+        self.max_candidates = providers[0].stations
         _check_operators(terms, self.max_candidates)
 
     def draw(self, rng: np.random.Generator) -> Market:

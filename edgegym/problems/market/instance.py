@@ -2,18 +2,29 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
-from typing import Any, ClassVar, Self
+from functools import cached_property
+from typing import Annotated, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from edgegym.common.arrays import BoolArray, FloatArray, IntArray
 from edgegym.common.errors import InputError, reading, shown, unknown
 from edgegym.problems import fields
+from edgegym.problems.fields import (
+    Amount,
+    Axis,
+    Check,
+    WholeAmount,
+    flags,
+    numbers,
+    positive_numbers,
+    whole_numbers,
+)
 from edgegym.problems.leasing.closest import with_closest
 from edgegym.problems.leasing.instance import LeasingInstance
 from edgegym.problems.leasing.objective import units_for
-from edgegym.problems.records import Record
+from edgegym.problems.records import Record, nested
 
 MAX_PLAYERS = 32  # of each role
 MAX_STATIONS = 500
@@ -21,63 +32,54 @@ MAX_LEVELS = 256
 MAX_ROUNDS = 100_000
 MAX_HEADROOM = 100  # of max_price over the forecast
 
-_REQUIRED = ("providers", "owner", "memory_cost", "memory_levels")
-_OPTIONAL = ("max_price", "rounds", "forecast_error", "own_placement")
+_STATIONS = Axis("stations", "stations")
+_ERRORS = Check(positive_numbers, Axis("providers", "providers"))
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@dataclass(frozen=True, eq=False)
 class Market(Record):
     """Each provider is a leasing instance. They share regions and caps; their prices are unused."""
 
-    problem: ClassVar[str] = "market"
+    problem = "market"
 
     providers: tuple[LeasingInstance, ...]
-    owner: IntArray  # (stations,) the operator of each
-    memory_cost: FloatArray  # (stations,) of a unit that is installed, each round
-    memory_levels: IntArray  # the units a station that an operator may install, up to max_units
-    max_price: float = 0.0  # if 0, the most that operators believe a unit could be worth
-    rounds: int = 1
-    forecast_error: Any = (
-        None  # (providers,) operators believe each worth to be this times the truth
-    )
-    own_placement: bool = False  # whether providers choose files too, or only units
+    owner: Annotated[IntArray, Check(whole_numbers, _STATIONS)]  # the operator of each
+    memory_cost: Annotated[FloatArray, Check(numbers, _STATIONS)]  # of a unit, in each round
+    # The units that an operator may install at a station, up to max_units.
+    memory_levels: Annotated[IntArray, Check(whole_numbers, "levels")]
+    max_price: Amount = 0.0  # if 0, the most that operators believe a unit could be worth
+    rounds: WholeAmount = 1
+    # Operators believe a unit's value to each provider to be this times the truth; by default 1.
+    forecast_error: Annotated[FloatArray | None, _ERRORS] = None
+    own_placement: Annotated[bool, Check(flags)] = False  # whether providers choose files too
 
     def __post_init__(self) -> None:
-        put = partial(object.__setattr__, self)
-        put("providers", _checked_providers(self.providers))
-        stations = {"stations": self.stations}
-        put("owner", fields.whole_numbers("owner", self.owner, stations))
+        self._put("providers", _checked_providers(self.providers))
+        if self.forecast_error is None:
+            self._put("forecast_error", np.ones(len(self.providers)))
+        super().__post_init__()
         if self.owner.max() >= MAX_PLAYERS or len(np.unique(self.owner)) != self.mnos:
             raise InputError(
                 f"owner is {shown(self.owner.tolist())}, but must number up to {MAX_PLAYERS} "
                 "operators from 0, each with a station."
             )
-        put("memory_cost", fields.numbers("memory_cost", self.memory_cost, stations))
-        levels = fields.whole_numbers("memory_levels", self.memory_levels, {"levels": None})
-        if not 1 <= len(levels) <= MAX_LEVELS:
+        if not 1 <= len(self.memory_levels) <= MAX_LEVELS:
             raise InputError(f"memory_levels must have 1 to {MAX_LEVELS} entries.")
-        put("memory_levels", fields.frozen(np.unique(levels)))
-        put("rounds", int(fields.whole_numbers("rounds", self.rounds, {})))
+        self._put("memory_levels", fields.frozen(np.unique(self.memory_levels)))
         if not 1 <= self.rounds <= MAX_ROUNDS:
             raise InputError(f"rounds is {self.rounds}, but must be 1 to {MAX_ROUNDS:,}.")
-        put("own_placement", bool(fields.flags("own_placement", self.own_placement, {})))
-        count = len(self.providers)
-        error = np.ones(count) if self.forecast_error is None else self.forecast_error
-        put(
-            "forecast_error", fields.positive_numbers("forecast_error", error, {"providers": count})
-        )
-        given = float(fields.numbers("max_price", self.max_price, {}))
+        given = self.max_price
         worth = float(self.forecast.max())
         if given > MAX_HEADROOM * worth > 0:
             raise InputError(
                 f"max_price is {given:g}, over {MAX_HEADROOM} times the {worth:.4g} that a unit is "
                 "thought to be worth. Prices are fractions of it, and would be too far apart."
             )
-        put("max_price", given or worth or 1.0)
+        self._put("max_price", given or worth or 1.0)
 
     @property
     def network(self) -> LeasingInstance:
-        """For what the providers have in common."""
+        """The first provider, for what all of them have in common."""
         return self.providers[0]
 
     @property
@@ -90,7 +92,7 @@ class Market(Record):
 
     @cached_property
     def seats(self) -> list[str]:
-        """Operators, then providers."""
+        """The names of the operators, and then of the providers."""
         counts = {"mno": self.mnos, "cp": len(self.providers)}
         return [f"{role}_{index}" for role, count in counts.items() for index in range(count)]
 
@@ -101,12 +103,12 @@ class Market(Record):
 
     @cached_property
     def most_units(self) -> IntArray:
-        """That each station can have installed."""
+        """The most units that each station can have installed."""
         return np.minimum(self.network.max_units, self.memory_levels[-1])
 
     @cached_property
     def most_wanted(self) -> IntArray:
-        """That each station can have, and a catalogue can fill."""
+        """The most units that each station can have, and a catalogue can fill."""
         catalogues = (units_for(cp.file_size.sum(), cp.unit_size) for cp in self.providers)
         return np.minimum(self.most_units, int(max(catalogues)))
 
@@ -122,6 +124,7 @@ class Market(Record):
 
         As (2, stations): under OPT, and under CLOSEST. If they are right, no unit is worth more.
         """
+        assert self.forecast_error is not None
         worth = np.zeros((2, self.stations))
         for cp, error in zip(self.providers, self.forecast_error, strict=True):
             reach = np.array([cp.reach(), cp.reach(self.is_closest_link)])
@@ -130,7 +133,7 @@ class Market(Record):
         return worth
 
     def seen_by(self, provider: int, closest_only: tuple[bool, ...]) -> LeasingInstance:
-        """A provider's leasing instance, given which operators associate by CLOSEST."""
+        """Return a provider's leasing instance, given which operators associate by CLOSEST."""
         instance = self.providers[provider]
         if not any(closest_only):
             return instance
@@ -138,7 +141,7 @@ class Market(Record):
         regions = instance.regions.only(is_open | self.is_closest_link)
         return replace(instance, regions=regions, closest=None)
 
-    def summary(self) -> dict[str, Any]:
+    def summary(self) -> dict[str, object]:
         return {
             "stations": self.stations,
             "operators": self.mnos,
@@ -147,28 +150,23 @@ class Market(Record):
             "max_price": self.max_price,
         }
 
-    def __repr__(self) -> str:
-        return f"<market of {', '.join(self.seats)} on {self.stations} stations>"
-
     @classmethod
-    def from_dict(cls, data: Mapping[str, Any]) -> Self:
-        for key in fields.other_fields(data, _REQUIRED, _OPTIONAL):
-            raise unknown("field", key, (*_REQUIRED, *_OPTIONAL))
-        return cls(**data)
+    def _from_others(cls, others: Mapping[str, object]) -> dict[str, object]:
+        for key in others:
+            raise unknown("field", key, cls.__match_args__)
+        return {}
 
     def to_dict(self) -> dict[str, Any]:
-        data = {key: getattr(self, key) for key in (*_REQUIRED, *_OPTIONAL)}
-        data["providers"] = [provider.to_dict() for provider in self.providers]
-        return {k: v.tolist() if isinstance(v, np.ndarray) else v for k, v in data.items()}
+        return super().to_dict() | {"providers": [cp.to_dict() for cp in self.providers]}
 
 
-def _checked_providers(providers: Any) -> tuple[LeasingInstance, ...]:
+def _checked_providers(providers: object) -> tuple[LeasingInstance, ...]:
     if not isinstance(providers, list | tuple) or not 1 <= len(providers) <= MAX_PLAYERS:
         raise InputError(f"providers must list 1 to {MAX_PLAYERS} leasing instances.")
     checked = []
     for index, provider in enumerate(providers):
         with reading(f"providers[{index}]"):
-            checked.append(with_closest(LeasingInstance.nested(provider)))
+            checked.append(with_closest(nested(LeasingInstance, provider)))
             first, this = map(_network_of, (checked[0], checked[-1]))
             for name in first:
                 if not np.array_equal(first[name], this[name]):
@@ -180,11 +178,11 @@ def _checked_providers(providers: Any) -> tuple[LeasingInstance, ...]:
     return tuple(checked)
 
 
-def _network_of(instance: LeasingInstance) -> dict[str, Any]:
+def _network_of(instance: LeasingInstance) -> dict[str, ArrayLike]:
     regions = instance.regions
     return {
         "regions": np.concatenate([regions.start, regions.stations, regions.weights]),
-        "closest stations": instance.closest,
+        "closest stations": np.asarray(instance.closest),
         "max_units": instance.max_units,
         "units (unit_size)": instance.unit_size,
     }

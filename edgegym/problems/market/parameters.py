@@ -1,4 +1,4 @@
-"""The parameters of the market generator, and its presets."""
+"""The parameters of the market generator."""
 
 from typing import Annotated, Literal, Self
 
@@ -24,7 +24,7 @@ class Terms(Settings):
     mnos: Players = 1
     memory_cost: Interval | None = None
     memory_levels: Annotated[list[Units], Field(min_length=1, max_length=MAX_LEVELS)] | None = None
-    max_price: leasing.Positive | None = None
+    max_price: leasing.Scale | None = None
     rounds: Rounds = 1
     demand_uncertainty: Uncertainty = 1.0
     own_placement: bool = False
@@ -39,7 +39,7 @@ class MarketParameters(leasing.LeasingParameters, Terms):
     value_factor: PositiveInterval = (0.5, 2.0)
 
     stations: Annotated[Whole, Field(ge=1, le=MAX_STATIONS)] = 4
-    window_m: leasing.Positive = 2500.0
+    window_m: leasing.Scale = 2500.0
     files: Annotated[Whole, Field(ge=1, le=leasing.MAX_FILES)] = 20
     zipf: Interval = (0.4, 1.0)
     max_units: Units = 8
@@ -49,8 +49,8 @@ class MarketParameters(leasing.LeasingParameters, Terms):
     @model_validator(mode="after")
     def _operators_choose(self) -> Self:
         chosen = ("price", "price_factor", "price_spread", "association")
-        leasing.refuse_unused(self, chosen, "operators choose prices and association")
-        leasing.refuse_unused(self, ["station_density_km2"], "give the number of stations")
+        self.refuse_unused("operators choose prices and association", *chosen)
+        self.refuse_unused("give the number of stations", "station_density_km2")
         if self.memory_levels is None and self.max_units >= MAX_LEVELS:
             raise ValueError(f"with max_units of {MAX_LEVELS} or more, list the memory_levels")
         if self.memory_levels is not None and max(self.memory_levels) > self.max_units:

@@ -50,7 +50,7 @@ def supply_of(market: Market, offers: Sequence[Offer]) -> Supply:
 
 @compiled
 def ration(requests: IntArray, installed: IntArray) -> IntArray:
-    """Units granted, as (providers, stations), by max-min fairness in whole units.
+    """Return the units granted, as (providers, stations), by max-min fairness in whole units.
 
     Each station cuts requests down to the highest common ceiling that fits. A unit that cannot be
     shared equally stays empty, so the order of seats never matters.
@@ -70,7 +70,7 @@ def ration(requests: IntArray, installed: IntArray) -> IntArray:
 
 @compiled
 def within_reach(requests: IntArray, installed: IntArray) -> IntArray:
-    """The most that each provider can get by changing its own request. It can get any less too."""
+    """Return the most that each provider can get by changing its request. It can get less too."""
     most = np.empty_like(requests)
     for provider in range(len(requests)):
         boldest = requests.copy()
@@ -80,12 +80,12 @@ def within_reach(requests: IntArray, installed: IntArray) -> IntArray:
 
 
 def rent_of(market: Market, supply: Supply, granted: IntArray) -> FloatArray:
-    """As (providers, operators)."""
+    """Return the rent, as (providers, operators)."""
     return (granted * supply.price) @ (market.owner[:, None] == np.arange(market.mnos))
 
 
 def memory_cost_of(market: Market, supply: Supply) -> FloatArray:
-    """By operator."""
+    """Return what each operator's installed memory costs."""
     return totals(market.owner, supply.installed * market.memory_cost, market.mnos)
 
 
@@ -113,8 +113,9 @@ class Round:
 
     @cached_property
     def profits(self) -> FloatArray:
-        """By seat: rent less the cost of memory, then savings less rent."""
-        received, paid = self.rent.sum(axis=0), self.rent.sum(axis=1)
+        """The profit of each seat: rent less the cost of memory, then savings less rent."""
+        received = self.rent.sum(axis=0)
+        paid = self.rent.sum(axis=1)
         return np.append(received - self.memory_cost, self.savings - paid)
 
     @property

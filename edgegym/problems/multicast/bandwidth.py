@@ -28,9 +28,10 @@ def link_of(instance: MulticastInstance) -> Link:
 
 @compiled
 def output_hz(link: Link, f: int, route: IntArray) -> float:
-    """Expected. A device sets the channel if it asks and none with a worse one does."""
+    """Return the expected bandwidth. Of those who ask, the worst channel sets it."""
     popularity, _, rate_bps, hz_per_bps, by_channel, _ = link
-    total, none_yet = 0.0, 1.0
+    total = 0.0
+    none_yet = 1.0
     for k in by_channel:
         if route[k] == SENT_OUTPUT:
             total += none_yet * popularity[f, k] * hz_per_bps[k]
@@ -40,18 +41,22 @@ def output_hz(link: Link, f: int, route: IntArray) -> float:
 
 @compiled
 def input_hz(link: Link, f: int, route: IntArray) -> float:
-    """Expected. Given who sets the channel, the rate is set by it or by a better one."""
+    """Return the expected bandwidth. The worst channel that asks, or a better, sets the rate."""
     popularity, rate_bps, _, hz_per_bps, by_channel, by_speed = link
     # The devices that may still ask, the slowest first.
     left, count = np.empty(len(route), np.int64), 0
     for k in by_speed:
         if route[k] == SENT_INPUT:
-            left[count], count = k, count + 1
-    total, none_yet = 0.0, 1.0
+            left[count] = k
+            count = count + 1
+    total = 0.0
+    none_yet = 1.0
     for k in by_channel:
         if route[k] != SENT_INPUT:
             continue
-        mean_rate, none_slower, place = 0.0, 1.0, 0
+        mean_rate = 0.0
+        none_slower = 1.0
+        place = 0
         while left[place] != k:
             mean_rate += none_slower * popularity[f, left[place]] * rate_bps[f, left[place]]
             none_slower *= 1 - popularity[f, left[place]]
@@ -67,13 +72,13 @@ def input_hz(link: Link, f: int, route: IntArray) -> float:
 
 @compiled
 def task_hz(link: Link, f: int, route: IntArray) -> float:
-    """Expected, given each device's route for this task."""
+    """Return the expected bandwidth, given each device's route for this task."""
     return input_hz(link, f, route) + output_hz(link, f, route)
 
 
 @compiled
 def added_hz(link: Link, f: int, route: IntArray, k: int) -> tuple[float, float]:
-    """What device k adds to the task on route 3, and on route 4, over needing no transmission."""
+    """Return what device k adds on route 3, and on route 4, over needing no transmission."""
     own = route[k]
     route[k] = SENT_INPUT
     with_input, without_output = input_hz(link, f, route), output_hz(link, f, route)
@@ -85,7 +90,7 @@ def added_hz(link: Link, f: int, route: IntArray, k: int) -> tuple[float, float]
 
 @compiled
 def sampled_task_hz(link: Link, f: int, route: IntArray, requests: IntArray) -> float:
-    """The mean over `requests`, the task that each device asks for in each sample (Problem 3)."""
+    """Return the mean over `requests`, with each device's task in each sample (Problem 3)."""
     _, input_bps, output_bps, hz_per_bps, _, _ = link
     total = 0.0
     for asked in requests:
@@ -102,7 +107,7 @@ def sampled_task_hz(link: Link, f: int, route: IntArray, requests: IntArray) -> 
 
 @compiled
 def streams_hz(link: Link, routes: IntArray) -> FloatArray:
-    """Of each task's input and output, as (tasks, 2), from routes as (tasks, devices)."""
+    """Return the bandwidth of each task's input and output, from routes as (tasks, devices)."""
     streams = np.empty((len(routes), 2))
     for f in range(len(routes)):
         streams[f] = input_hz(link, f, routes[f]), output_hz(link, f, routes[f])

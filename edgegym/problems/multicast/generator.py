@@ -1,11 +1,11 @@
-"""Multicast instances: tasks, devices and their tastes."""
+"""Multicast instances: tasks, devices and their preferences."""
 
 from dataclasses import replace
 
 import numpy as np
 
 from edgegym.problems.intervals import draw_from
-from edgegym.problems.multicast.instance import MulticastInstance, check_size
+from edgegym.problems.multicast.instance import MulticastInstance, check_pairs
 from edgegym.problems.multicast.parameters import MulticastParameters
 from edgegym.problems.popularity import logged_popularity, zipf_popularity
 
@@ -15,34 +15,31 @@ CHOICES = 3
 
 class MulticastGenerator:
     def __init__(self, parameters: MulticastParameters) -> None:
-        check_size(parameters.devices, parameters.tasks)
+        check_pairs(parameters.devices, parameters.tasks)
         self._parameters = parameters
         self.max_candidates = CHOICES * parameters.devices
         self._logged, self.notes = logged_popularity(parameters, "tasks")
 
     def draw(self, rng: np.random.Generator) -> MulticastInstance:
-        given, devices = self._parameters, self._parameters.devices
+        given = self._parameters
+        devices = self._parameters.devices
         tasks = given.tasks if self._logged is None else len(self._logged)
         input_bits = rng.uniform(*given.input_bits, tasks)
         output_bits = input_bits * rng.uniform(*given.output_ratio, tasks)
         cycles_per_bit = rng.uniform(*given.cycles_per_bit, tasks)
         cache_bits = draw_from(given.cache_share, rng) * input_bits.sum()
-        deadline_s, by_rank = (
-            draw_from(given.deadline_s, rng),
-            zipf_popularity(tasks, draw_from(given.zipf, rng)),
-        )
+        deadline_s = draw_from(given.deadline_s, rng)
+        exponent = draw_from(given.zipf, rng)
+        by_rank = zipf_popularity(tasks, exponent) if self._logged is None else self._logged
         # Each device ranks the tasks by their common rank, plus noise.
-        ranks = np.log1p(np.arange(tasks)) + 3 * given.taste_spread * rng.normal(
-            size=(devices, tasks)
-        )
+        noise = 3 * given.preference_spread * rng.normal(size=(devices, tasks))
+        ranks = (np.log1p(np.arange(tasks)) + noise).argsort().argsort()
         efficiency = rng.uniform(*(given.spectral_efficiency or (0.0, 0.0)), devices)
         instance = MulticastInstance(
             input_bits=input_bits,
             output_bits=output_bits,
             cycles_per_bit=cycles_per_bit,
-            popularity=(by_rank if self._logged is None else self._logged)[
-                ranks.argsort().argsort()
-            ],
+            popularity=by_rank[ranks],
             cache_bits=np.full(devices, cache_bits),
             energy_j=rng.uniform(*given.energy_j, devices),
             cpu_hz=rng.uniform(*given.cpu_hz, devices),

@@ -1,16 +1,25 @@
 """Instances and solutions of MEC routing."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import Annotated
 
 import numpy as np
 
 from edgegym.common.arrays import BoolArray, FloatArray, IntArray
 from edgegym.common.errors import InputError
 from edgegym.problems import fields
-from edgegym.problems.records import Record
+from edgegym.problems.fields import (
+    Amount,
+    Axis,
+    Check,
+    PositiveAmount,
+    distributions,
+    numbers,
+    positive_numbers,
+    whole_numbers,
+)
+from edgegym.problems.records import OpenRecord, Record
 
 MAX_DEVICES = 500
 MAX_PAIRS = 5_000_000  # of a device and a task
@@ -21,50 +30,32 @@ _SAME_TIME = 1e-14
 
 # The routes, numbered as in the paper.
 CACHED_OUTPUT, CACHED_INPUT, SENT_INPUT, SENT_OUTPUT = 1, 2, 3, 4
+# The budgets, along the last axis of `budgets` and of `needs`.
+CACHE, ENERGY = 0, 1
+
+_TASKS = Axis("tasks in 'input_bits'", "input_bits")
+_DEVICES = Axis("devices in 'cpu_hz'", "cpu_hz")
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class MulticastInstance(Record):
-    """Problem 1. Everything is checked and copied; change it with `dataclasses.replace`."""
+@dataclass(frozen=True, eq=False)
+class MulticastInstance(OpenRecord):
+    """Problem 1."""
 
-    problem: ClassVar[str] = "multicast"
+    problem = "multicast"
 
-    input_bits: FloatArray  # (tasks,) I(f)
-    output_bits: FloatArray  # (tasks,) O(f)
-    cycles_per_bit: FloatArray  # (tasks,) w(f), for each bit of input
-    popularity: FloatArray  # (devices, tasks) P(k, f)
-    cache_bits: FloatArray  # (devices,) C(k)
-    energy_j: FloatArray  # (devices,) E(k), the mean for a request
-    cpu_hz: FloatArray  # (devices,) f(k)
-    spectral_efficiency: FloatArray  # (devices,) bit/s/Hz
-    energy_coefficient: float  # mu
-    deadline_s: float  # tau
-    extra: Mapping[str, Any] = field(default_factory=dict)  # the user's own fields, kept as found
+    input_bits: Annotated[FloatArray, Check(positive_numbers, "tasks")]  # I(f)
+    output_bits: Annotated[FloatArray, Check(positive_numbers, _TASKS)]  # O(f)
+    cycles_per_bit: Annotated[FloatArray, Check(numbers, _TASKS)]  # w(f), for each bit of input
+    popularity: Annotated[FloatArray, Check(distributions, _DEVICES, _TASKS)]  # P(k, f)
+    cache_bits: Annotated[FloatArray, Check(numbers, _DEVICES)]  # C(k)
+    energy_j: Annotated[FloatArray, Check(numbers, _DEVICES)]  # E(k), the mean for a request
+    cpu_hz: Annotated[FloatArray, Check(positive_numbers, "devices")]  # f(k)
+    spectral_efficiency: Annotated[FloatArray, Check(positive_numbers, _DEVICES)]  # bit/s/Hz
+    energy_coefficient: Amount  # mu
+    deadline_s: PositiveAmount  # tau
 
-    def __post_init__(self) -> None:
-        self._put(
-            "input_bits", fields.positive_numbers("input_bits", self.input_bits, {"tasks": None})
-        )
-        self._put("cpu_hz", fields.positive_numbers("cpu_hz", self.cpu_hz, {"devices": None}))
-        check_size(self.devices, self.tasks)
-        tasks = {"tasks in 'input_bits'": self.tasks}
-        devices = {"devices in 'cpu_hz'": self.devices}
-        for name, axes in (("output_bits", tasks), ("spectral_efficiency", devices)):
-            self._put(name, fields.positive_numbers(name, getattr(self, name), axes))
-        for name, axes in (
-            ("cycles_per_bit", tasks),
-            ("cache_bits", devices),
-            ("energy_j", devices),
-        ):
-            self._put(name, fields.numbers(name, getattr(self, name), axes))
-        self._put(
-            "energy_coefficient",
-            float(fields.numbers("energy_coefficient", self.energy_coefficient, {})),
-        )
-        self._put("deadline_s", float(fields.positive_numbers("deadline_s", self.deadline_s, {})))
-        self._put(
-            "popularity", fields.distributions("popularity", self.popularity, devices | tasks)
-        )
+    def _check_size(self) -> None:
+        check_pairs(self.devices, self.tasks)
 
     @property
     def devices(self) -> int:
@@ -76,7 +67,7 @@ class MulticastInstance(Record):
 
     @cached_property
     def computing_s(self) -> FloatArray:
-        """As (devices, tasks)."""
+        """The time that computing takes, as (devices, tasks)."""
         return self.input_bits * self.cycles_per_bit / self.cpu_hz[:, None]
 
     @cached_property
@@ -91,13 +82,13 @@ class MulticastInstance(Record):
 
     @cached_property
     def input_rate_bps(self) -> FloatArray:
-        """R3: at which an input must arrive to leave time for computing it; 0 if none will."""
+        """The rate R3 at which an input must arrive to leave time to compute; 0 if none does."""
         spare_s = np.where(self.has_time_to_spare, self.deadline_s - self.computing_s, np.inf)
         return self.input_bits / spare_s
 
     @cached_property
     def output_rate_bps(self) -> FloatArray:
-        """R4, by task."""
+        """The rate R4 at which each task's output must arrive."""
         return self.output_bits / self.deadline_s
 
     @cached_property
@@ -118,9 +109,11 @@ class MulticastInstance(Record):
         A route that misses the deadline needs infinite energy.
         """
         needs = np.zeros((self.devices, self.tasks, 4, 2))
-        needs[:, :, 0, 0], needs[:, :, 1, 0] = self.output_bits, self.input_bits
-        needs[:, :, 1, 1] = np.where(self.in_time, self.computing_j, np.inf)
-        needs[:, :, 2, 1] = np.where(self.has_time_to_spare, self.computing_j, np.inf)
+        cache, energy = needs[..., CACHE], needs[..., ENERGY]
+        cache[..., CACHED_OUTPUT - 1] = self.output_bits
+        cache[..., CACHED_INPUT - 1] = self.input_bits
+        energy[..., CACHED_INPUT - 1] = np.where(self.in_time, self.computing_j, np.inf)
+        energy[..., SENT_INPUT - 1] = np.where(self.has_time_to_spare, self.computing_j, np.inf)
         return needs
 
     @cached_property
@@ -129,10 +122,10 @@ class MulticastInstance(Record):
         return np.argsort(-self.popularity.max(axis=0) * self.output_bits**0.5, kind="stable")
 
     def used(self, route: IntArray) -> FloatArray:
-        """Of the `budgets`."""
+        """Return what these routes take of the `budgets`."""
         return np.take_along_axis(self.needs, route[..., None, None] - 1, axis=2).sum(axis=(1, 2))
 
-    def summary(self) -> dict[str, Any]:
+    def summary(self) -> dict[str, object]:
         return {
             "devices": self.devices,
             "tasks": self.tasks,
@@ -140,11 +133,8 @@ class MulticastInstance(Record):
             "share_in_time": float(self.in_time.mean()),
         }
 
-    def __repr__(self) -> str:
-        return f"<multicast instance of {self.devices} devices and {self.tasks} tasks>"
 
-
-def check_size(devices: int, tasks: int) -> None:
+def check_pairs(devices: int, tasks: int) -> None:
     if not (1 <= devices <= MAX_DEVICES and 1 <= devices * tasks <= MAX_PAIRS):
         raise InputError(
             f"there are {devices:,} devices and {tasks:,} tasks, but there must be 1 to "
@@ -154,11 +144,10 @@ def check_size(devices: int, tasks: int) -> None:
 
 @dataclass(frozen=True, eq=False)
 class MulticastSolution(Record):
-    problem: ClassVar[str] = "multicast"
+    problem = "multicast"
 
-    route: IntArray  # (devices, tasks) from 1 to 4
+    route: Annotated[IntArray, Check(whole_numbers, "devices", "tasks")]
 
     def __post_init__(self) -> None:
-        route = fields.whole_numbers("route", self.route, {"devices": None, "tasks": None})
-        fields.require("route", route, (route >= 1) & (route <= 4), "1, 2, 3 or 4")
-        self._put("route", route)
+        super().__post_init__()
+        fields.require("route", self.route, (self.route >= 1) & (self.route <= 4), "1, 2, 3 or 4")

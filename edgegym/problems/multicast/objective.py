@@ -1,17 +1,17 @@
 """The bandwidth that a routing needs: expected, sampled and without multicast."""
 
-from typing import Any
-
 import numpy as np
 
 from edgegym.common.arrays import IntArray
 from edgegym.common.errors import InputError, shown
 from edgegym.problems.api import seeded
 from edgegym.problems.base import Evaluation
-from edgegym.problems.files import instance_of, load_solution
+from edgegym.problems.files import InstanceSource, SolutionSource, instance_of, load_solution
 from edgegym.problems.multicast.bandwidth import link_of, sampled_task_hz, streams_hz
 from edgegym.problems.multicast.instance import (
+    CACHE,
     CACHED_INPUT,
+    ENERGY,
     SENT_INPUT,
     SENT_OUTPUT,
     MulticastInstance,
@@ -23,10 +23,11 @@ MAX_SAMPLED_REQUESTS = 50_000_000
 
 
 def evaluate(instance: MulticastInstance, solution: MulticastSolution) -> Evaluation:
-    """The expected multicast bandwidth (equation 8). A late task counts as route 4."""
+    """Return the expected multicast bandwidth (equation 8). A late task counts as route 4."""
     route = _in_time(instance, solution)
     violations = []
-    for k in np.flatnonzero((late := route != solution.route).any(axis=1)):
+    late = route != solution.route
+    for k in np.flatnonzero(late.any(axis=1)):
         f = late[k].argmax()
         violations.append(
             f"device {k} computes {late[k].sum()} task(s) too slowly: task {f} takes "
@@ -40,9 +41,8 @@ def evaluate(instance: MulticastInstance, solution: MulticastSolution) -> Evalua
             f"device {k} uses {used[k, resource]:.10g}, but {name}[{k}] is {limit:.10g}"
         )
     inputs, outputs = streams_hz(link_of(instance), route.T.copy()).sum(axis=0).tolist()
-    rates = instance.input_rate_bps * (route == SENT_INPUT) + instance.output_rate_bps * (
-        route == SENT_OUTPUT
-    )
+    rates = np.where(route == SENT_INPUT, instance.input_rate_bps, 0.0)
+    rates = np.where(route == SENT_OUTPUT, instance.output_rate_bps, rates)
     unicast = (instance.popularity * rates).sum(axis=1) / instance.spectral_efficiency
     shares = np.bincount(route.ravel() - 1, instance.popularity.ravel(), 4) / instance.devices
     return Evaluation(
@@ -54,36 +54,44 @@ def evaluate(instance: MulticastInstance, solution: MulticastSolution) -> Evalua
             "output_hz": outputs,
             "unicast_hz": float(unicast.sum()),
             "route_shares": shares.tolist(),
-            "cache_used_bits": used[:, 0].tolist(),
-            "energy_used_j": used[:, 1].tolist(),
+            "cache_used_bits": used[:, CACHE].tolist(),
+            "energy_used_j": used[:, ENERGY].tolist(),
         },
     )
 
 
-def sampled_bandwidth_hz(instance: Any, solution: Any, samples: int = 1000, seed: int = 0) -> float:
-    """The mean bandwidth of a multicast routing over random requests: the paper's objective.
+def sampled_bandwidth_hz(
+    instance: InstanceSource, solution: SolutionSource, samples: int = 1000, seed: int = 0
+) -> float:
+    """Return the mean bandwidth of a routing over random requests, as the paper's Problem 3 does.
 
-    The instance and the solution are each an object, a dict or a path.
+    Args:
+        instance: A multicast instance, a dict or a path.
+        solution: Its solution, a dict or a path.
+        samples: How many times each device's request is drawn.
+        seed: A whole number from 0.
+
+    Raises:
+        InputError: If the solution does not fit the instance, or the samples are too many.
     """
     instance = instance_of(instance, "multicast")
     routes = _in_time(instance, load_solution(solution, get_problem("multicast"))).T.copy()
-    link, requests = link_of(instance), draw_requests(instance, samples, seeded(seed))
+    link = link_of(instance)
+    requests = draw_requests(instance, samples, seeded(seed))
     return sum(sampled_task_hz(link, f, route, requests) for f, route in enumerate(routes))
 
 
-def draw_requests(instance: MulticastInstance, samples: Any, rng: np.random.Generator) -> IntArray:
-    """The task that each device asks for, as (samples, devices)."""
+def draw_requests(instance: MulticastInstance, samples: int, rng: np.random.Generator) -> IntArray:
+    """Draw the task that each device asks for, as (samples, devices)."""
     check_samples(samples, instance.devices)
-    chances = instance.popularity / instance.popularity.sum(axis=1, keepdims=True)
-    return np.column_stack([rng.choice(instance.tasks, samples, p=own) for own in chances])
+    probabilities = instance.popularity / instance.popularity.sum(axis=1, keepdims=True)
+    return np.column_stack([rng.choice(instance.tasks, samples, p=own) for own in probabilities])
 
 
-def check_samples(samples: Any, devices: int) -> None:
+def check_samples(samples: object, devices: int) -> None:
     most = MAX_SAMPLED_REQUESTS // devices
-    if (
-        isinstance(samples, bool)
-        or not isinstance(samples, int | np.integer)
-        or not 1 <= samples <= most
+    if isinstance(samples, bool) or not (
+        isinstance(samples, int | np.integer) and 0 < samples <= most
     ):
         raise InputError(
             f"the number of samples is {shown(samples)}, but must be a whole number from 1 to "

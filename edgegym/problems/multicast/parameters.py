@@ -1,4 +1,4 @@
-"""The parameters of the multicast generator, and its presets."""
+"""The parameters of the multicast generator."""
 
 from typing import Annotated, Self
 
@@ -24,7 +24,7 @@ class MulticastParameters(LogParameters):
     cycles_per_bit: Interval = (10.0, 10.0)
 
     zipf: Interval = (1.0, 1.0)
-    taste_spread: Annotated[Real, Field(ge=0, le=100)] = 0.0
+    preference_spread: Annotated[Real, Field(ge=0, le=100, alias="taste_spread")] = 0.0
     cache_share: Interval = (0.175, 0.175)
 
     # Drawn for each device.

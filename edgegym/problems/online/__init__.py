@@ -7,13 +7,7 @@ from pydantic import create_model
 
 from edgegym.common.settings import Settings
 from edgegym.problems.online.generator import DISPLACED, OnlineGenerator, OnlineParameters
-from edgegym.problems.online.instance import OnlineInstance, OnlineSolution
 from edgegym.registry import get_problem
-
-__all__ = ["Instance", "Solution"]
-
-Instance = OnlineInstance
-Solution = OnlineSolution
 
 
 def parameters_of(static: str) -> type[Settings]:
@@ -26,7 +20,7 @@ def generator_of(static: str) -> Callable[[OnlineParameters], OnlineGenerator]:
 
 
 def displaces_of(static: str) -> dict[str, tuple[str, ...]]:
-    problem = get_problem(static)
+    displaces = get_problem(static).displaces or {}
     # A log is scaled to the network, so the network keeps its own files and price.
-    laws = [key for key in problem.outdated_by("requests") if key not in ("files", "price")]
-    return {**(problem.displaces or {}), "requests": (*DISPLACED, *laws)}
+    laws = [key for key in displaces["requests"] if key not in ("files", "price")]
+    return {**displaces, "requests": (*DISPLACED, *laws)}

@@ -1,18 +1,24 @@
 """Online instances: a static generator's network, under drifting demand or a user's trace."""
 
 import math
-from typing import Annotated, Any, Self
+from typing import Annotated, NamedTuple, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
 from edgegym.common.arrays import FloatArray, IntArray
 from edgegym.common.errors import InputError
-from edgegym.common.settings import Real, Whole
+from edgegym.common.settings import Positive, Real, Share, Whole
 from edgegym.problems.base import notes_of
 from edgegym.problems.intervals import Interval, draw_from
 from edgegym.problems.online.forms import FORMS
-from edgegym.problems.online.instance import MAX_PERIODS, MAX_SHORTLIST, OnlineInstance
+from edgegym.problems.online.instance import (
+    ITEM,
+    MAX_PERIODS,
+    MAX_SHORTLIST,
+    PERIOD,
+    OnlineInstance,
+)
 from edgegym.problems.online.periods import (
     DAY_S,
     HISTORY,
@@ -25,23 +31,23 @@ from edgegym.problems.popularity import LogParameters, told_apart
 from edgegym.registry import get_problem
 
 Periods = Annotated[Whole, Field(ge=1, le=MAX_PERIODS)]
-Share = Annotated[Real, Field(ge=0, le=1)]
 
 DISPLACED = ("drift", "turnover", "bursts", "periods", "history", "period_requests")  # by a log
 _MEMORY = 0.9  # the correlation of a file's log popularity from one period to the next
-_BURST, _FADING = (5.0, 20.0), 0.5
+_BURST = (5.0, 20.0)
+_FADING = 0.5
 _MAX_CELLS = 200_000_000  # periods x groups x files
 
 
 class OnlineParameters(LogParameters):
-    """Beside those of the static problem. docs/online.md explains each."""
+    """The parameters beside those of the static problem. docs/online.md explains each."""
 
     periods: Periods = 20
     history: Periods = HISTORY
-    refill_requests: Interval = (0.5, 0.5)
+    switching_cost: Interval = Field(default=(0.5, 0.5), alias="refill_requests")
     shortlist: Annotated[Whole, Field(ge=1, le=MAX_SHORTLIST)] | None = None
     period_requests: Annotated[Whole, Field(ge=1, le=10**9)] = PERIOD_REQUESTS
-    period_s: Annotated[Real, Field(gt=0)] = DAY_S
+    period_s: Positive = DAY_S
     drift: Annotated[Real, Field(ge=0, le=10)] = 0.7
     turnover: Share = 0.03
     bursts: Share = 0.01
@@ -50,17 +56,17 @@ class OnlineParameters(LogParameters):
     def _periods_have_one_length(self) -> Self:
         self.refuse_beside("requests", "drift", "turnover", "bursts")
         self.refuse_beside("period_s", "period_requests")
-        if self.given("period_s") and self.requests is None:
-            raise ValueError("period_s has no effect without requests")
+        self.refuse_without("requests", "period_s")
         return self
 
 
 class OnlineGenerator:
-    def __init__(self, static: str, parameters: Any) -> None:
-        problem, self._form = get_problem(static), FORMS[static]
-        own = set(OnlineParameters.model_fields) - (
-            {"time_format"} if getattr(parameters, "contacts", None) else set()
-        )
+    def __init__(self, static: str, parameters: OnlineParameters) -> None:
+        problem = get_problem(static)
+        self._form = FORMS[static]
+        own = set(OnlineParameters.model_fields)
+        if getattr(parameters, "contacts", None):
+            own.remove("time_format")  # the contacts have times too
         others = {key: getattr(parameters, key) for key in parameters.model_fields_set - own}
         self._networks = problem.generator(problem.parameters.checked(others))
         # The combined class has no name that pickle could find it by.
@@ -73,61 +79,67 @@ class OnlineGenerator:
         self.notes = [*notes_of(self._networks), *(self._trace.notes if self._trace else [])]
 
     def _room_for_items(self) -> int:
-        """A period is scored on a static instance, of the shortlist and the items asked for."""
+        """Return the most items of a period, which is scored on them and the shortlist at once."""
         network = self._networks.draw(np.random.default_rng(0))
-        shortlist = self._parameters.shortlist or self._form.tastes(network).shape[1]
+        shortlist = self._parameters.shortlist or self._form.own_demand(network).shape[1]
         return self._form.most_files(network) - shortlist
 
     def draw(self, rng: np.random.Generator) -> OnlineInstance:
-        given, network = self._parameters, self._networks.draw(rng)
-        refill, tastes = draw_from(given.refill_requests, rng), self._form.tastes(network)
-        if not tastes.any():
+        given = self._parameters
+        network = self._networks.draw(rng)
+        switching_cost = draw_from(given.switching_cost, rng)
+        demand = self._form.own_demand(network)
+        if not demand.any():
             raise InputError("this network has no demand of its own to set the scale by.")
-        tastes = tastes / tastes.sum()
-        fields = self._trace.draw(tastes, rng) if self._trace else _drifting(given, tastes, rng)
-        shortlist = given.shortlist or tastes.shape[1]
-        return OnlineInstance(network, shortlist=shortlist, refill_requests=refill, **fields)
+        shares = demand / demand.sum()
+        drawn = self._trace.draw(shares, rng) if self._trace else _drifting(given, shares, rng)
+        return OnlineInstance(network, *drawn, given.shortlist or shares.shape[1], switching_cost)
 
 
-def _drifting(
-    given: OnlineParameters, tastes: FloatArray, rng: np.random.Generator
-) -> dict[str, Any]:
-    """Each of the network's files is a place, which one item after another holds."""
-    places, end = tastes.shape[1], given.history + given.periods
-    if end * tastes.size > _MAX_CELLS:
+class _Requests(NamedTuple):
+    """The fields of an instance that its demand makes."""
+
+    item_file: IntArray
+    requests: IntArray
+    history: int
+    periods: int
+    period_requests: float
+
+
+def _drifting(given: OnlineParameters, shares: FloatArray, rng: np.random.Generator) -> _Requests:
+    """Draw demand in which each file of the network is a place for one item after another."""
+    places = shares.shape[1]
+    end = given.history + given.periods
+    if end * shares.size > _MAX_CELLS:
         raise InputError(f"periods x groups x files must be at most {_MAX_CELLS:,}.")
-    mood, burst, holder = rng.standard_normal(places), np.zeros(places), np.arange(places)
-    item_file, rows, by_place = list(range(places)), [], tastes.sum(axis=0)
+    mood = rng.standard_normal(places)
+    burst = np.zeros(places)
+    holder = np.arange(places)
+    item_file = list(range(places))
+    rows = []
+    by_place = shares.sum(axis=0)
     shuffled = rng.permutation(places)
     for period in range(end):
         fresh = np.flatnonzero(rng.random(places) < given.turnover)
-        holder[fresh], item_file = (
-            len(item_file) + np.arange(len(fresh)),
-            item_file + fresh.tolist(),
-        )
+        holder[fresh] = len(item_file) + np.arange(len(fresh))
+        item_file += fresh.tolist()
         mood = _MEMORY * mood + math.sqrt(1 - _MEMORY**2) * rng.standard_normal(places)
-        burst = _FADING * burst + (rng.random(places) < given.bursts) * rng.uniform(*_BURST, places)
+        bursts = rng.random(places) < given.bursts
+        burst = _FADING * burst + np.where(bursts, rng.uniform(*_BURST, places), 0.0)
         factor = np.exp(given.drift * mood) * (1 + burst)
-        counts = rng.poisson(tastes * (factor * given.period_requests / (factor @ by_place)))
+        counts = rng.poisson(shares * (factor * given.period_requests / (factor @ by_place)))
         group, place = np.nonzero(counts)
-        rows.append(
-            np.column_stack(
-                [np.full(len(group), period), group, holder[place], counts[group, place]]
-            )
-        )
+        columns = [np.full(len(group), period), group, holder[place], counts[group, place]]
+        rows.append(np.column_stack(columns))
     requests = np.vstack(rows)
     # Numbered anew, at random within the period of their first request, so that no number tells
     # of an item's place or of a later request.
     first = np.full(len(item_file), end)
-    np.minimum.at(first, requests[:, 2], requests[:, 0])
+    np.minimum.at(first, requests[:, ITEM], requests[:, PERIOD])
     order = np.lexsort((shuffled[item_file], first))
-    requests[:, 2] = np.argsort(order)[requests[:, 2]]
-    lengths = {
-        "history": given.history,
-        "periods": given.periods,
-        "period_requests": given.period_requests,
-    }
-    return {"item_file": np.array(item_file)[order], "requests": requests, **lengths}
+    requests[:, ITEM] = np.argsort(order)[requests[:, ITEM]]
+    files = np.array(item_file)[order]
+    return _Requests(files, requests, given.history, given.periods, given.period_requests)
 
 
 class _Trace:
@@ -171,25 +183,22 @@ class _Trace:
             f"{np.median(played):,.0f} requests at the median and {np.mean(played == 0):.0%} empty",
         ]
 
-    def draw(self, tastes: FloatArray, rng: np.random.Generator) -> dict[str, Any]:
+    def draw(self, shares: FloatArray, rng: np.random.Generator) -> _Requests:
         # Two streams, so that the number of later users changes nothing about the items.
         homes, sizes = rng.spawn(2)
         history = int(rng.integers(self._first, self._end - self._length + 1))
         known, count = np.searchsorted(self._period, [history, history + self._length])
-        users, items, groups = self._users[:count], self._items[:count], len(tastes)
-        home = np.searchsorted(
-            tastes.sum(axis=1).cumsum()[:-1], homes.random(users.max() + 1), "right"
-        )
+        users = self._users[:count]
+        items = self._items[:count]
+        groups = len(shares)
+        borders = shares.sum(axis=1).cumsum()[:-1]
+        home = np.searchsorted(borders, homes.random(users.max() + 1), "right")
         shape = (history + self._length, groups, items.max() + 1)
         cells = np.ravel_multi_index((self._period[:count], home[users], items), shape)
         cells, counts = np.unique(cells, return_counts=True)
-        return {
-            "item_file": sizes.random(shape[2]) * tastes.shape[1] // 1,
-            "requests": np.column_stack([*np.unravel_index(cells, shape), counts]),
-            "history": history,
-            "periods": self._length,
-            "period_requests": known / history,
-        }
+        item_file = (sizes.random(shape[-1]) * shares.shape[1]).astype(np.int64)
+        requests = np.column_stack([*np.unravel_index(cells, shape), counts])
+        return _Requests(item_file, requests, history, self._length, known / history)
 
 
 def _period_of(
@@ -207,7 +216,7 @@ def _period_of(
 def _too_short(
     given: OnlineParameters, length: Period, held: int, history: int, played: int
 ) -> InputError:
-    """`history` is the part of it that must lie within the span."""
+    """Return the error for a span too short for these periods of `history` and to play."""
     keys = [length.key, *(["history"] if history else []), *(["periods"] if played > 1 else [])]
     remedies = [f"lower {' or '.join(keys)}", *(["widen span"] if given.span != (0, 1) else [])]
     needs = f"{history:,} of history and {played:,} to play" if history else "all to play"

@@ -1,75 +1,71 @@
 """Online instances: a network, and the requests of each period. A solution places anew in each."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
-from functools import cached_property
-from typing import Any
+from dataclasses import dataclass
+from functools import cache, cached_property
+from typing import Annotated, Any, Self
 
 import numpy as np
 
-from edgegym.common.arrays import FloatArray, IntArray
+from edgegym.common.arrays import FloatArray, IntArray, totals
 from edgegym.common.errors import InputError, reading, shown
 from edgegym.problems import fields
+from edgegym.problems.base import Stored
+from edgegym.problems.fields import (
+    Amount,
+    Axis,
+    Check,
+    PositiveAmount,
+    counts,
+    whole_numbers,
+)
 from edgegym.problems.files import FORMAT, instance_of
 from edgegym.problems.online.forms import FORMS, Form
-from edgegym.problems.records import Record
-from edgegym.registry import get_problem
+from edgegym.problems.records import OpenRecord, Record, with_alias
+from edgegym.registry import all_entries, get_problem
+from edgegym.registry.kinds import OnlineProblem
 
-MAX_PERIODS, MAX_SHORTLIST = 100_000, 100_000
+MAX_PERIODS = 100_000
+MAX_SHORTLIST = 100_000
+_PERIODS = Check(counts, most=MAX_PERIODS)
+# The columns of `requests`.
+PERIOD, GROUP, ITEM, COUNT = range(4)
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class OnlineInstance(Record):
+@with_alias("switching_cost", "refill_requests")
+@dataclass(frozen=True, eq=False)
+class OnlineInstance(OpenRecord):
     """The first `history` periods are known from the start; the `periods` after them are scored."""
 
-    network: Any  # a static instance, whose own demand only sets the scale
-    item_file: IntArray  # (items,) the file of the network whose size each item has
-    requests: IntArray  # (rows, 4) the period, group, item and count, in order of period
-    history: int
-    periods: int
-    period_requests: float  # of an ordinary period, which stand for the network's own demand
-    shortlist: int  # the most items that a policy weighs in one period
-    refill_requests: float = 0.0  # fetching a file of mean size costs as much as so many requests
-    extra: Mapping[str, Any] = field(default_factory=dict)  # the user's own fields, kept as found
+    network: Record  # a static instance, whose own demand only sets the scale
+    # For each item, the file of the network whose size it has.
+    item_file: Annotated[IntArray, Check(whole_numbers, "items")]
+    requests: Annotated[IntArray, Check(whole_numbers, "rows", Axis("columns", 4))]  # by period
+    history: Annotated[int, _PERIODS]
+    periods: Annotated[int, _PERIODS]
+    period_requests: PositiveAmount  # of an ordinary period; they stand for the network's demand
+    shortlist: Annotated[int, Check(counts, most=MAX_SHORTLIST)]  # the items that a policy weighs
+    switching_cost: Amount = 0.0  # fetching a file of mean size costs as much as so many requests
 
     def __post_init__(self) -> None:
         with reading("network"):
             if isinstance(self.network, str):
                 raise InputError(f"expected an instance, found {shown(self.network)}.")
             self._put("network", instance_of(self.network, *FORMS))
-        for name, most in (
-            ("history", MAX_PERIODS),
-            ("periods", MAX_PERIODS),
-            ("shortlist", MAX_SHORTLIST),
-        ):
-            self._put(name, int(fields.counts(name, getattr(self, name), {}, most)))
-        for name, check in (
-            ("period_requests", fields.positive_numbers),
-            ("refill_requests", fields.numbers),
-        ):
-            self._put(name, float(check(name, getattr(self, name), {})))
-        groups, files = self.form.tastes(self.network).shape
-        self._put("item_file", fields.whole_numbers("item_file", self.item_file, {"items": None}))
-        fields.require("item_file", self.item_file, self.item_file < files, f"below {files}")
-        rows = fields.whole_numbers("requests", self.requests, {"rows": None, "columns": 4})
-        limits = [self.end, groups, len(self.item_file), np.inf]
-        fields.require("requests", rows, rows < limits, f"below {limits[:3]}, by column")
-        fields.require(
-            "requests",
-            rows[:, :1],
-            np.diff(rows[:, :1], axis=0, prepend=0) >= 0,
-            "in order of period",
-        )
-        self._put("requests", rows)
-        if not rows[: self.starts[self.history], 3].any():
+        self._put("problem", online_name(self.network.problem))
+        super().__post_init__()
+        groups, files = self.form.own_demand(self.network).shape
+        fields.require_below("item_file", self.item_file, files)
+        rows = self.requests
+        limits = [self.end, groups, len(self.item_file)]
+        fields.require("requests", rows, rows[:, :COUNT] < limits, f"below {limits}, by column")
+        in_order = np.diff(rows[:, [PERIOD]], axis=0, prepend=0) >= 0
+        fields.require("requests", rows, in_order, "in order of period")
+        if not self.rows(0, self.history)[:, COUNT].any():
             raise InputError(f"the {self.history} period(s) of history hold no request.")
 
     @property
-    def problem(self) -> str:  # type: ignore[override]
-        return f"online-{self.network.problem}"
-
-    @property
-    def form(self) -> Form:
+    def form(self) -> Form[Any, Any]:
         return FORMS[self.network.problem]
 
     @property
@@ -79,48 +75,46 @@ class OnlineInstance(Record):
     @cached_property
     def starts(self) -> IntArray:
         """The first row of each period, and the end."""
-        return np.searchsorted(self.requests[:, 0], np.arange(self.end + 1))
+        return np.searchsorted(self.requests[:, PERIOD], np.arange(self.end + 1))
 
     @cached_property
     def groups(self) -> int:
-        return len(self.form.tastes(self.network))
+        return len(self.form.own_demand(self.network))
 
     @cached_property
-    def worth(self) -> float:
-        return self.form.worth(self.network)
+    def scale(self) -> float:
+        """What an ordinary period's requests come to, in the objective's unit."""
+        return self.form.scale(self.network)
 
     @cached_property
     def size_cost(self) -> float:
-        """Of fetching a unit of size, in the objective's unit."""
-        request = self.worth / self.period_requests
-        return self.refill_requests * request / float(self.form.sizes(self.network).mean())
+        """The cost of fetching a unit of size, in the objective's unit."""
+        request = self.scale / self.period_requests
+        return self.switching_cost * request / float(self.form.sizes(self.network).mean())
 
     def rows(self, first: int, end: int) -> IntArray:
         return self.requests[self.starts[first] : self.starts[end]]
 
-    def by_group(self, rows: IntArray, items: IntArray, weights: Any = 1.0) -> FloatArray:
-        """Weighted requests for these items, as (groups, items)."""
+    def by_group(
+        self, rows: IntArray, items: IntArray, weights: FloatArray | float = 1.0
+    ) -> FloatArray:
+        """Return the weighted requests for these items, as (groups, items)."""
         column = np.full(len(self.item_file), len(items))
         column[items] = np.arange(len(items))
-        cells, width = rows[:, 1] * (len(items) + 1) + column[rows[:, 2]], len(items) + 1
-        counts = np.bincount(cells, rows[:, 3] * weights, self.groups * width)
-        return counts.reshape(-1, width)[:, :-1].astype(np.float64)
+        width = len(items) + 1
+        cells = rows[:, GROUP] * width + column[rows[:, ITEM]]
+        sums = totals(cells, rows[:, COUNT] * weights, self.groups * width)
+        return sums.reshape(-1, width)[:, :-1].copy()
 
-    def static(self, items: IntArray, counts: FloatArray) -> Any:
-        """The static instance with these requests in a period."""
-        return self.form.instance(
-            self.network, self.item_file[items], counts / self.period_requests
-        )
+    def static(self, items: IntArray, requests: FloatArray) -> Record:
+        """Return the static instance with these requests in a period."""
+        demand = requests / self.period_requests
+        return self.form.instance(self.network, self.item_file[items], demand)
 
-    def summary(self) -> dict[str, Any]:
-        scored = int(self.rows(self.history, self.end)[:, 3].sum())
-        counts = {"history": self.history, "periods": self.periods, "requests": scored}
-        return {**self.network.summary(), **counts, "items": len(self.item_file)}
-
-    def __repr__(self) -> str:
-        return (
-            f"<{self.problem} instance of {self.periods} periods and {len(self.item_file)} items>"
-        )
+    def summary(self) -> dict[str, object]:
+        scored = int(self.rows(self.history, self.end)[:, COUNT].sum())
+        sizes = {"history": self.history, "periods": self.periods, "requests": scored}
+        return {**self.network.summary(), **sizes, "items": len(self.item_file)}
 
     def to_dict(self) -> dict[str, Any]:
         network = {"format": FORMAT, "problem": self.network.problem, **self.network.to_dict()}
@@ -129,28 +123,31 @@ class OnlineInstance(Record):
 
 @dataclass(frozen=True, eq=False)
 class Placement:
-    """Of one period."""
+    """What the caches hold in one period."""
 
     items: IntArray
-    solution: Any  # of the static problem on those items
+    solution: Stored  # of the static problem on those items
 
 
 @dataclass(frozen=True, eq=False)
-class OnlineSolution:
+class OnlineSolution(Record):
     placements: Sequence[Placement]
 
-    @property
-    def problem(self) -> str:
-        return f"online-{self.placements[0].solution.problem}"
+    def __post_init__(self) -> None:
+        if self.placements:
+            self._put("problem", online_name(self.placements[0].solution.problem))
+
+    def summary(self) -> dict[str, object]:
+        return {"periods": len(self.placements)}
 
     @classmethod
-    def from_dict(cls, static: str, data: Mapping[str, Any]) -> "OnlineSolution":
+    def parse(cls, static: str, data: Mapping[str, object]) -> Self:
+        """Return the solution in a dict, whose placements solve the problem `static`."""
         fields.other_fields(data, ["placements"])
-        listed, placements = data["placements"], []
-        if not (
-            isinstance(listed, list | tuple)
-            and listed
-            and all(isinstance(p, Mapping) for p in listed)
+        listed = data["placements"]
+        placements = []
+        if not isinstance(listed, list | tuple) or not (
+            listed and all(isinstance(p, Mapping) for p in listed)
         ):
             raise InputError("placements must list an object for each period.")
         for period, given in enumerate(listed):
@@ -163,3 +160,10 @@ class OnlineSolution:
     def to_dict(self) -> dict[str, Any]:
         listed = [{"items": p.items.tolist(), **p.solution.to_dict()} for p in self.placements]
         return {"placements": listed}
+
+
+@cache
+def online_name(static: str) -> str:
+    """Return the name of a static problem's online form."""
+    entries = all_entries().values()
+    return next(e.name for e in entries if isinstance(e, OnlineProblem) and e.static.name == static)

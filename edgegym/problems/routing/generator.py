@@ -22,8 +22,10 @@ class RoutingGenerator:
     def __init__(self, parameters: RoutingParameters) -> None:
         from edgegym.problems.station.generator import StationGenerator  # numba is slow to import
 
-        self._requests, self._networks = parameters.window_requests, StationGenerator(parameters)
-        self.max_candidates, self.notes = AMOUNTS * parameters.stations, self._networks.notes
+        self._requests = parameters.window_requests
+        self._networks = StationGenerator(parameters)
+        self.max_candidates = AMOUNTS * parameters.stations
+        self.notes = self._networks.notes
 
     def draw(self, rng: np.random.Generator) -> RoutingInstance:
         network = self._networks.draw(rng)

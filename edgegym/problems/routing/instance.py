@@ -1,55 +1,49 @@
 """Instances and solutions of request routing, and their cost."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import Annotated
 
 import numpy as np
 
 from edgegym.common.arrays import IntArray
-from edgegym.common.errors import InputError, reading
-from edgegym.problems import fields, station
+from edgegym.common.errors import InputError
+from edgegym.problems import fields
 from edgegym.problems.base import Evaluation
-from edgegym.problems.records import Record
-from edgegym.problems.station.instance import SLACK
+from edgegym.problems.fields import Axis, Check, PositiveAmount, whole_numbers
+from edgegym.problems.records import OpenRecord, Record
+from edgegym.problems.station.instance import SLACK, StationInstance
 from edgegym.problems.station.objective import cache_violations, utilisation
 
 MAX_REQUESTS = 1_000_000
+_REQUESTS = Axis("requests", "request_station")
+_BY_STATION = (Axis("stations", "network.stations"), Axis("files", "network.files"))
+_PLANNED = Check(whole_numbers, Axis("senders", "network.stations"), *_BY_STATION)
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class RoutingInstance(Record):
+@dataclass(frozen=True, eq=False)
+class RoutingInstance(OpenRecord):
     """Stations with filled caches, and the requests of one window in order of arrival."""
 
-    problem: ClassVar[str] = "routing"
+    problem = "routing"
 
-    network: station.StationInstance  # its rates are what the operator expects
-    cached: IntArray  # (stations, files)
-    window_s: float  # a link carries its capacity times this
-    request_station: IntArray  # (requests,)
-    request_file: IntArray  # (requests,)
-    planned: IntArray | None = None  # the `fetched` that Algorithm 4 follows; else cheapest first
-    extra: Mapping[str, Any] = field(default_factory=dict)  # the user's own fields, kept as found
+    network: StationInstance  # its rates are what the operator expects
+    cached: Annotated[IntArray, Check(whole_numbers, *_BY_STATION)]
+    window_s: PositiveAmount  # a link carries its capacity times this
+    request_station: Annotated[IntArray, Check(whole_numbers, "requests")]
+    request_file: Annotated[IntArray, Check(whole_numbers, _REQUESTS)]
+    # The `fetched` that Algorithm 4 follows. Without it, the cheapest links go first.
+    planned: Annotated[IntArray | None, _PLANNED] = None
 
     def __post_init__(self) -> None:
-        with reading("network"):
-            self._put("network", network := station.StationInstance.nested(self.network))
-        self._put("cached", fields.whole_numbers("cached", self.cached, network.axes))
+        super().__post_init__()
+        network = self.network
         for violation in cache_violations(network, self.cached):
             raise InputError(f"{violation}.")
-        self._put("window_s", float(fields.positive_numbers("window_s", self.window_s, {})))
-        length = None
-        for name, count in (("request_station", network.stations), ("request_file", network.files)):
-            indices = fields.whole_numbers(name, getattr(self, name), {"requests": length})
-            fields.require(name, indices, indices < count, f"below {count}")
-            self._put(name, indices)
-            length = len(indices)
+        fields.require_below("request_station", self.request_station, network.stations)
+        fields.require_below("request_file", self.request_file, network.files)
         if not 1 <= self.requests <= MAX_REQUESTS:
             raise InputError(f"there are {self.requests:,} requests, not 1 to {MAX_REQUESTS:,}.")
-        if self.planned is not None:
-            axes = {"senders": network.stations, **network.axes}
-            self._put("planned", fields.whole_numbers("planned", self.planned, axes))
 
     @property
     def requests(self) -> int:
@@ -65,35 +59,30 @@ class RoutingInstance(Record):
     def on_offer(self) -> IntArray:
         """The packets that each other station holds, as (requests, senders)."""
         others = self.request_station[:, None] != np.arange(self.network.stations)
-        return self.cached[:, self.request_file].T * others
+        return np.where(others, self.cached[:, self.request_file].T, 0)
 
     @cached_property
     def link_packets(self) -> IntArray:
-        """That fit the window, as (senders, receivers)."""
+        """The packets that fit the window, as (senders, receivers)."""
         room = self.network.link_room() * self.window_s * (1 + SLACK)
         return np.minimum(room, 2**53).astype(np.int64)
 
-    def summary(self) -> dict[str, Any]:
+    def summary(self) -> dict[str, object]:
         return {**self.network.summary(), "requests": self.requests}
-
-    def __repr__(self) -> str:
-        return f"<routing instance of {self.network.stations} stations, {self.requests} requests>"
 
 
 @dataclass(frozen=True, eq=False)
 class RoutingSolution(Record):
-    problem: ClassVar[str] = "routing"
+    problem = "routing"
 
-    fetched: IntArray  # (requests, senders) packets; the rest cross the backhaul
-
-    def __post_init__(self) -> None:
-        axes = {"requests": None, "senders": None}
-        self._put("fetched", fields.whole_numbers("fetched", self.fetched, axes))
+    # In packets. The rest cross the backhaul.
+    fetched: Annotated[IntArray, Check(whole_numbers, "requests", "senders")]
 
 
 def evaluate(instance: RoutingInstance, solution: RoutingSolution) -> Evaluation:
-    """Equation 23a, with the window's requests for the rates."""
-    network, fetched = instance.network, solution.fetched
+    """Return the cost of equation 23a, with the window's requests for the rates."""
+    network = instance.network
+    fetched = solution.fetched
     fields.require_shape(
         "fetched", fetched.shape, {"requests": instance.requests, "senders": network.stations}
     )

@@ -6,37 +6,57 @@ import numpy as np
 from scipy import sparse
 
 from edgegym.common.arrays import BoolArray, FloatArray, IntArray, totals
-from edgegym.problems.device.objective import served_chances
+from edgegym.common.results import Fields
+from edgegym.problems.device.objective import served_probabilities
 from edgegym.problems.matrices import rows_of
-from edgegym.problems.station.generator import Network
+from edgegym.problems.station.generator import TwoLevels
 from edgegym.problems.station.instance import StationSolution
 from edgegym.problems.station.objective import missing_packets, utilisation
 
-Metrics = dict[str, dict[str, float | None]]  # by level, then by name
 _CHUNK = 1_000_000
 
 
+class LevelMetrics(Fields):
+    """The paper's four metrics at one level. The first three are shares of the uncached whole."""
+
+    traffic_offload: float
+    supported_requests: float
+    reduced_cost: float
+    link_utilisation: float | None
+
+
+class Metrics(Fields):
+    """The metrics by level. The shares of the two levels add up to the overall one."""
+
+    device: LevelMetrics
+    station: LevelMetrics
+    overall: LevelMetrics
+
+
 class Flow(NamedTuple):
-    """Requests a second."""
+    """The requests a second that each level serves."""
 
     on_devices: FloatArray  # (files,)
     at_stations: FloatArray  # (stations, files)
 
 
-def expected_flow(network: Network, placement: sparse.csr_array) -> Flow:
+def expected_flow(network: TwoLevels, placement: sparse.csr_array) -> Flow:
     devices = network.devices
-    served = served_chances(devices, placement).sum(axis=0).clip(0, 1) * devices.rate.data
+    served = served_probabilities(devices, placement).sum(axis=0).clip(0, 1) * devices.rate.data
     return Flow(totals(devices.rate.indices, served, devices.files), network.after(placement).rate)
 
 
 def simulated_flow(
-    network: Network, placement: sparse.csr_array, requests: int, rng: np.random.Generator
+    network: TwoLevels, placement: sparse.csr_array, requests: int, rng: np.random.Generator
 ) -> Flow:
-    """Each request draws its user and file, the one neighbour that it meets, and its station."""
-    devices, stations = network.devices, network.stations
-    rate, files = devices.rate, devices.files
+    """Draw each request's user and file, the one neighbour that it meets, and its station."""
+    devices = network.devices
+    stations = network.stations
+    rate = devices.rate
+    files = devices.files
     held = np.append(rows_of(placement) * files + placement.indices, np.iinfo(np.int64).max)
-    askers, served_by = rows_of(rate), devices.serves.T.tocsr()
+    askers = rows_of(rate)
+    served_by = devices.serves.T.tocsr()
     flow = Flow(np.zeros(files), np.zeros(stations.rate.shape))
 
     def holds(device: IntArray, file: IntArray) -> BoolArray:
@@ -45,7 +65,8 @@ def simulated_flow(
 
     for done in range(0, requests if rate.nnz else 0, _CHUNK):
         entries = rng.choice(rate.nnz, min(_CHUNK, requests - done), p=rate.data / rate.data.sum())
-        user, file = askers[entries], rate.indices[entries].astype(np.int64)
+        user = askers[entries]
+        file = rate.indices[entries].astype(np.int64)
         served = holds(user, file) | holds(_draw_from_rows(served_by, user, rng), file)
         station = _draw_from_rows(sparse.csr_array(network.association), user[~served], rng)
         share = rate.data.sum() / requests
@@ -55,39 +76,48 @@ def simulated_flow(
 
 
 def _draw_from_rows(
-    chances: sparse.csr_array, rows: IntArray, rng: np.random.Generator
+    probabilities: sparse.csr_array, rows: IntArray, rng: np.random.Generator
 ) -> IntArray:
-    """A column for each, or -1 with the chance that its row leaves over."""
-    ends = np.append(0, chances.data.cumsum())
-    entries = np.searchsorted(ends, ends[chances.indptr[rows]] + rng.random(len(rows)), "right") - 1
-    return np.where(entries < chances.indptr[rows + 1], np.append(chances.indices, -1)[entries], -1)
+    """Draw a column for each row, or -1 with the probability that the row leaves over."""
+    ends = np.append(0, probabilities.data.cumsum())
+    entries = (
+        np.searchsorted(ends, ends[probabilities.indptr[rows]] + rng.random(len(rows)), "right") - 1
+    )
+    return np.where(
+        entries < probabilities.indptr[rows + 1], np.append(probabilities.indices, -1)[entries], -1
+    )
 
 
-def metrics_of(network: Network, flow: Flow, solution: StationSolution) -> Metrics:
-    """Shares of what no caching would give, so the two levels add up to the whole."""
-    stations, size = network.stations, network.devices.file_size
-    missing, rate, packets = missing_packets(stations, solution), flow.at_stations, stations.packets
-    everything = flow.on_devices + rate.sum(axis=0)
+def metrics_of(network: TwoLevels, flow: Flow, solution: StationSolution) -> Metrics:
+    stations = network.stations
+    size = network.devices.file_size
+    missing = missing_packets(stations, solution)
+    rate = flow.at_stations
+    packets = stations.packets
     link_packets = np.einsum("knf,nf->kn", solution.fetched, rate)
     saved = stations.backhaul_cost * (rate * (packets - missing)).sum()
-    parts = {
-        "traffic_offload": (
-            flow.on_devices @ size,
-            (rate * (1 - missing / packets)).sum(axis=0) @ size,
-            everything @ size,
-        ),
-        "supported_requests": (flow.on_devices.sum(), rate[missing == 0].sum(), everything.sum()),
-        "reduced_cost": (
-            stations.backhaul_cost * flow.on_devices @ packets,
-            saved - (stations.link_cost * link_packets).sum(),
-            stations.backhaul_cost * everything @ packets,
-        ),
-    }
-    found: Metrics = {"device": {}, "station": {}, "overall": {}}
-    for name, (below, above, whole) in parts.items():
-        for level, part in zip(found, (below, above, below + above), strict=True):
-            found[level][name] = float(part / whole) if whole else 0.0
+
+    def in_full(requests: FloatArray) -> FloatArray:
+        """Return the traffic, the number and the backhaul cost of these requests by file."""
+        cost = stations.backhaul_cost * requests @ packets
+        return np.array([requests @ size, requests.sum(), cost])
+
+    below = in_full(flow.on_devices)
+    whole = in_full(flow.on_devices + rate.sum(axis=0))
+    offloaded = (rate * (1 - missing / packets)).sum(axis=0) @ size
+    link_cost = (stations.link_cost * link_packets).sum()
+    above = np.array([offloaded, rate[missing == 0].sum(), saved - link_cost])
     used = utilisation(stations, link_packets * stations.packet_bits)
-    for level in found:
-        found[level]["link_utilisation"] = None if level == "device" else used
-    return found
+
+    def level(parts: FloatArray, link_utilisation: float | None) -> LevelMetrics:
+        traffic, requests, cost = (parts / np.where(whole, whole, np.inf)).tolist()
+        return LevelMetrics(
+            traffic_offload=traffic,
+            supported_requests=requests,
+            reduced_cost=cost,
+            link_utilisation=link_utilisation,
+        )
+
+    return Metrics(
+        device=level(below, None), station=level(above, used), overall=level(below + above, used)
+    )

@@ -1,7 +1,5 @@
 """Fetching by the cheapest links: Procedure 3 of Algorithm 2, within the links' capacities."""
 
-from typing import Any
-
 import numpy as np
 
 from edgegym.common.arrays import FloatArray, IntArray
@@ -24,8 +22,10 @@ def with_fetching(
 
 @compiled
 def link_packets(room: float, rate: float, wanted: int) -> int:
-    """How many of them a link has room for, at this rate of requests."""
-    return wanted if wanted * rate <= room else int(max(room, 0.0) / rate) if rate else 0
+    """Return how many of the wanted packets a link has room for, at this rate of requests."""
+    if wanted * rate <= room:
+        return wanted
+    return int(max(room, 0.0) / rate) if rate else 0
 
 
 @compiled
@@ -34,7 +34,7 @@ def _fetch_all(
     packets: IntArray,
     rate: FloatArray,
     cached: IntArray,
-    links: tuple[Any, ...],
+    links: tuple[IntArray, FloatArray, FloatArray],
     fetched: IntArray,
 ) -> None:
     senders, saving, room = links
@@ -44,8 +44,8 @@ def _fetch_all(
             for k in senders[n]:
                 if need <= 0 or not saving[k, n]:
                     break
-                more = link_packets(
-                    room[k, n], rate[n, f], min(need, cached[k, f] - fetched[k, n, f])
-                )
-                fetched[k, n, f], need = fetched[k, n, f] + more, need - more
+                wanted = min(need, cached[k, f] - fetched[k, n, f])
+                more = link_packets(room[k, n], rate[n, f], wanted)
+                fetched[k, n, f] += more
+                need -= more
                 room[k, n] -= more * rate[n, f]

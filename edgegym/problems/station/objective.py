@@ -9,7 +9,7 @@ from edgegym.problems.station.instance import SLACK, StationInstance, StationSol
 
 
 def missing_packets(instance: StationInstance, solution: StationSolution) -> IntArray:
-    """H, which cross the backhaul, as (stations, files)."""
+    """Return the packets H that cross the backhaul, as (stations, files)."""
     fields.require_shape("cached", solution.cached.shape, instance.axes)
     fields.require_shape(
         "fetched", solution.fetched.shape, {"senders": instance.stations, **instance.axes}
@@ -29,16 +29,18 @@ def overloaded_links(instance: StationInstance, fetched: IntArray) -> BoolArray:
 
 
 def utilisation(instance: StationInstance, load_bps: FloatArray) -> float | None:
-    """The mean over links that have a capacity; None if there is none."""
-    if (capacity := instance.link_capacity_bps) is None:
+    """Return the mean over the links that have a capacity, or None if none has."""
+    capacity = instance.link_capacity_bps
+    if capacity is None:
         return None
     links = (capacity > 0) & ~np.eye(instance.stations, dtype=np.bool_)
     return float((load_bps[links] / capacity[links]).mean()) if links.any() else None
 
 
 def evaluate(instance: StationInstance, solution: StationSolution) -> Evaluation:
-    """Equation 23a."""
-    missing, rate = missing_packets(instance, solution), instance.rate
+    """Return the cost of the backhaul and the links (equation 23a)."""
+    missing = missing_packets(instance, solution)
+    rate = instance.rate
     load_bps = link_load_bps(instance, solution.fetched)
     backhaul_bps = float((rate * missing).sum()) * instance.packet_bits
     cost = instance.backhaul_cost * backhaul_bps + float((instance.link_cost * load_bps).sum())
@@ -55,7 +57,8 @@ def evaluate(instance: StationInstance, solution: StationSolution) -> Evaluation
 
 
 def cache_violations(instance: StationInstance, cached: IntArray) -> list[str]:
-    used, found = cached.sum(axis=1, dtype=np.float64), []
+    used = cached.sum(axis=1, dtype=np.float64)
+    found = []
     for n in np.flatnonzero(used > instance.cache_packets)[:1]:
         found.append(
             f"station {n} holds {used[n]:.0f} packets, but cache_packets[{n}] is "
@@ -72,7 +75,8 @@ def _violations(
     instance: StationInstance, solution: StationSolution, load_bps: FloatArray
 ) -> list[str]:
     cached, fetched = solution.cached, solution.fetched
-    found, own = cache_violations(instance, cached), np.arange(instance.stations)
+    found = cache_violations(instance, cached)
+    own = np.arange(instance.stations)
     for k, n, f in np.argwhere(fetched > cached[:, None])[:1]:
         found.append(
             f"fetched[{k}][{n}][{f}] is {fetched[k, n, f]}, but station {k} holds {cached[k, f]}"

@@ -1,10 +1,10 @@
-"""The parameters of the station generator, and its presets."""
+"""The parameters of the station generator."""
 
 from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from edgegym.common.settings import Real, Whole
+from edgegym.common.settings import Positive, Real, Whole
 from edgegym.problems.device import parameters as device
 from edgegym.problems.intervals import Interval
 from edgegym.problems.station.instance import MAX_STATIONS
@@ -14,7 +14,7 @@ class StationParameters(device.DeviceParameters):
     """Stations get the demand that a population of devices leaves."""
 
     stations: Annotated[Whole, Field(ge=1, le=MAX_STATIONS)] = 4
-    packet_bits: device.Positive = 16e6
+    packet_bits: Positive = 16e6
     station_cache_share: Interval = (0.1, 0.1)
     backhaul_cost: Annotated[Real, Field(ge=0)] = 1.0
     link_cost: Interval = (0.1, 0.5)

@@ -9,6 +9,7 @@ import edgegym
 from edgegym import InputError
 from edgegym.cli import run
 from edgegym.data.contacts import read_contacts
+from edgegym.problems.device.instance import DeviceSolution
 from edgegym.problems.device.objective import leftover_rate
 from edgegym.problems.device.social import closeness
 from tests.hierarchy import device, station
@@ -20,7 +21,7 @@ def test_traffic_and_leftover_demand_in_a_case_worked_by_hand():
     scored = edgegym.evaluate(device(), PLACEMENT)
     assert (scored.metrics["own_traffic"], scored.metrics["shared_traffic"]) == (4, 3 + 2.5 + 3)
     instance = edgegym.load_instance(device())
-    placement = edgegym.problems.device.DeviceSolution(**PLACEMENT).placement
+    placement = DeviceSolution(**PLACEMENT).placement
     assert leftover_rate(instance, placement).toarray().tolist() == [[0, 1], [1.5, 0], [3.75, 0]]
 
 

@@ -3,8 +3,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import edgegym
-from edgegym.problems.leasing import LeasingSolution
 from edgegym.problems.leasing.coverage import as_coverage
+from edgegym.problems.leasing.instance import LeasingSolution
 from tests.helpers import OPTIMA, REFERENCE, all_placements, leasing, slow_profit, small_instances
 
 

@@ -1,0 +1,56 @@
+"""A report's settings give the instances that it scored."""
+
+import json
+
+import numpy as np
+import pytest
+
+import edgegym
+from edgegym.benchmark.runner import adjusted_suite
+from edgegym.problems.api import checked_parameters
+from edgegym.problems.suites import all_suites
+
+
+@pytest.mark.parametrize("name", all_suites())
+def test_a_suites_stored_settings_are_its_parameters(name):
+    stored = json.loads(json.dumps(adjusted_suite(name, None, None, {}).instances.model_dump()))
+    parameters = checked_parameters(stored.pop("preset"), stored)
+    assert dict(parameters) == all_suites()[name].instances.parameters()
+
+
+@pytest.mark.parametrize(
+    ("suite", "settings"),
+    [
+        ("cluster", {"files": 6, "segments": 5, "zipf": (0.5, 1), "popularity_spread": 1}),
+        ("online-cluster-refill", {"files": 6, "segments": 5, "periods": 2, "switching_cost": 2}),
+    ],
+)
+@pytest.mark.parametrize("has_log", [False, True])
+def test_a_rows_instance_is_generated_again(tmp_path, write, suite, settings, has_log):
+    if has_log:
+        items = np.random.default_rng(0).zipf(1.5, 400) % 20
+        log = write("log.csv", "item\n" + "\n".join(map(str, items)))
+        settings = {key: settings[key] for key in settings if key != "zipf"} | {"requests": log}
+    seen = []
+
+    def spy(instance):
+        seen.append(instance.to_dict())
+        return edgegym.solve(instance, "greedy").solution
+
+    made = edgegym.run_benchmark(suite, tmp_path / "out", solvers=spy, instances=2, **settings)
+    for report in (made, edgegym.load_report(tmp_path / "out")):
+        for seed, scored in zip(report.seeds, seen[-2:], strict=True):
+            assert edgegym.generate(**report.settings, seed=seed).to_dict() == scored
+            assert edgegym.generate(report.settings, seed).to_dict() == scored
+    assert seen[-1] != seen[-2]
+
+
+def test_a_keyword_changes_the_settings_under_either_name():
+    settings = {"preset": "online-cluster", "refill_requests": 1, "files": 5}
+    assert edgegym.generate(settings, switching_cost=2).switching_cost == 2
+    assert "preset" in settings
+
+
+def test_settings_without_a_preset_are_explained():
+    with pytest.raises(edgegym.InputError, match="name no 'preset'"):
+        edgegym.generate({})
