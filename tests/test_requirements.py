@@ -12,4 +12,5 @@ def test_each_floor_is_the_tested_version():
     required = [line for group in groups for line in group if not line.startswith("edgegym")]
     floors = [re.match(r"([\w-]+)(?:\[\w+\])?>=([\d.]+)", line).groups() for line in required]
     tested = re.findall(r"^(.+)==(.+)$", (ROOT / "constraints.txt").read_text(), re.MULTILINE)
-    assert sorted(floors) == sorted(tested)
+    apart = "tianshou"  # which make installs without its requirements
+    assert sorted(floors) == sorted(pin for pin in tested if pin[0] != apart)

@@ -1,137 +1,192 @@
 """Many episodes in one call of their kernel, as a Gymnasium vector environment."""
 
-from collections.abc import Sequence
-from typing import Any, ClassVar
+from collections.abc import Mapping, Sequence
+from typing import Any, ClassVar, NoReturn
 
 import gymnasium as gym
 import numpy as np
-from gymnasium.utils.seeding import np_random
+from gymnasium.envs.registration import EnvSpec
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from edgegym.common.arrays import BoolArray, FloatArray, IntArray
 from edgegym.common.errors import InputError, shown
-from edgegym.envs.arguments import check_options, check_render_mode, choose_generator
-from edgegym.envs.dynamics import WAIT, Dynamics
+from edgegym.envs.arguments import check_options
+from edgegym.envs.base import BaseEnv, EnvObservation, EpisodeAccess, Info, MaskAccess, spaces_of
+from edgegym.envs.dynamics import WAIT, Image
 from edgegym.envs.sequential import SequentialDynamics
 from edgegym.envs.single import SingleEnv
 from edgegym.problems.base import Generator
+from edgegym.problems.records import Record
 
-MAX_COPIES = 65_536
+MAX_ENVS = 65_536
 
 
-class BatchedEnv(VectorEnv[Any, Any, Any]):
-    """Steps as `SyncVectorEnv` over single environments would: copy i takes `seed + i`."""
+class SubEnv(EpisodeAccess, gym.Env[EnvObservation, object]):
+    """One environment of a batch. It has the attributes of a single one, and its batch steps it."""
+
+    metadata = SingleEnv.metadata
+
+    def __init__(self, batch: "BatchedEnv", index: int, generator: Generator) -> None:
+        self._index = index
+        self.generator = generator
+        self.dynamics = batch.dynamics
+        self.render_mode = batch.render_mode
+        self.observation_space = batch.single_observation_space
+        self.action_space = batch.single_action_space
+
+    def step(self, *arguments: object, **keywords: object) -> NoReturn:
+        raise InputError("only the batch steps and resets its environments.")
+
+    reset = step
+
+    def _seed(self, seed: int | None) -> None:
+        super().reset(seed=seed)
+
+
+class _MaskedSubEnv(SubEnv, MaskAccess):
+    pass
+
+
+class BatchedEnv(BaseEnv, VectorEnv[EnvObservation, object, FloatArray | BoolArray]):
+    """It acts as `SyncVectorEnv` over single environments would: number i takes `seed + i`.
+
+    Args:
+        num_envs: How many environments step together.
+        autoreset_mode: One of Gymnasium's three.
+        **arguments: Those of the single environment.
+    """
 
     metadata = {**SingleEnv.metadata, "autoreset_mode": AutoresetMode.NEXT_STEP}  # noqa: RUF012
-    dynamics_type: ClassVar[type[Dynamics]]
+    _sub_env_type: ClassVar[type[SubEnv]] = SubEnv
 
     def __init__(
         self,
         num_envs: int = 1,
         preset: str | None = None,
         *,
-        instance: Any = None,
-        generator: Generator | None = None,
-        render_mode: str | None = None,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
-        **settings: Any,
+        **arguments: Any,
     ) -> None:
-        if not isinstance(num_envs, int | np.integer) or not 1 <= num_envs <= MAX_COPIES:
-            raise InputError(f"num_envs is {shown(num_envs)}, but must be 1 to {MAX_COPIES:,}.")
+        if not isinstance(num_envs, int | np.integer) or not 1 <= num_envs <= MAX_ENVS:
+            raise InputError(f"num_envs is {shown(num_envs)}, but must be 1 to {MAX_ENVS:,}.")
         self.num_envs = num_envs
-        self.render_mode = check_render_mode(render_mode)
         self.autoreset_mode = AutoresetMode(autoreset_mode)
         self.metadata = {**self.metadata, "autoreset_mode": self.autoreset_mode}
-        own = {key: settings.pop(key) for key in self.dynamics_type.options if key in settings}
-        self._generator = choose_generator(
-            self.dynamics_type, preset, instance, generator, settings
-        )
-        self.dynamics = self.dynamics_type(num_envs, self._generator, **own)
-        self.single_observation_space, self.single_action_space = self.dynamics.spaces()
-        self.observation_space = batch_space(self.single_observation_space, num_envs)
-        self.action_space = batch_space(self.single_action_space, num_envs)
-        self._rngs = [np_random()[0] for _ in range(num_envs)]
-        self._finished = np.zeros(num_envs, dtype=np.bool_)
+        super().__init__(preset, **arguments)
+
+    def _build(self, generator: Generator, options: Mapping[str, object]) -> None:
+        self.dynamics = self.dynamics_type(self.num_envs, generator, **options)
+        self.single_observation_space, self.single_action_space = spaces_of(self.dynamics)
+        self.observation_space = batch_space(self.single_observation_space, self.num_envs)
+        self.action_space = batch_space(self.single_action_space, self.num_envs)
+        self.envs = [self._sub_env_type(self, index, generator) for index in range(self.num_envs)]
+        self._finished = np.zeros(self.num_envs, dtype=np.bool_)
 
     @property
-    def instances(self) -> list[Any]:
-        """The instance of each copy's current episode."""
+    def spec(self) -> EnvSpec | None:
+        return self.envs[0].spec
+
+    @spec.setter
+    def spec(self, spec: EnvSpec | None) -> None:
+        self.set_attr("spec", spec)
+
+    @property
+    def instances(self) -> list[Record]:
+        """The instance of each environment's current episode."""
         return list(self.dynamics.instances)
 
     def reset(
-        self,
-        *,
-        seed: int | Sequence[int | None] | None = None,
-        options: dict[str, Any] | None = None,
-    ) -> tuple[Any, dict[str, Any]]:
-        chosen = check_options(options, "reset_mask").get("reset_mask", np.ones(self.num_envs))
+        self, *, seed: int | Sequence[int | None] | None = None, options: Info | None = None
+    ) -> tuple[EnvObservation, Info]:
+        """Start an episode in every environment, or in those of `options["reset_mask"]`."""
+        everywhere = np.ones(self.num_envs)
+        chosen = np.asarray(check_options(options, "reset_mask").get("reset_mask", everywhere))
         if isinstance(seed, int | np.integer):
             super().reset(seed=int(seed))
             seed = range(seed, seed + self.num_envs)
         seeds = [None] * self.num_envs if seed is None else seed
-        if not len(seeds) == len(chosen) == self.num_envs:
-            raise InputError(f"seed and reset_mask need {self.num_envs} entries, one a copy.")
-        if not all(chosen):
+        if len(seeds) != self.num_envs or chosen.shape != everywhere.shape:
+            raise InputError(f"seed and reset_mask need num_envs = {self.num_envs} entries.")
+        if not chosen.all():
             self._require_reset()
-        indices, infos = np.flatnonzero(chosen), dict[str, Any]()
-        for copy in indices.tolist():
-            if seeds[copy] is not None:
-                self._rngs[copy] = np_random(seeds[copy])[0]
+        indices = np.flatnonzero(chosen)
+        for index in indices.tolist():
+            self.envs[index]._seed(self._seed_for(seeds[index]))
+        infos: Info = {}
         self._restart(indices, infos)
         self.dynamics.moves += 1
         return self.dynamics.observe(), infos
 
-    def step(self, actions: Any) -> tuple[Any, FloatArray, BoolArray, BoolArray, dict[str, Any]]:
+    def step(
+        self, actions: object
+    ) -> tuple[EnvObservation, FloatArray, BoolArray, BoolArray, Info]:
         self._require_reset()
-        actions, infos = self.dynamics.checked(actions), dict[str, Any]()
+        checked = self.dynamics.checked(actions)
+        infos: Info = {}
         restarting = self._finished.copy()
         if restarting.any():
             if self.autoreset_mode is AutoresetMode.DISABLED:
                 raise gym.error.ResetNeeded(
-                    "Reset finished copies with options={'reset_mask': ...}"
+                    "Reset finished environments with options={'reset_mask': ...}"
                 )
             self._restart(np.flatnonzero(restarting), infos)
-            actions[restarting] = WAIT
+            checked[restarting] = WAIT
 
-        observation, rewards, finished, boundary = self.dynamics.step(actions)
+        observation, rewards, finished, boundary = self.dynamics.step(checked)
         self.dynamics.moves += 1
         self._finished[:] = finished
         infos |= {"boundary": boundary, "_boundary": ~restarting}
         reporting = ~restarting if self.dynamics.reports_steps else finished
-        for copy in np.flatnonzero(reporting).tolist():
-            info = self.dynamics.step_info(copy)
-            if finished[copy]:
-                info |= self.dynamics.final_info(copy)
-            if finished[copy] and self.autoreset_mode is AutoresetMode.SAME_STEP:
-                last = self.dynamics.row(observation, copy)
+        for index in np.flatnonzero(reporting).tolist():
+            info = self.dynamics.step_info(index)
+            if finished[index]:
+                info |= self.dynamics.final_info(index)
+            if finished[index] and self.autoreset_mode is AutoresetMode.SAME_STEP:
+                last = self.dynamics.row(observation, index)
                 info = {"final_obs": last, "final_info": {"boundary": True, **info}}
-            self._add_info(infos, info, copy)
+            self._add_info(infos, info, index)
         if self.autoreset_mode is AutoresetMode.SAME_STEP and finished.any():
             self._restart(np.flatnonzero(finished), infos)
             observation = self.dynamics.observe()
         return observation, rewards, finished, np.zeros(self.num_envs, dtype=np.bool_), infos
 
-    def render(self) -> Any:
-        if self.render_mode is None:
-            return None
-        self._require_reset()
-        return tuple(self.dynamics.draw(copy) for copy in range(self.num_envs))
+    def render(self) -> tuple[Image, ...] | None:
+        """Return a picture of each environment, if `render_mode` is "rgb_array"."""
+        return None if self.render_mode is None else self.call("render")
+
+    def call(self, name: str, *arguments: object, **keywords: object) -> tuple[Any, ...]:
+        """Return each environment's attribute of this name or, if it is a method, its result."""
+        found = [getattr(env, name) for env in self.envs]
+        return tuple([one(*arguments, **keywords) if callable(one) else one for one in found])
+
+    get_attr = call
+
+    def set_attr(self, name: str, values: object) -> None:
+        """Set each environment's attribute, to one value or to its own of a list or tuple."""
+        each = values if isinstance(values, list | tuple) else [values] * self.num_envs
+        if len(each) != self.num_envs:
+            raise InputError(f"{name} has {len(each)} values, but num_envs is {self.num_envs}.")
+        for env, value in zip(self.envs, each, strict=True):
+            setattr(env, name, value)
 
     def _require_reset(self) -> None:
-        if self.dynamics.instances[-1] is None:
-            raise gym.error.ResetNeeded("Call reset() first.")
+        self.envs[-1]._require_reset()
 
-    def _restart(self, indices: IntArray, infos: dict[str, Any]) -> None:
-        for copy in indices.tolist():
-            rng = self._rngs[copy]
-            self.dynamics.start(copy, self._generator.draw(rng), rng)
-            self._finished[copy] = False
-            self._add_info(infos, {"reward_scale": float(self.dynamics.reward_scale[copy])}, copy)
+    def _restart(self, indices: IntArray, infos: Info) -> None:
+        for index in indices.tolist():
+            env = self.envs[index]
+            self.dynamics.start(index, env.generator.draw(env.np_random), env.np_random)
+            self._finished[index] = False
+            self._add_info(infos, {"reward_scale": float(self.dynamics.reward_scale[index])}, index)
 
 
 class SequentialVectorEnv(BatchedEnv):
+    """A batch with discrete actions and their masks."""
+
     dynamics: SequentialDynamics
+    _sub_env_type = _MaskedSubEnv
 
     def action_masks(self) -> BoolArray:
+        """Return for each environment and action whether it is allowed now."""
         return self.dynamics.masks.copy()

@@ -15,7 +15,9 @@ _REWARDS = ("team", "selfish")
 
 class SharingEnv(TeamEnv):
     metadata = {"name": "d2d_sharing_v0", "render_modes": ["rgb_array"], "render_fps": 2}  # noqa: RUF012
-    sweep_type, default_preset = DeviceDynamics, "d2d"
+    dynamics_type = DeviceDynamics
+    dynamics: DeviceDynamics
+    default_preset = "d2d"
     choices, action_words = 1, "0 to store the file, or 1 to pass"
     columns, budgets = DeviceDynamics.candidate_features[:6], 1
 
@@ -28,15 +30,15 @@ class SharingEnv(TeamEnv):
         self._selfish = reward == "selfish"
 
     def _budgets_left(self) -> FloatArray:
-        return self._sweep.room_left(0)[:, None]
+        return self.dynamics.room_left(0)[:, None]
 
     def _play(self, moves: list[int]) -> tuple[Any, Sequence[float]]:
         if not self._selfish:
             return super()._play(moves)
-        instance, held = self.instance, np.zeros(len(self.agents))
+        instance, held = self.dynamics.instances[0], np.zeros(len(self.agents))
         held[moves] = 1
         served = held + (1 - held) * (held @ instance.serves)
-        rewards = (served * self._sweep.current_traffic(0)).tolist()
+        rewards = (served * self.dynamics.current_traffic(0)).tolist()
         return super()._play(moves)[0], rewards
 
 

@@ -37,18 +37,17 @@ device.
 
 from typing import Any
 
-from pettingzoo import AECEnv, ParallelEnv
+from pettingzoo import AECEnv
 from pettingzoo.utils import OrderEnforcingWrapper
 
 from edgegym.envs.d2d import SharingEnv
-from edgegym.envs.team import InTurn
 
-__all__ = ["env", "parallel_env"]
+__all__ = ["env", "parallel_env", "raw_env"]
 
-
-def parallel_env(preset: str | None = None, **arguments: Any) -> ParallelEnv:
-    return SharingEnv(preset, **arguments)
+parallel_env = SharingEnv
+raw_env = SharingEnv.in_turn
 
 
 def env(preset: str | None = None, **arguments: Any) -> AECEnv:
-    return OrderEnforcingWrapper(InTurn(parallel_env(preset, **arguments)))
+    """Return the game with devices that move one after another, with the module's arguments."""
+    return OrderEnforcingWrapper(raw_env(preset, **arguments))

@@ -81,16 +81,14 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-import gymnasium as gym
 import numpy as np
-from pettingzoo import AECEnv, ParallelEnv
 
-from edgegym.common.errors import InputError
-from edgegym.envs.market.actions import Lease, check_by_seat, decode
-from edgegym.envs.market.deviations import Exploitability, everyone, measure
-from edgegym.envs.market.play import ORACLE, Play
+from edgegym.common.errors import InputError, shown
+from edgegym.envs.market.actions import decode
+from edgegym.envs.market.deviations import Exploitability, measure
+from edgegym.envs.market.play import ORACLE, MarketPolicies, Play, all_players
 from edgegym.envs.market.seat import SeatEnv
-from edgegym.envs.market.sources import as_market
+from edgegym.envs.market.sources import MarketSource, as_market
 from edgegym.envs.market.zoo import RoundsEnv, TurnsEnv
 from edgegym.oracles.market.leaders import best_offer
 from edgegym.oracles.market.welfare import most_welfare
@@ -104,13 +102,17 @@ __all__ = [
     "exploitability",
     "iterated_best_response",
     "parallel_env",
+    "raw_env",
     "seat_env",
     "welfare_optimum",
 ]
 
+env = raw_env = TurnsEnv  # which checks its own use, and so needs no wrapper
+parallel_env = RoundsEnv
+
 
 class BestResponse(NamedTuple):
-    action: dict[str, Any]  # which `step` takes
+    action: dict[str, object]  # which `step` takes
     profit: float
 
 
@@ -119,75 +121,81 @@ class Welfare(NamedTuple):
     memory: dict[str, int]  # by operator
 
 
-def env(preset: str | None = None, **arguments: Any) -> AECEnv:
-    """Operators lead and providers follow, for one round by default."""
-    return TurnsEnv(preset, **arguments)
-
-
-def parallel_env(preset: str | None = None, **arguments: Any) -> ParallelEnv:
-    """Ten rounds by default. An offer binds from the step after it is made."""
-    if preset is None and all(arguments.get(key) is None for key in ("instance", "generator")):
-        preset = "market-repeated"
-    return RoundsEnv(preset, **arguments)
-
-
 def seat_env(
-    seat: str, preset: str | None = None, *, filled: Any = ORACLE, **arguments: Any
-) -> gym.Env[Any, Any]:
-    """The Gymnasium environment of one seat. Others that `filled` does not name are oracles."""
+    seat: str, preset: str | None = None, *, filled: MarketPolicies = ORACLE, **arguments: Any
+) -> SeatEnv:
+    """Return the Gymnasium environment of one seat, with the module's arguments.
+
+    The other seats that `filled` does not name are oracles.
+    """
     return SeatEnv(preset, seat=seat, others=filled, **arguments)
 
 
-def best_response(market: Any, seat: str, actions: Mapping[str, Any] | None = None) -> BestResponse:
-    """A seat's best action in one round, given the other operators' `actions`.
+def best_response(
+    market: MarketSource, seat: str, actions: Mapping[str, object] | None = None
+) -> BestResponse:
+    """Return a seat's best action in one round, and its profit.
 
-    For an operator it is the Stackelberg offer, to which the providers respond. A provider also
-    takes as given any other provider in `actions`; those left out respond as it does.
+    For an operator it is the Stackelberg offer, to which the providers respond.
+
+    Args:
+        market: A market, or the leasing instance of each provider.
+        seat: Its name, as in "mno_0".
+        actions: By seat, the action of every other operator. A provider also takes as given any
+            other provider's; those left out respond as it does.
+
+    Raises:
+        InputError: If an operator's action is missing, or an operator is given a provider's.
     """
-    play = Play(market := as_market(market), 0)
+    market = as_market(market)
+    play = Play(market, 0)
     index = market.seat_index(seat)
-    check_by_seat(actions or {})
+    if not isinstance(actions or {}, Mapping):
+        raise InputError(f"the actions are {shown(actions)}, but must be a dict by seat.")
     seats = {market.seat_index(name): action for name, action in (actions or {}).items()}
-    given = {n: decode(market, n, action) for n, action in seats.items() if n != index}
-    for mno in range(market.mnos):
+    given = {other: decode(market, other, seats[other]) for other in seats if other != index}
+    for mno, name in enumerate(market.seats[: market.mnos]):
         if mno != index and mno not in given:
-            raise InputError(
-                f"the best response of {seat} needs the action of {market.seats[mno]}."
-            )
-    offers = [given.get(mno, Offer(0, 0.0)) for mno in range(market.mnos)]
+            raise InputError(f"the best response of {seat} needs the action of {name}.")
     if index < market.mnos:
         if len(given) >= market.mnos:
             raise InputError(
                 "providers answer an operator's offer, so their actions cannot be given."
             )
+        offers = play.choose_offers({}, {**given, index: Offer(0, 0.0)})
         offer, income = best_offer(play.followers, index, offers)
         return BestResponse(offer._asdict(), income)
-    played = play.trade(offers, everyone(play, ORACLE), given)
-    lease: Lease = play.lease_in(played, index - market.mnos)
-    parts = {
-        key: np.asarray(part).tolist() for key, part in lease._asdict().items() if part is not None
-    }
-    return BestResponse(parts, float(played.profits[index]))
+    played = play.trade(play.choose_offers({}, given), all_players(market, ORACLE), given)
+    lease = play.lease_in(played, index - market.mnos)._asdict()
+    action = {key: np.asarray(part).tolist() for key, part in lease.items() if part is not None}
+    return BestResponse(action, float(played.profits[index]))
 
 
-def iterated_best_response(market: Any) -> Exploitability:
-    """One round of oracle play. Its `gains` remain where no pure equilibrium was reached."""
+def iterated_best_response(market: MarketSource) -> Exploitability:
+    """Return one round of oracle play. Its `gains` remain where no pure equilibrium was reached."""
     return exploitability(replace(as_market(market), rounds=1), ORACLE)
 
 
 def exploitability(
-    market: Any, policies: Any, seed: int = 0, *, parallel: bool = False
+    market: MarketSource, policies: MarketPolicies, seed: int = 0, *, parallel: bool = False
 ) -> Exploitability:
-    """What each seat gains by deviating alone from `policies`: one for all, or by seat or role.
+    """Return what each seat gains by deviating alone, and the sum of that as `nash_conv`.
 
-    Policies must be deterministic, but for `"random"`, which draws from the seed. They play as
-    in `env()`, or with `parallel` as in `parallel_env()`, where operators learn a round later.
+    Args:
+        market: A market, or the leasing instance of each provider.
+        policies: One for all, or a dict by seat or role. They must be deterministic or "random".
+        seed: What "random" draws from.
+        parallel: Whether to play as in `parallel_env()`, where operators learn a round later.
+
+    Raises:
+        InputError: If a seat has no policy.
     """
     play = Play(as_market(market), int(seeded(seed).integers(2**63)))
-    return measure(play, everyone(play, policies), parallel)
+    return measure(play, all_players(play.market, policies), parallel)
 
 
-def welfare_optimum(market: Any) -> Welfare:
-    """The most savings less memory cost that any offers and leases reach."""
-    welfare, levels = most_welfare(market := as_market(market))
+def welfare_optimum(market: MarketSource) -> Welfare:
+    """Return the most savings less memory cost that any offers and leases reach."""
+    market = as_market(market)
+    welfare, levels = most_welfare(market)
     return Welfare(welfare, dict(zip(market.seats, levels, strict=False)))

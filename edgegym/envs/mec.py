@@ -8,13 +8,15 @@ from edgegym.problems.multicast.generator import CHOICES
 
 class DevicesEnv(TeamEnv):
     metadata = {"name": "mec_devices_v0", "render_modes": ["rgb_array"], "render_fps": 2}  # noqa: RUF012
-    sweep_type, default_preset = MulticastDynamics, "mec"
+    dynamics_type = MulticastDynamics
+    dynamics: MulticastDynamics
+    default_preset = "mec"
     choices, action_words = CHOICES, "0 to 3, for the routes 1 to 4"
     # The others' tastes reach a device only as what its own routes would save on the air.
     columns, budgets = MulticastDynamics.candidate_features[2:], 2
 
     def _budgets_left(self) -> FloatArray:
-        return self._sweep.budgets_left(0)
+        return self.dynamics.budgets_left(0)
 
 
 SOLVERS = central_solvers("multicast", "greedy", "inputs-first")

@@ -33,18 +33,17 @@ Those of `edgegym/MecRouting-v0`. The preset is `"mec"` by default, or any of mu
 
 from typing import Any
 
-from pettingzoo import AECEnv, ParallelEnv
+from pettingzoo import AECEnv
 from pettingzoo.utils import OrderEnforcingWrapper
 
 from edgegym.envs.mec import DevicesEnv
-from edgegym.envs.team import InTurn
 
-__all__ = ["env", "parallel_env"]
+__all__ = ["env", "parallel_env", "raw_env"]
 
-
-def parallel_env(preset: str | None = None, **arguments: Any) -> ParallelEnv:
-    return DevicesEnv(preset, **arguments)
+parallel_env = DevicesEnv
+raw_env = DevicesEnv.in_turn
 
 
 def env(preset: str | None = None, **arguments: Any) -> AECEnv:
-    return OrderEnforcingWrapper(InTurn(parallel_env(preset, **arguments)))
+    """Return the game with devices that move one after another, with the module's arguments."""
+    return OrderEnforcingWrapper(raw_env(preset, **arguments))

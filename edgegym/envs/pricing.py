@@ -2,13 +2,11 @@
 
 from collections.abc import Mapping
 from functools import cached_property
-from typing import Any
 
 from edgegym.common.errors import InputError
 from edgegym.envs.batched import BatchedEnv
-from edgegym.envs.market.deviations import everyone
 from edgegym.envs.market.judging import MarketJudge, solver_of, tuned_solver
-from edgegym.envs.market.play import ORACLE, RANDOM, Play
+from edgegym.envs.market.play import ORACLE, RANDOM, Play, Players, all_players
 from edgegym.envs.market.seat import SeatDynamics
 from edgegym.envs.market.zoo import TurnsEnv
 from edgegym.envs.policies import JointPolicy
@@ -27,7 +25,7 @@ class PricingDynamics(SeatDynamics):
     options = ()
     default_terms = PRICING_DEFAULTS
 
-    def _seating(self, market: Market) -> tuple[int, dict[int, Any]]:
+    def _seating(self, market: Market) -> tuple[int, Players]:
         if market.mnos > 1:
             raise InputError(f"pricing has one operator, not {market.mnos}. See leasing_game_v0.")
         return super()._seating(market)
@@ -75,7 +73,7 @@ class PricingEnv(SingleEnv):
 
 
 class PricingVectorEnv(BatchedEnv):
-    """Copies of `PricingEnv` that step together. It also takes `num_envs` and `autoreset_mode`."""
+    """A batch of `PricingEnv`. It also takes `num_envs` and `autoreset_mode`."""
 
     dynamics_type = PricingDynamics
 
@@ -89,8 +87,8 @@ class PricingJudge(MarketJudge):
 
     def _outcome(self, play: Play, policies: JointPolicy) -> tuple[float, dict[str, object]]:
         operator = policies.get("mno", policies) if isinstance(policies, Mapping) else policies
-        seats = everyone(play, {"mno": operator, "cp": ORACLE})
-        incomes = [played.profits[0] for played in play.rounds(seats)]
+        players = all_players(play.market, {"mno": operator, "cp": ORACLE})
+        incomes = [played.profits[0] for played in play.rounds(players)]
         return float(sum(incomes)) / len(incomes), {}
 
 

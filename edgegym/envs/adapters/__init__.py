@@ -1,1 +1,1 @@
-"""Adapters to other libraries. Each module imports its library, so import only the one you use."""
+"""Adapters to other libraries. A module may import its library, so import only the one you use."""

@@ -1,7 +1,7 @@
 """Actions of the market: arrays in [-1, 1] for learners, or dicts in natural units for people."""
 
 from collections.abc import Mapping
-from typing import Any, Literal, NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 from gymnasium import spaces
@@ -20,6 +20,9 @@ class Lease(NamedTuple):
     priorities: FloatArray | None = None  # (stations, files) if the provider places for itself
 
 
+Choice = Offer | Lease
+
+
 class _NamedOffer(Settings):
     memory: Whole
     price: Real
@@ -33,20 +36,22 @@ def action_space(market: Market, seat: int) -> spaces.Box:
 def action_size(market: Market, seat: int) -> int:
     if seat < market.mnos:
         return len(Offer._fields)
-    return market.stations * (1 + market.own_placement * market.providers[seat - market.mnos].files)
+    return market.stations * (1 + placed_files(market, seat))
 
 
-def check_by_seat(actions: Any) -> None:
-    if not isinstance(actions, Mapping):
-        raise InputError(f"the actions are {shown(actions)}, but must be a dict by seat.")
+def placed_files(market: Market, seat: int) -> int:
+    """Return the number of files that a provider ranks at each station."""
+    return market.providers[seat - market.mnos].files if market.own_placement else 0
 
 
-def decode(market: Market, seat: int, action: Any) -> Any:
-    """An `Offer` or a `Lease`. Learners overshoot, so an array is clipped to the box."""
-    if isinstance(action, Offer | Lease):
+def decode(market: Market, seat: int, action: object) -> Choice:
+    """Return what an action stands for. Learners overshoot, so an array is clipped to the box."""
+    if isinstance(action, Choice):
         action = action._asdict()
+    if isinstance(action, Mapping) and seat < market.mnos:
+        return _named_offer(market, action)
     if isinstance(action, Mapping):
-        return (_named_offer if seat < market.mnos else _named_lease)(market, seat, action)
+        return _named_lease(market, seat, action)
     size = action_size(market, seat)
     try:
         array = np.asarray(action, dtype=np.float64)
@@ -64,16 +69,19 @@ def decode(market: Market, seat: int, action: Any) -> Any:
         )
     shares = (array.clip(-1, 1) + 1) / 2
     if seat < market.mnos:
-        memory = market.memory_levels[round(shares[0] * (len(market.memory_levels) - 1))]
-        price = price_at(market, round(shares[1] * TICKS))
-        return Offer(int(memory), price, "opt" if shares[2] >= 0.5 else "closest")
+        memory, price, association = shares.tolist()
+        return Offer(
+            int(market.memory_levels[round(memory * (len(market.memory_levels) - 1))]),
+            price_at(market, round(price * TICKS)),
+            "opt" if association >= 0.5 else "closest",
+        )
     units = np.rint(shares[: market.stations] * market.most_wanted).astype(np.int64)
     priorities = array[market.stations :].reshape(market.stations, -1)
     return Lease(units, priorities if market.own_placement else None)
 
 
-def encode(market: Market, choice: Offer | Lease) -> NDArray[np.float32]:
-    """The array that decodes to this. A price between two ticks takes the nearer."""
+def encode(market: Market, choice: Choice) -> NDArray[np.float32]:
+    """Return the array that decodes to this. A price between two ticks takes the nearer."""
     if isinstance(choice, Offer):
         levels = market.memory_levels
         memory = np.searchsorted(levels, choice.memory) / max(len(levels) - 1, 1)
@@ -86,7 +94,7 @@ def encode(market: Market, choice: Offer | Lease) -> NDArray[np.float32]:
     return (2 * shares - 1).astype(np.float32)
 
 
-def _named_offer(market: Market, seat: int, action: Mapping[str, Any]) -> Offer:
+def _named_offer(market: Market, action: Mapping[str, object]) -> Offer:
     offer = Offer(**dict(_NamedOffer.checked(action)))
     if not 0 <= offer.price <= market.max_price:
         raise InputError(
@@ -100,8 +108,8 @@ def _named_offer(market: Market, seat: int, action: Mapping[str, Any]) -> Offer:
     return offer
 
 
-def _named_lease(market: Market, seat: int, action: Mapping[str, Any]) -> Lease:
-    known = Lease._fields[: 1 + market.own_placement]
+def _named_lease(market: Market, seat: int, action: Mapping[str, object]) -> Lease:
+    known = Lease._fields if market.own_placement else ("units",)
     for key, value in action.items():
         if key not in known and value is not None:
             raise unknown("part of a provider's action", key, known)
@@ -109,5 +117,5 @@ def _named_lease(market: Market, seat: int, action: Mapping[str, Any]) -> Lease:
     units = fields.whole_numbers("units", action.get("units"), stations).clip(0, market.most_units)
     if not market.own_placement:
         return Lease(units)
-    axes = {**stations, "files": market.providers[seat - market.mnos].files}
+    axes = {**stations, "files": placed_files(market, seat)}
     return Lease(units, fields.numbers("priorities", action.get("priorities"), axes, lowest=None))

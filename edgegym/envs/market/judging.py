@@ -3,8 +3,8 @@
 from collections.abc import Callable, Sequence
 from functools import cached_property
 
-from edgegym.envs.market.deviations import everyone, measure
-from edgegym.envs.market.play import ORACLE, RANDOM, Play
+from edgegym.envs.market.deviations import measure
+from edgegym.envs.market.play import ORACLE, RANDOM, Play, all_players
 from edgegym.envs.policies import JointPolicy
 from edgegym.oracles.base import Answer, Context, Result, Solver
 from edgegym.oracles.judging import Best, Judge
@@ -37,7 +37,7 @@ class MarketJudge(Judge):
         return Result(objective, None, False, policies, play.seconds, metrics, [])
 
     def _outcome(self, play: Play, policies: JointPolicy) -> tuple[float, dict[str, object]]:
-        found = measure(play, everyone(play, policies))
+        found = measure(play, all_players(play.market, policies))
         return found.welfare, {"nash_conv": found.nash_conv, "gains": found.gains}
 
 

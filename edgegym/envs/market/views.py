@@ -7,29 +7,36 @@ from gymnasium import spaces
 from numpy.typing import NDArray
 
 from edgegym.common.arrays import FloatArray
+from edgegym.envs.market.actions import placed_files
 from edgegym.problems.market.instance import Market
 from edgegym.problems.market.rules import Offer, Round, Supply, supply_of
 
 REMEMBERED_ROUNDS = 3
-_NETWORK_FEATURES, _RESULT_FEATURES = 19, 10
+_NETWORK_FEATURES = 19
+_RESULT_FEATURES = 10
 _STATION_FEATURES = 10
+_OFFER_FEATURES = len(Offer._fields)
+_ALONE = 0  # the first of the three reaches of a provider's station
+_PROFIT = -1  # its place among a result's features
 
 Features = NDArray[np.float32]
 
 
 def observation_space(market: Market, seat: int) -> spaces.Box:
+    return spaces.Box(-1, 1, (observation_size(market, seat),))
+
+
+def observation_size(market: Market, seat: int) -> int:
     if seat < market.mnos:
-        size = 1 + _NETWORK_FEATURES + 6 + (REMEMBERED_ROUNDS + 1) * _RESULT_FEATURES
-    else:
-        files = market.providers[seat - market.mnos].files * market.own_placement
-        size = 2 + market.stations * (_STATION_FEATURES + market.stations + files)
-    return spaces.Box(-1, 1, (size,))
+        results = (REMEMBERED_ROUNDS + 1) * _RESULT_FEATURES
+        return 1 + _NETWORK_FEATURES + 2 * _OFFER_FEATURES + results
+    return 2 + market.stations * (_STATION_FEATURES + market.stations + placed_files(market, seat))
 
 
 class Views:
     def __init__(self, market: Market) -> None:
-        self._market, regions = market, market.network.regions
-        self.reward_scale = market.max_price * market.stations
+        self._market = market
+        regions = market.network.regions
         # Where users are is public, unlike what they ask for and what that is worth.
         users = sum(cp.demand.sum(axis=1) / (cp.demand.sum() or 1) for cp in market.providers)
         self._covers = np.zeros((len(regions), market.stations))
@@ -51,48 +58,46 @@ class Views:
         return np.concatenate([[rounds_left], *parts], dtype=np.float32).clip(-1, 1)
 
     def _level(self, price: FloatArray | float) -> FloatArray:
-        """On the scale of the price action."""
+        """Return a price on the scale of the price action."""
         return 2 * np.sqrt(np.divide(price, self._market.max_price)) - 1
 
     def _terms(self, offer: Offer) -> list[float]:
         memory = 2 * offer.memory / max(self._market.memory_levels[-1], 1) - 1
-        return [
-            memory,
-            float(self._level(offer.price)),
-            1.0 if offer.association == "opt" else -1.0,
-        ]
+        association = 1.0 if offer.association == "opt" else -1.0
+        return [memory, float(self._level(offer.price)), association]
 
     def _of_operator(
         self, mno: int, offers: Sequence[Offer] | None, history: Sequence[Round]
     ) -> list[FloatArray]:
-        standing = np.zeros((2, 3))  # its own last offer, and its rivals' mean
+        own, rivals = np.zeros((2, _OFFER_FEATURES))
         for other, offer in enumerate(offers or ()):
-            standing[int(other != mno)] += self._terms(offer)
-        standing[1] /= max(self._market.mnos - 1, 1)
+            total = own if other == mno else rivals
+            total += self._terms(offer)
+        rivals /= max(self._market.mnos - 1, 1)
         results = self._results.setdefault(mno, [])
         results.extend(self._result(mno, played) for played in history[len(results) :])
         blank = [np.zeros(_RESULT_FEATURES)]
-        recent = (results[: -REMEMBERED_ROUNDS - 1 : -1] + blank * REMEMBERED_ROUNDS)[
-            :REMEMBERED_ROUNDS
-        ]
-        best = max(results or blank, key=lambda result: result[-1])
+        recent = (blank * REMEMBERED_ROUNDS + results)[-REMEMBERED_ROUNDS:]
+        best = max(results or blank, key=lambda result: result[_PROFIT])
         if mno not in self._networks:
             self._networks[mno] = self._network(mno)
-        return [self._networks[mno], standing.ravel(), *recent, best]
+        return [self._networks[mno], own, rivals, *reversed(recent), best]
 
     def _network(self, mno: int) -> FloatArray:
-        market, own = self._market, self._market.owner == mno
-        worth = self._level(market.forecast)
-        added = self._level(market.forecast[0] * self._added_shares())
-        spread = np.ravel([_four_of(values[own]) for values in (*worth, added)])
-        users, reach = self._users[:, own].sum(axis=1), self._reach[own].sum()
+        market = self._market
+        own = market.owner == mno
+        under_opt, under_closest = market.forecast
+        worths = (under_opt, under_closest, under_opt * self._added_shares())
+        spread = np.ravel([_spread(self._level(worth[own])) for worth in worths])
+        users = self._users[:, own].sum(axis=1)
+        reach = self._reach[own].sum()
         return np.array(
             [
                 *spread,
                 self._level(market.memory_cost[own].mean()),
                 users @ (1 - 1 / np.maximum(self._covers[:, own].sum(axis=1), 1)) / reach,
                 users @ self._covers[:, ~own].any(axis=1) / reach,
-                worth[0, ~own].mean() if market.mnos > 1 else -1.0,
+                self._level(under_opt[~own]).mean() if market.mnos > 1 else -1.0,
                 self._level(market.memory_cost[~own].mean()) if market.mnos > 1 else -1.0,
                 own.mean(),
                 1 / len(market.providers),
@@ -100,22 +105,24 @@ class Views:
         )
 
     def _added_shares(self) -> FloatArray:
-        """Ranking stations by the users that they add: the share of its own that each adds."""
-        users, shares = self._users.copy(), np.zeros(self._market.stations)
+        """Rank stations by the users that they add, and return the share of its own for each."""
+        users = self._users.copy()
+        shares = np.zeros(self._market.stations)
         while (added := users.sum(axis=0)).max() > 0:
-            m = added.argmax()
-            shares[m] = added[m] / self._reach[m]
-            users[self._covers[:, m] > 0] = 0
+            station = added.argmax()
+            shares[station] = added[station] / self._reach[station]
+            users[self._covers[:, station] > 0] = 0
         return shares
 
     def _result(self, mno: int, played: Round) -> FloatArray:
         own = self._market.owner == mno
-        sold, installed = played.granted[:, own].sum(axis=0), played.supply.installed[own]
+        sold = played.granted[:, own].sum(axis=0)
+        installed = played.supply.installed[own]
         profit = played.profits[mno] / self._market.max_price / len(sold)
         return np.array(
             [
                 *self._terms(played.offers[mno]),
-                *_four_of(sold / np.maximum(self._market.most_units[own], 1)),
+                *_spread(sold / np.maximum(self._market.most_units[own], 1)),
                 sold.sum() / max(installed.sum(), 1),
                 np.count_nonzero(sold == installed) / len(sold),
                 profit / (1 + abs(profit)),
@@ -125,21 +132,23 @@ class Views:
     def _of_provider(
         self, provider: int, offers: Sequence[Offer] | None, history: Sequence[Round]
     ) -> list[FloatArray]:
-        market, cp = self._market, self._market.providers[provider]
+        market = self._market
+        cp = market.providers[provider]
         supply = supply_of(market, offers or [Offer(0, market.max_price)] * market.mnos)
-        most, price = np.maximum(market.most_units, 1), supply.price[:, None]
+        most = np.maximum(market.most_units, 1)
+        price = supply.price[:, None]
         worth, units = self._worth(provider, supply)
-        paying = ((worth > price) * units).sum(axis=2) / most
-        nth = worth[0][np.arange(market.stations), np.minimum(most, cp.files) - 1]
+        paying = np.where(worth > price, units, 0).sum(axis=2) / most
+        last = worth[_ALONE, np.arange(market.stations), np.minimum(most, cp.files) - 1]
         stations = [
             self._level(supply.price),
             2 * supply.installed / most - 1,
             1 - 2 * np.array(supply.closest_only)[market.owner],
             *(2 * paying - 1),
-            2 * np.minimum(paying[0], supply.installed / most) - 1,
-            _versus(worth[0, :, 0], supply.price),
-            _versus(nth, supply.price),
-            2 * history[-1].granted[provider] / most - 1 if history else 0.0 * most,
+            2 * np.minimum(paying[_ALONE], supply.installed / most) - 1,
+            _versus(worth[_ALONE, :, 0], supply.price),
+            _versus(last, supply.price),
+            2 * history[-1].granted[provider] / most - 1 if history else np.zeros(len(most)),
         ]
         parts = [
             np.array([offers is not None]),
@@ -147,24 +156,28 @@ class Views:
             self._overlap.ravel(),
         ]
         if market.own_placement:
-            alone = cp.hit_value * self._reaches(provider, supply)[0] * cp.unit_size / cp.file_size
+            traffic = self._reaches(provider, supply)[_ALONE]
+            alone = cp.hit_value * traffic * cp.unit_size / cp.file_size
             parts.append(_versus(alone, price).ravel())
         return parts
 
     def _reaches(self, provider: int, supply: Supply) -> FloatArray:
-        """Traffic as (3, stations, files): if alone, if shared equally, and its own users."""
+        """Return traffic as (3, stations, files): if alone, if shared, and of its own users."""
         market = self._market
-        regions, cp = market.network.regions, market.providers[provider]
+        regions = market.network.regions
+        cp = market.providers[provider]
         is_open = ~np.array(supply.closest_only)[market.owner[regions.stations]]
-        serves = 1.0 * (is_open | market.is_closest_link)
+        serves = (is_open | market.is_closest_link).astype(np.float64)
         servers = np.bincount(regions.region_of_link, serves)[regions.region_of_link]
         return np.array([cp.reach(serves * share) for share in (1, 1 / servers, servers == 1)])
 
     def _worth(self, provider: int, supply: Supply) -> tuple[FloatArray, FloatArray]:
-        """What a unit of each file saves in `_reaches`, the best file first; and their units."""
-        key, cp = (provider, supply.closest_only), self._market.providers[provider]
+        """Return what a unit of each file saves in `_reaches`, best first, and the files' units."""
+        key = (provider, supply.closest_only)
         if key not in self._worths:
-            traffic, sizes = self._reaches(provider, supply), cp.file_size / cp.unit_size
+            cp = self._market.providers[provider]
+            traffic = self._reaches(provider, supply)
+            sizes = cp.file_size / cp.unit_size
             order = np.argsort(-traffic / sizes, axis=2)
             traffic = np.take_along_axis(traffic, order, axis=2)
             if cp.is_log:
@@ -173,8 +186,8 @@ class Views:
         return self._worths[key]
 
 
-def _four_of(values: FloatArray) -> FloatArray:
-    """The least, the two terciles and the most, so that any number of stations looks alike."""
+def _spread(values: FloatArray) -> FloatArray:
+    """Return the least, the two terciles and the most, whatever the number of stations."""
     last = len(values) - 1
     return np.sort(values)[[0, round(last / 3), round(2 * last / 3), last]]
 
