@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from typing import Any, ClassVar, NamedTuple
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import numpy as np
 from gymnasium import spaces
@@ -14,6 +14,9 @@ from edgegym.problems.base import Generator
 from edgegym.registry import get_entry, get_problem
 from edgegym.registry.kinds import Entry
 from edgegym.registry.lazy import imported
+
+if TYPE_CHECKING:
+    from edgegym.envs.solving import StateView
 
 Image = NDArray[np.uint8]
 
@@ -71,6 +74,10 @@ class Dynamics(ABC):
 
     def row(self, observation: Any, copy: int) -> Any:
         return observation[copy]
+
+    def state_view(self, index: int) -> "StateView[Any]":
+        """Return a snapshot of the solution that one episode is building."""
+        raise InputError(f"{self.problem} builds no solution, so it has no state_view().")
 
     def step_info(self, copy: int) -> dict[str, Any]:
         return {}

@@ -2,16 +2,30 @@
 
 from abc import abstractmethod
 from collections.abc import Mapping
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
+from edgegym.common.arrays import FloatArray
 from edgegym.common.errors import InputError
 from edgegym.envs.arguments import OneInstance
 from edgegym.envs.dynamics import Dynamics
 from edgegym.problems.base import Evaluation, Generator
 from edgegym.problems.files import instance_of
 from edgegym.registry import get_problem
+
+SolutionT = TypeVar("SolutionT")
+
+
+@dataclass(frozen=True, eq=False)
+class StateView(Generic[SolutionT]):
+    """A snapshot of an episode, which later steps do not change."""
+
+    solution: SolutionT
+    current: int | None
+    room_left: FloatArray
+    energy_left_j: FloatArray | None = None
 
 
 class ProblemDynamics(Dynamics):
