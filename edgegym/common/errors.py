@@ -39,14 +39,14 @@ def cause_of(error: BaseException) -> str:
     return printable(" ".join(text.split()))[:500]
 
 
-def closest(name: str, known: Iterable[str], cutoff: float = 0.6) -> str | None:
+def likeliest(name: str, known: Iterable[str], cutoff: float = 0.6) -> str | None:
     matches = difflib.get_close_matches(name[:100].lower(), list(known), n=1, cutoff=cutoff)
     return matches[0] if matches else None
 
 
 def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:
     choices = list(known)
-    guess = closest(str(name), choices)
+    guess = likeliest(str(name), choices)
     hint = f"Did you mean {guess!r}? " if guess else ""
     return InputError(f"unknown {kind} {shown(name)}. {hint}Known: {', '.join(choices)}.")
 

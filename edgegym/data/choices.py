@@ -32,7 +32,7 @@ class Choices:
         )
 
 
-def choices_of(
+def checked_choices(
     given: Columns | None, kind: Kind, option: str | None = None, unused: tuple[str, ...] = ()
 ) -> Choices:
     """Check the user's setting. Roles that are `unused` are not read unless it names them."""
@@ -40,7 +40,9 @@ def choices_of(
     given = given or {}
     if not isinstance(given, Mapping) or not all(isinstance(c, str | int) for c in given.values()):
         raise InputError(f"{option} is {shown(given)}, but must give roles a heading or a number.")
-    keys = [*kind.headings, "layout", "sheet", "strays", *["within_km"] * (kind is POSITIONS)]
+    keys = [*kind.headings, "layout", "sheet", "strays"]
+    if kind is POSITIONS:
+        keys.append("within_km")
     for key in given:
         if key not in keys:
             raise unknown(f"key of {option}", key, keys)

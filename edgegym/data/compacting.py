@@ -4,7 +4,8 @@ import polars as pl
 
 from edgegym.data.skipping import is_missing
 
-_IDS, _WHOLE = ("item", "user"), ("time", "size")
+_IDS = ("item", "user")
+_WHOLE = ("time", "size")
 # Those that programs write, and that can be read in only one way.
 _STAMPS = (
     *(f"%Y-%m-%d{gap}%H:%M:%S%.f{zone}" for gap in "T " for zone in ("", "%#z")),
@@ -13,7 +14,7 @@ _STAMPS = (
 
 
 def compact(block: pl.DataFrame, ids: pl.Categories) -> pl.DataFrame:
-    """Ids become categories; sizes and times become numbers or moments, if all in the block can."""
+    """Make categories of ids, and numbers or moments of sizes and times if all in a block fit."""
     return pl.DataFrame([_compact(column, ids) for column in block])
 
 
@@ -26,21 +27,21 @@ def joined(blocks: list[pl.DataFrame]) -> pl.DataFrame:
 def _compact(column: pl.Series, ids: pl.Categories) -> pl.Series:
     if column.name in _IDS:
         return column.cast(pl.Categorical(ids))
-    if column.name in _WHOLE and not (whole := column.cast(pl.Int64, strict=False)).has_nulls():
-        return whole
+    if column.name in _WHOLE:
+        whole = column.cast(pl.Int64, strict=False)
+        if not whole.has_nulls():
+            return whole
     return _times(column) if column.name == "time" else column
 
 
 def _times(text: pl.Series) -> pl.Series:
-    """Missing times become null, so that they do not keep their block as text."""
-    if (moments := _stamps(text)) is not None:
-        return moments
-    if not (missing := is_missing(text)).any():
-        return text
-    text = text.set(missing, None)
-    if (whole := text.cast(pl.Int64, strict=False)).null_count() == text.null_count():
-        return whole
-    return text if (moments := _stamps(text)) is None else moments
+    """Make missing times null, so that they do not keep their block as text."""
+    moments = _stamps(text)
+    if moments is None and is_missing(text).any():
+        text = text.set(is_missing(text), None)
+        whole = text.cast(pl.Int64, strict=False)
+        moments = whole if whole.null_count() == text.null_count() else _stamps(text)
+    return text if moments is None else moments
 
 
 def _stamps(text: pl.Series) -> pl.Series | None:

@@ -42,7 +42,8 @@ def _with_clock(
 ) -> dict[str, int]:
     """Settle which column is the time, where one may hold only the day."""
     if "date" in columns and "time" in columns:
-        date, time = columns["date"], columns["time"]
+        date = columns["date"]
+        time = columns["time"]
         is_day = probe.holds_days(date) or not probe.matches(date, r"\d:\d\d")
         is_clock = probe.holds_clocks(time) or probe.text(time).is_empty()
         if "date" not in choices.columns and not (is_day and is_clock):

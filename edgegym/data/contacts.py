@@ -8,7 +8,7 @@ import polars as pl
 from edgegym.common.arrays import FloatArray, IntArray
 from edgegym.common.errors import InputError
 from edgegym.common.storage import PathLike
-from edgegym.data.choices import Columns, choices_of
+from edgegym.data.choices import Columns, checked_choices
 from edgegym.data.kinds import CONTACTS
 from edgegym.data.recognition import read_table
 from edgegym.data.table import Table
@@ -33,12 +33,12 @@ def read_contacts(
     contact_s: float | None = None,
     time_format: str | None = None,
 ) -> Contacts:
-    table = read_table(path, CONTACTS, choices_of(columns, CONTACTS))
+    table = read_table(path, CONTACTS, checked_choices(columns, CONTACTS))
     return contacts_of(table, contact_s, time_format)
 
 
 def contacts_of(table: Table, contact_s: float | None, time_format: str | None) -> Contacts:
-    """Contacts of a pair that overlap, such as one logged by both, count once."""
+    """Add up each pair's time together. Contacts that overlap, as if logged by both, count once."""
     table, notes = _timed(_without_strays(table, contact_s), contact_s, time_format)
     frame = table.frame
     people = pl.concat([frame["first"], frame["second"]]).rank("dense").to_numpy() - 1
@@ -50,7 +50,8 @@ def contacts_of(table: Table, contact_s: float | None, time_format: str | None) 
             f"{table.path}: column 1 is read as the time, but has fewer values than people. "
             f"Name the columns by their numbers: {form}"
         )
-    pair, begun = [pl.col("low"), pl.col("high")], pl.col("end").cum_max().shift()
+    pair = [pl.col("low"), pl.col("high")]
+    begun = pl.col("end").cum_max().shift()
     low, high = np.minimum(first, second), np.maximum(first, second)
     spans = pl.DataFrame({"low": low, "high": high, "start": start, "end": end})
     new = (pl.col("end") - pl.max_horizontal("start", begun)).clip(0)
@@ -107,14 +108,15 @@ def _timed(
 
 
 def _ends_of_events(table: Table, times: FloatArray) -> tuple[FloatArray, list[str]]:
-    """As in the ONE simulator, a link is as its latest event left it, whichever end is first."""
+    """Take a link as its latest event left it, whichever end is first, as the ONE does."""
     state = table.frame["state"].str.to_lowercase()
     table.require(state.is_in(["up", "down"]), "state", "is neither 'up' nor 'down'.")
     link = [
         pl.min_horizontal("first", "second").alias("low"),
         pl.max_horizontal("first", "second").alias("high"),
-        *[pl.col("interface")] * ("interface" in table.frame.columns),
     ]
+    if "interface" in table.frame.columns:
+        link.append(pl.col("interface"))
     events = (
         table.frame.with_columns(at=pl.Series(times), up=state == "up")
         .sort("at", maintain_order=True)
@@ -149,7 +151,8 @@ def _logged_ends(
     else:
         end = start + parse_numbers(table, role)
     instants = np.count_nonzero(end == start)
-    return end, [f"contacts: {instants:,} end as they start, and so add no time"] * bool(instants)
+    note = f"contacts: {instants:,} end as they start, and so add no time"
+    return end, [note] if instants else []
 
 
 def _ends_of_slots(

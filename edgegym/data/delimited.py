@@ -15,11 +15,13 @@ Keep = Callable[[pl.DataFrame], pl.DataFrame]
 
 
 def read_rows(text: Text, layout: Layout, keep: Keep) -> tuple[list[pl.DataFrame], int]:
-    """Blocks of rows, each as `keep` returns it, and the number of blank rows below the header."""
-    blocks, blank = [], 0
+    """Return blocks of rows as `keep` leaves them, and the number of blank rows among them."""
+    blocks = []
+    blank = 0
     for block in text.blocks():
         below = block.filter(pl.col("line") >= layout.first_line)
-        if (plain := _plain_rows(below, layout)) is None:
+        plain = _plain_rows(below, layout)
+        if plain is None:
             return _any_rows(text, layout, keep)
         blocks.append(keep(plain))
         blank += below.height - plain.height
@@ -27,8 +29,10 @@ def read_rows(text: Text, layout: Layout, keep: Keep) -> tuple[list[pl.DataFrame
 
 
 def _plain_rows(block: pl.DataFrame, layout: Layout) -> pl.DataFrame | None:
-    """All at once. None if a row has a fault, or a quoted value that only a CSV parser can take."""
-    delimiter, text, width = layout.delimiter, pl.col("text"), _width(layout)
+    """Split all rows at once. Return None if one is faulty, or needs a parser for its quotes."""
+    delimiter = layout.delimiter
+    text = pl.col("text")
+    width = _width(layout)
     mark = "".join(f"\\x{ord(character):02x}" for character in delimiter)
     if delimiter not in ("::", BLANKS) and block["text"].str.contains('"', literal=True).any():
         field = rf'(?: *"[^"{mark}]*"|[^"{mark}]*)'
@@ -61,8 +65,9 @@ def _is_total(first_field: str) -> bool:
 
 
 def _any_rows(text: Text, layout: Layout, keep: Keep) -> tuple[list[pl.DataFrame], int]:
-    """A chunk at a time, as Python's strings take far more memory than the table."""
-    chunks, blanks = [], list[int]()
+    """Parse a chunk at a time, as Python's strings take far more memory than the table."""
+    chunks = []
+    blanks = list[int]()
     rows = _checked(split_rows(text.lines(), layout.delimiter), layout, blanks)
     while True:
         chunk = list(itertools.islice(rows, _CHUNK_ROWS))
@@ -94,6 +99,8 @@ def _checked(rows: Iterable[Row], layout: Layout, blanks: list[int]) -> Iterator
                 f"line {line} has {len(fields)} field(s) where the table has {width}: "
                 f"{shown(fields)}. {hint}"
             )
-        yield (last := row)
-    if _is_total(last[1][0]):
-        raise InputError(f"line {last[0]} looks like a row of totals: {shown(last[1])}. Remove it.")
+        last = row
+        yield row
+    line, fields = last
+    if _is_total(fields[0]):
+        raise InputError(f"line {line} looks like a row of totals: {shown(fields)}. Remove it.")

@@ -13,7 +13,8 @@ import polars as pl
 from edgegym.data.skipping import is_missing
 
 # A spreadsheet writes a time of day on its day zero, and a day with its midnight.
-DAY_ZERO, MIDNIGHT = r"^1899-12-3[01] ", r"[ T]00:00(:00(\.0+)?)?$"
+DAY_ZERO = r"^1899-12-3[01] "
+MIDNIGHT = r"[ T]00:00(:00(\.0+)?)?$"
 _CLOCK = r"\d\d?:\d\d(:\d\d(\.\d+)?)?( ?[AaPp][Mm]|Z| UTC| GMT| ?[-+]\d\d:?\d\d)?"
 _DAY = (
     r"(\d{4}[-/]\d\d?[-/]\d\d?|\d\d?[-/.]\d\d?[-/.](\d\d){1,2}|\d\d?[- /]\p{L}{3}[- /]\d{4}"
@@ -64,11 +65,11 @@ class Probe:
         return self.matches(column, rf"^({_DAY}|{_PACKED_DAY})({MIDNIGHT}|$)")
 
     def holds_dates(self, column: int) -> bool:
-        """With or without a time of day."""
+        """Return whether the column holds dates, with or without a time of day."""
         return self.matches(column, rf"^{_DAY}([ T:]|$)") and not self.holds_clocks(column)
 
     def holds_unix_times(self, column: int) -> bool:
-        """In any unit. Ids and sizes may be as large, but then they spread more widely."""
+        """Test for any unit. Ids and sizes may be as large, but then they spread more widely."""
         if not _mostly(self.numbers(column) >= _EARLIEST_UNIX_S):
             return False
         low, high = np.quantile(self.numbers(column).drop_nulls(), [0.1, 0.9])
@@ -82,7 +83,7 @@ class Probe:
         return self.matches(column, r"^(/|https?://)")
 
     def rises(self, column: int) -> bool:
-        """Servers log a little out of order, so a value may lag slightly behind the highest."""
+        """Allow a value to lag slightly behind the highest, as servers log out of order."""
         if not self.is_numeric(column):
             return False
         values = self.numbers(column).drop_nulls().to_numpy()
@@ -124,12 +125,14 @@ class Probe:
 
     def shared(self, first: int, second: int) -> float:
         """Return the share of the two columns' values that are in both."""
-        ours, theirs = set(self.text(first).unique()), set(self.text(second).unique())
+        ours = set(self.text(first).unique())
+        theirs = set(self.text(second).unique())
         return len(ours & theirs) / max(len(ours | theirs), 1)
 
     def hold_the_same_people(self, first: int, second: int) -> bool | None:
         """Return whether the columns hold one set of people, who meet others and not themselves."""
-        ours, theirs = self.text(first), self.text(second)
+        ours = self.text(first)
+        theirs = self.text(second)
         shared = self.shared(first, second)
         if int((ours == theirs).sum()) > len(ours) / 5:
             return False
@@ -151,26 +154,26 @@ class Probe:
 
 
 def _numbers(text: pl.Series) -> pl.Series:
-    """Null where a value is no number."""
+    """Return the numbers, with null for any other value."""
     numbers = text.str.replace(",", ".").cast(pl.Float64, strict=False)
     return numbers.set(~numbers.is_finite().fill_null(False), None)
 
 
 def _are_users_and_items(ours: pl.Series, theirs: pl.Series) -> bool:
-    """Both may be numbered from 1. But they differ in skew, or are equal as often as by chance."""
+    """Tell them from people who meet: they differ in skew, or match as often as at random."""
 
-    def chance_of_a_match(one: pl.Series, other: pl.Series) -> float:
+    def match_probability(one: pl.Series, other: pl.Series) -> float:
         shares = [column.alias("id").value_counts(normalize=True) for column in (one, other)]
         both = shares[0].join(shares[1], on="id")
         return float((both["proportion"] * both["proportion_right"]).sum())
 
-    low, high = sorted(chance_of_a_match(column, column) for column in (ours, theirs))
-    expected = chance_of_a_match(ours, theirs) * len(ours)
+    low, high = sorted(match_probability(column, column) for column in (ours, theirs))
+    expected = match_probability(ours, theirs) * len(ours)
     return high > 3 * low or 5 <= expected / 2 <= int((ours == theirs).sum())
 
 
 def _mostly(holds: pl.Series, share: float = _MOST, among: pl.Series | None = None) -> bool:
-    """Of all rows, or of those that are not null `among` a column that is mostly filled."""
+    """Test all rows, or those that are not null `among` a column that is mostly filled."""
     if among is not None:
         return _mostly(among.is_not_null()) and _mostly(holds.filter(among.is_not_null()), share)
     return len(holds) > 0 and int(holds.sum()) >= share * len(holds)

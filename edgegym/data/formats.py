@@ -63,7 +63,8 @@ def _parquet(content: bytes) -> Named:
             cause = str(error).splitlines()[0]
             raise InputError(f"the Parquet file is truncated or damaged ({cause}).") from None
 
-    if (rows := scan(lambda table: table.select(pl.len())).item()) > MAX_ROWS:
+    rows = scan(lambda table: table.select(pl.len())).item()
+    if rows > MAX_ROWS:
         raise InputError(f"the file has {rows:,} rows; the limit is {MAX_ROWS:,}.")
     headings = scan(lambda table: table.head(0)).columns
 
@@ -99,7 +100,7 @@ def _plain(frame: pl.DataFrame) -> pl.DataFrame:
 
 
 def numbered(frame: pl.DataFrame, lines: pl.Series) -> pl.DataFrame:
-    """Columns are named by position, as one of the user's may be called `line`."""
+    """Add the lines. Name the columns by position, as one of the user's may be called `line`."""
     return pl.DataFrame([lines.alias("line"), *(c.alias(str(i)) for i, c in enumerate(frame))])
 
 
@@ -147,12 +148,12 @@ def _json_lines(text: Text, sample: list[str]) -> Named:
                 raise InputError(f"cannot be read as JSON Lines ({error}).") from None
             yield numbered(frame.fill_null(""), block["line"])
 
-    keys = [key for row in enumerate(sample, 1) if row[1].strip() for key in keys_of(*row)]
+    keys = [key for n, line in enumerate(sample, 1) if line.strip() for key in keys_of(n, line)]
     return Named("JSON Lines", list(dict.fromkeys(keys)), read)
 
 
 def sheet_as_text(content: bytes, choices: Choices) -> Text:
-    """As tab-separated text, so that titles and blank rows are treated as in any table."""
+    """Return a sheet as tab-separated text, so that its titles and blanks are read as usual."""
     import fastexcel
 
     sheet = choices.sheet

@@ -70,7 +70,7 @@ def _of_requests(probe: Probe, given: Reading, free: list[int]) -> list[Reading]
         return [({"user": hosts[0]} if len(hosts) == 1 else {}) | given | {"item": urls[0]}]
     ids = [column for column in free if not probe.has_decimals(column)]
     ratings = [column for column in ids if probe.holds_ratings(column)]
-    if len(ratings) == 1 and len(ids) > 2 - ("user" in given):
+    if len(ratings) == 1 and len(ids) > (1 if "user" in given else 2):
         ids.remove(ratings[0])
     if len(ids) > 1 and any(probe.text(column).n_unique() == 1 for column in ids):
         return []
@@ -90,7 +90,8 @@ def _of_contacts(probe: Probe, given: Reading, free: list[int]) -> list[Reading]
     pairs = [pair for pair in itertools.combinations(free, 2) if probe.hold_the_same_people(*pair)]
     if len(pairs) != 1:
         return []
-    reading = {"first": pairs[0][0], "second": pairs[0][1]} | given
+    first, second = pairs[0]
+    reading = {"first": first, "second": second} | given
     rest = [column for column in _free(probe, reading) if probe.is_numeric(column)]
     if "time" not in reading and len(rest) == 1:
         reading["time"] = rest.pop()
@@ -114,4 +115,4 @@ def _of_positions(probe: Probe) -> list[Reading]:
 
 def from_one(reading: Reading) -> dict[str, int]:
     """Return the columns as users number them, from left to right."""
-    return {role: index + 1 for role, index in sorted(reading.items(), key=lambda role: role[1])}
+    return {role: reading[role] + 1 for role in sorted(reading, key=reading.__getitem__)}

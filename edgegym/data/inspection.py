@@ -13,7 +13,7 @@ from edgegym.common.errors import InputError
 from edgegym.common.results import Fields
 from edgegym.common.storage import PathLike
 from edgegym.data import contacts, positions, requests
-from edgegym.data.choices import Columns, choices_of
+from edgegym.data.choices import Columns, checked_choices
 from edgegym.data.kinds import CONTACTS, KINDS, REQUESTS
 from edgegym.data.recognition import read_any_table, read_table
 from edgegym.data.table import Table
@@ -98,7 +98,7 @@ def inspect(
         raise InputError(f"a file is of one kind, but columns of {kinds} are named.")
     if named:
         kind, columns = named[0]
-        table = read_table(path, kind, choices_of(columns, kind))
+        table = read_table(path, kind, checked_choices(columns, kind))
     else:
         kind, table = read_any_table(path)
     if kind is REQUESTS:

@@ -4,16 +4,17 @@ import csv
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from dataclasses import dataclass
 
 from edgegym.common.errors import InputError, shown, unknown
 from edgegym.data.choices import Choices
 from edgegym.data.kinds import Kind
 
-Row = tuple[int, list[str]]
+Row = tuple[int, list[str]]  # its line and its fields
 
-_WHOLE_LINE, BLANKS = "\x1f", " "
+_WHOLE_LINE = "\x1f"
+BLANKS = " "
 # Blanks come last because titles and headings contain them too.
 _DELIMITERS = ("::", "\t", ";", ",", "|", _WHOLE_LINE, BLANKS)
 _MAX_TITLE_ROWS = 30
@@ -47,7 +48,7 @@ class DoubtError(InputError):
 
 
 def split_rows(lines: Iterable[str], delimiter: str, strict: bool = True) -> Iterator[Row]:
-    """Each row with its line number."""
+    """Yield each row with its line number."""
     if delimiter in ("::", BLANKS):
         separator = None if delimiter == BLANKS else delimiter
         yield from enumerate((line.rstrip("\n").split(separator) for line in lines), start=1)
@@ -71,7 +72,7 @@ def layout_by_header(sample: list[str], kind: Kind, choices: Choices) -> Layout 
         for position, (line, fields) in enumerate(rows[:_MAX_TITLE_ROWS]):
             if not _could_be_header(rows, position, delimiter, kind.is_met_by(numbered)):
                 continue
-            with suppress(*[InputError] * bool(headers)):  # below a header, that is only data
+            with suppress(InputError) if headers else nullcontext():  # below one, it is only data
                 columns = _match_headings(fields, kind, choices)
                 # One familiar word among others, as in "scary movie", does not make a header.
                 has_numbers = any(map(_is_number, rows[min(position + 1, len(rows) - 1)][1]))
@@ -132,7 +133,7 @@ def _filled_rows(sample: list[str], delimiter: str, unmarked: bool = True) -> li
 
 
 def _width(fields: list[str]) -> int:
-    """Number of fields, without the empty ones that spreadsheets leave at the end."""
+    """Count the fields, but not the empty ones that spreadsheets leave at the end."""
     return max(index for index, text in enumerate(fields) if text) + 1
 
 
@@ -162,7 +163,7 @@ def _could_be_header(rows: list[Row], position: int, delimiter: str, numbered: b
 
 
 def _match_headings(fields: list[str], kind: Kind, choices: Choices) -> dict[str, int] | None:
-    """The column of each role if this row is the header, else None."""
+    """Return the column of each role if this row is the header, and else None."""
     chosen = choices.columns
     keys = [key_of(text) for text in fields]
     matches: dict[str, list[int]] = {}
@@ -172,10 +173,8 @@ def _match_headings(fields: list[str], kind: Kind, choices: Choices) -> dict[str
             matches[role] = [i for i, key in enumerate(keys) if key == key_of(choice)]
             if not matches[role]:
                 return None
-        elif role not in choices.absent and (
-            found := [i for i, k in enumerate(keys) if k in usual]
-        ):
-            matches[role] = found
+        elif role not in choices.absent and any(key in usual for key in keys):
+            matches[role] = [i for i, key in enumerate(keys) if key in usual]
     if not matches or not kind.is_met_by([*matches, *chosen]):
         return None
     columns = _numbered(choices, len(fields))
@@ -212,7 +211,7 @@ def _commonest_delimiter(sample: list[str]) -> str:
 
 
 def _rows_of_words(rows: list[Row], columns: Iterable[int]) -> int:
-    """How many rows at the top have words in a column that has only numbers below them."""
+    """Count the rows at the top that have words in a column that has only numbers below them."""
     counts = {}
     for index in columns:
         cells = {row: fields[index] for row, (_, fields) in enumerate(rows) if index < len(fields)}

@@ -11,7 +11,8 @@ from edgegym.data.formats import Named, filled_blocks, numbered
 from edgegym.data.skipping import Tally
 from edgegym.data.text import Text
 
-_GAP, _WORD = r'[\s,;"]+', r'[^\s,;"]+'
+_GAP = r'[\s,;"]+'
+_WORD = r'[^\s,;"]+'
 _SECONDS = r"[0-9]+(?:[.,][0-9]+)?(?:[eE][-+]?[0-9]+)?"
 
 
@@ -76,7 +77,8 @@ def skip_malformed(
     """Count lines as strays. The last line of a file is none, as the rest may have been lost."""
     if not lines.height:
         return
-    line, text = lines["line"][-1], lines["text"][-1]
+    line = lines["line"][-1]
+    text = lines["text"][-1]
     if last_block is not None and line == last_block["line"][-1]:
         raise InputError(f"line {line} {complaint}: {shown(text)}. Is the file truncated?")
     first = f"line {lines['line'][0]} {complaint}: {shown(lines['text'][0])}."

@@ -8,7 +8,7 @@ import polars as pl
 from edgegym.common.arrays import BoolArray, FloatArray
 from edgegym.common.errors import InputError
 from edgegym.common.storage import PathLike
-from edgegym.data.choices import MAX_DISTANCE_KM, Columns, choices_of
+from edgegym.data.choices import MAX_DISTANCE_KM, Columns, checked_choices
 from edgegym.data.kinds import POSITIONS
 from edgegym.data.recognition import read_table
 from edgegym.data.table import Table
@@ -16,7 +16,8 @@ from edgegym.data.values import parse_numbers
 
 _WGS84_RADIUS_M = 6_378_137.0
 _WGS84_ECCENTRICITY_SQUARED = 6.69437999014e-3
-_MOST_DESCRIBED, _MOST_LISTED = 100, 1000
+_MOST_DESCRIBED = 100
+_MOST_LISTED = 1000
 
 
 @dataclass(frozen=True)
@@ -45,7 +46,7 @@ class Points:
     @property
     def exist(self) -> BoolArray:
         in_range = np.abs(self.values) <= ([90, 360] if self.in_degrees else np.inf)
-        return in_range[:, 0] & in_range[:, 1]
+        return np.logical_and(*in_range.T)
 
 
 def read_positions(
@@ -55,9 +56,9 @@ def read_positions(
     user_columns: Columns | None = None,
 ) -> Positions:
     """Read sites, and users if given, onto one plane in metres."""
-    tables = [read_table(sites, POSITIONS, choices_of(site_columns, POSITIONS))]
+    tables = [read_table(sites, POSITIONS, checked_choices(site_columns, POSITIONS))]
     if users is not None:
-        choices = choices_of(user_columns, POSITIONS, "user_columns")
+        choices = checked_choices(user_columns, POSITIONS, "user_columns")
         tables.append(read_table(users, POSITIONS, choices))
     kept = nearby_points(tables)
     notes = [note for points in kept for note in points.table.notes]
@@ -77,7 +78,8 @@ def nearby_points(tables: list[Table]) -> list[Points]:
         raise InputError(
             f"{tables[0].path} and {tables[1].path}: one is in degrees, the other in metres."
         )
-    sites, complaints = found[0], []
+    sites = found[0]
+    complaints = []
     if not sites.in_degrees and not sites.table.choices.columns:
         _refuse_degrees_as_metres(sites)
     for points in found:
@@ -112,7 +114,7 @@ def on_one_plane(found: list[Points]) -> list[FloatArray]:
 
 
 def _points_of(table: Table) -> Points:
-    """One pair of coordinates is read: the user's choice, else degrees if present."""
+    """Read one pair of coordinates: the user's choice, or else degrees if there are any."""
     pairs = [pair for pair in POSITIONS.required if set(pair) <= set(table.frame.columns)]
     pair = next((pair for pair in pairs if set(pair) & set(table.choices.columns)), pairs[0])
     for role in pair:
@@ -134,21 +136,18 @@ def _dropped(points: Points, far: BoolArray) -> Points:
 
 
 def _far_off(points: Points, far: BoolArray, distances_km: FloatArray, limit_km: float) -> str:
-    table, exist = points.table, points.exist
+    table = points.table
+    exist = points.exist
     lines = table.frame["line"].to_numpy()
     if far.sum() > _MOST_DESCRIBED:
         named = [_lines(table, far)]
     else:
-        named = [
-            f"line {lines[row]}: "
-            + (
-                f"{points.values[row, 0]:.8g}, {points.values[row, 1]:.8g} is over {limit_km:g} km "
-                f"off ({distances_km[row]:,.0f} km)."
-                if exist[row]
-                else _nowhere(*points.values[row])
-            )
-            for row in np.flatnonzero(far)
-        ]
+        named = []
+        for row in np.flatnonzero(far):
+            first, second = points.values[row]
+            off = f"{first:.8g}, {second:.8g} is over {limit_km:g} km off"
+            why = f"{off} ({distances_km[row]:,.0f} km)." if exist[row] else _nowhere(first, second)
+            named.append(f"line {lines[row]}: {why}")
     if far.all():
         advice = "No row is nearer. Are the files of one area, with the axes the same way?"
     else:
@@ -182,7 +181,7 @@ def _lines(table: Table, rows: BoolArray) -> str:
     breaks = np.flatnonzero(np.diff(lines) > 1)
     runs = list(zip(lines[np.append(0, breaks + 1)], lines[np.append(breaks, -1)], strict=True))
     named = [f"{a}" if a == b else f"{a} to {b}" for a, b in runs[:_MOST_LISTED]]
-    return f"line(s) {', '.join(named)}{' and more' * (len(runs) > _MOST_LISTED)}."
+    return f"line(s) {', '.join(named)}{' and more' if len(runs) > _MOST_LISTED else ''}."
 
 
 def _refuse_degrees_as_metres(sites: Points) -> None:
@@ -198,7 +197,7 @@ def _refuse_degrees_as_metres(sites: Points) -> None:
 
 
 def _earth_centred_m(degrees: FloatArray) -> FloatArray:
-    north, east = np.radians(degrees[:, 0]), np.radians(degrees[:, 1])
+    north, east = np.radians(degrees.T)
     radius_m = _WGS84_RADIUS_M / np.sqrt(1 - _WGS84_ECCENTRICITY_SQUARED * np.sin(north) ** 2)
     from_axis_m = radius_m * np.cos(north)
     height_m = radius_m * (1 - _WGS84_ECCENTRICITY_SQUARED) * np.sin(north)

@@ -69,8 +69,9 @@ class _Recognition:
         return self._as_known(known, choices)
 
     def kind_and_layout(self) -> tuple[Kind, Layout]:
-        """That kind which explains the most headings, or else the only one that the values fit."""
-        layouts, doubts = [], []
+        """Choose the kind that explains the most headings, or else the one that the values fit."""
+        layouts = []
+        doubts = []
         for kind in KINDS:
             try:
                 if layout := self._by_headings(kind, Choices(kind.option)):
@@ -111,7 +112,8 @@ class _Recognition:
         return None if self._file.proven or is_rearranged else usual[0]
 
     def _by_headings(self, kind: Kind, choices: Choices) -> Layout | None:
-        source, known = self._source, self._source.known
+        source = self._source
+        known = self._source.known
         if source.named is None:
             layout = layout_by_header(source.sample, kind, choices)
         elif known is None or known.kind is not kind:
@@ -147,11 +149,12 @@ class _Recognition:
             if layout := self._by_headings(kind, choices):
                 return layout
             raise InputError(unsettled(self._file, [(kind, choices)]))
-        if self._file.bare.width < (needed := max(known.columns.values())):
+        needed = max(known.columns.values())
+        if self._file.bare.width < needed:
             found = what_is_found(self._file)
             raise InputError(f"the layout {known.name} has at least {needed} columns, but {found}.")
         unfit = all(found is False for one, found in self._file.verdicts if one.name == known.name)
-        why = "as chosen" + f", though the values do not show: {known.reason}" * unfit
+        why = f"as chosen, though the values do not show: {known.reason}" if unfit else "as chosen"
         return self._as_known(known, choices, why)
 
     def _as_known(self, known: ByColumns, choices: Choices, why: str | None = None) -> Layout:
@@ -163,16 +166,15 @@ class _Recognition:
         )
         merged = replace(choices, columns={**known.columns, **choices.columns})
         has_headings = any(isinstance(column, str) for column in choices.columns.values())
-        layout = (has_headings and self._by_headings(known.kind, merged)) or self._by_numbers(
-            known.kind, merged
-        )
+        layout = self._by_headings(known.kind, merged) if has_headings else None
+        layout = layout or self._by_numbers(known.kind, merged)
         remarks = (f"layout {known.name}, {why}",)
         return replace(
             layout, name=known.name, assumed=is_assumed, mark=known.mark, remarks=remarks
         )
 
     def _compared(self, layout: Layout, kind: Kind, choices: Choices) -> Layout:
-        """The user's columns stand, but the notes say if the values suggest others."""
+        """Keep the user's columns, but say in the notes if the values suggest others."""
         for known in [one for one in self._file.proven if one.kind is kind][:1]:
             columns = {r: n for r, n in known.columns.items() if r not in choices.absent}
             if columns.items() <= from_one(layout.columns).items():

@@ -27,7 +27,8 @@ def unsettled(file: Weighing, kinds: list[tuple[Kind, Choices]]) -> str:
     ]
     if offers:
         return f"{sentences[0]} Add {'; or '.join(offers)}."
-    if "time" in kind.headings and (times := times_of(file.probe, _given(file, kind, choices))):
+    times = times_of(file.probe, _given(file, kind, choices)) if "time" in kind.headings else {}
+    if times:
         sentences.append(f"Column {times['time'] + 1} looks like the time.")
     sentences.append(f"Name the columns: {blank_form(kind, choices)}")
     sentences += [f"For {one.name}, the setting is {own.option}." for one, own in kinds[1:]]
@@ -41,7 +42,7 @@ def _given(file: Weighing, kind: Kind, choices: Choices) -> Reading:
 
 
 def _readings(file: Weighing, kind: Kind, choices: Choices) -> list[Reading]:
-    """Without the roles that the user has named, which cannot be given twice."""
+    """Return them without the roles that the user has named, which cannot be given twice."""
     given = _given(file, kind, choices)
     known = [k for k in file.fitting(True) + file.fitting(None) if k.kind is kind]
     readings = [{role: n - 1 for role, n in one.columns.items()} for one in known]

@@ -9,7 +9,7 @@ import polars as pl
 from edgegym.common.arrays import BoolArray, FloatArray, IntArray
 from edgegym.common.errors import InputError
 from edgegym.common.storage import PathLike
-from edgegym.data.choices import Columns, choices_of
+from edgegym.data.choices import Columns, checked_choices
 from edgegym.data.kinds import REQUESTS
 from edgegym.data.recognition import read_table
 from edgegym.data.table import Table
@@ -68,7 +68,7 @@ def read_trace(
     time_format: str | None = None,
     unused: tuple[str, ...] = (),
 ) -> Trace:
-    """Doubts about the roles that are `unused` need no answer."""
+    """Read a log in time order. Doubts about the roles that are `unused` need no answer."""
     return trace_of(_read(path, columns, unused), time_format)
 
 
@@ -80,11 +80,11 @@ def trace_of(table: Table, time_format: str | None) -> Trace:
     order: slice | IntArray = slice(None)
     if times is not None and (np.diff(times) < 0).any():
         order = np.argsort(times, kind="stable")
-        times, notes = times[order], [*notes, "rows: sorted by time, as they were not"]
+        times = times[order]
+        notes = [*notes, "rows: sorted by time, as they were not"]
     items, firsts = _by_first_appearance(_codes(frame["item"])[order])
-    names = (
-        frame["item"].gather(firsts if isinstance(order, slice) else order[firsts]).cast(pl.String)
-    )
+    first_rows = firsts if isinstance(order, slice) else order[firsts]
+    names = frame["item"].gather(first_rows).cast(pl.String)
     users = sizes = request_sizes = None
     if "user" in frame.columns:
         users = _by_first_appearance(_user_codes(frame["user"])[order])[0]
@@ -106,32 +106,39 @@ def read_requests(
     if span == WHOLE_LOG:
         table = replace(table, frame=table.frame.drop("time", strict=False))
     table = _counted(without_strays(table))
-    frame, notes = table.frame, list[str]()
+    frame = table.frame
+    notes = table.notes
     rows = np.arange(frame.height)
     if span != WHOLE_LOG:
         times = parse_times(table, time_format) if "time" in frame.columns else None
         if times is not None:
-            times = times[rows := np.argsort(times, kind="stable")]
+            rows = np.argsort(times, kind="stable")
+            times = times[rows]
         rows = rows[_part(path, times, frame.height, span, 1)]
         order = "row order, as the log has no times" if _telling(times) is None else "time"
-        notes = [*notes, f"span: {span[0]:.0%} to {span[1]:.0%} of the log by {order}"]
+        notes.append(f"span: {span[0]:.0%} to {span[1]:.0%} of the log by {order}")
     codes = _codes(frame["item"])[rows]
-    counts, example = np.bincount(codes), np.zeros(codes.max() + 1, np.int64)
+    counts = np.bincount(codes)
+    example = np.zeros(codes.max() + 1, np.int64)
     example[codes] = rows
     ranking = np.argsort(-counts, kind="stable")
     names = frame["item"].gather(example[ranking[: np.count_nonzero(counts)]]).to_list()
     items = np.argsort(ranking)[codes]
-    users, anonymous = np.zeros(len(rows), np.int64), np.ones(len(rows), np.bool_)
+    users = np.zeros(len(rows), np.int64)
+    anonymous = np.ones(len(rows), np.bool_)
     if "user" in frame.columns:
-        users, anonymous = _codes(frame["user"])[rows], _is_anonymous(frame["user"])[rows]
+        users = _codes(frame["user"])[rows]
+        anonymous = _is_anonymous(frame["user"])[rows]
     order_of_rows = np.argsort(items * (users.max() + 1) + users)
-    items, users, anonymous = items[order_of_rows], users[order_of_rows], anonymous[order_of_rows]
+    items = items[order_of_rows]
+    users = users[order_of_rows]
+    anonymous = anonymous[order_of_rows]
     users[anonymous] = users.max() + 1 + np.arange(anonymous.sum())
-    return Requests(items, (np.bincount(users) > 0).cumsum()[users] - 1, names, table.notes + notes)
+    return Requests(items, (np.bincount(users) > 0).cumsum()[users] - 1, names, notes)
 
 
 def _read(path: PathLike, columns: Columns | None, unused: tuple[str, ...]) -> Table:
-    return read_table(path, REQUESTS, choices_of(columns, REQUESTS, unused=unused))
+    return read_table(path, REQUESTS, checked_choices(columns, REQUESTS, unused=unused))
 
 
 def without_strays(table: Table) -> Table:
@@ -142,7 +149,7 @@ def without_strays(table: Table) -> Table:
 
 
 def _counted(table: Table) -> Table:
-    """With a row for each request."""
+    """Return the table with a row for each request."""
     if "count" not in table.frame.columns:
         return table
     if "count" not in table.choices.columns:  # it may be a fact about the item, such as its views
@@ -160,7 +167,8 @@ def _counted(table: Table) -> Table:
 
 
 def _sizes(table: Table) -> IntArray:
-    if (logged := table.frame["size"]).dtype == pl.String:
+    logged = table.frame["size"]
+    if logged.dtype == pl.String:
         table = replace(table, frame=table.frame.with_columns(logged.replace(["", "-"], "0")))
     sizes = parse_numbers(table, "size")
     whole = (sizes >= 0) & (sizes <= 2**48) & (sizes % 1 == 0)
@@ -169,8 +177,9 @@ def _sizes(table: Table) -> IntArray:
 
 
 def _codes(names: pl.Series) -> IntArray:
-    """From 0, in the order of the names as text."""
-    distinct, numbers = names.unique(), names.to_physical().to_numpy()
+    """Number the names from 0, in their order as text."""
+    distinct = names.unique()
+    numbers = names.to_physical().to_numpy()
     codes = np.zeros(numbers.max() + 1, np.int64)
     codes[distinct.to_physical().to_numpy()] = (
         distinct.cast(pl.String).rank("ordinal").to_numpy() - 1
@@ -184,13 +193,14 @@ def _is_anonymous(names: pl.Series) -> BoolArray:
 
 
 def _user_codes(names: pl.Series) -> IntArray:
-    codes, anonymous = _codes(names), _is_anonymous(names)
+    codes = _codes(names)
+    anonymous = _is_anonymous(names)
     codes[anonymous] = codes.max() + 1 + np.arange(anonymous.sum())
     return codes
 
 
 def _by_first_appearance(codes: IntArray) -> tuple[IntArray, IntArray]:
-    """The codes renumbered, and where each first appears."""
+    """Return the codes renumbered, and where each first appears."""
     first = np.full(codes.max() + 1, len(codes))
     np.minimum.at(first, codes, np.arange(len(codes)))
     order = np.argsort(first, kind="stable")
@@ -203,7 +213,7 @@ def _telling(times: FloatArray | None) -> FloatArray | None:
 
 
 def _cuts(times: FloatArray | None, count: int, span: tuple[float, float]) -> tuple[int, int]:
-    """At moments in time, so that two spans never share one."""
+    """Return where a span starts and ends. No moment in time lies in two spans."""
     times = _telling(times)
     start, end = (
         int(np.searchsorted(times, times[cut])) if times is not None and cut < count else cut

@@ -9,7 +9,9 @@ from edgegym.common.errors import InputError
 from edgegym.data.choices import Choices
 
 MISSING = ("", "-", "?", "na", "n/a", "#n/a", "nan", "nat", "null", "none", "\\n")
-_SHARE, _SHARE_OF_FEW, _FEW = 0.1, 0.2, 10
+_SHARE = 0.1
+_SHARE_OF_FEW = 0.2
+_FEW = 10
 _LINES_NAMED = 5
 
 
@@ -61,6 +63,7 @@ class Tally:
         notes = []
         for cause, count in self.counts.items():
             lines = [str(line) for line in self.stray_lines.get(cause, [])]
-            where = f" ({', '.join(lines + ['...'] * (count > len(lines)))})" if lines else ""
+            more = ", ..." if count > len(lines) else ""
+            where = f" ({', '.join(lines)}{more})" if lines else ""
             notes.append(f"skipped {count:,} {cause} line(s){where}")
         return notes

@@ -22,7 +22,8 @@ from edgegym.data.table import Table
 from edgegym.data.text import Text, decoded
 from edgegym.data.unpacking import is_workbook, read_unpacked
 
-_SAMPLE_LINES, _LONGEST = 200, 100_000
+_SAMPLE_LINES = 200
+_LONGEST = 100_000
 # In a busy server's trace, the first hundreds of requests have one time and no item twice.
 _EVIDENCE_CHARACTERS = 2**19
 
@@ -66,9 +67,8 @@ class Source:
         """Read the columns that the layout gives a role."""
         tally = Tally()
         with reading(self.path):
-            frame = joined(
-                list((self._named_rows if self.named else self._text_rows)(layout, tally))
-            )
+            read = self._named_rows if self.named else self._text_rows
+            frame = joined(list(read(layout, tally)))
             tally.require_few_strays(frame.height, choices)
             if not frame.height:
                 raise InputError("the file has a header but no rows.")
@@ -85,7 +85,8 @@ class Source:
 
     def _named_rows(self, layout: Layout, tally: Tally) -> Iterator[pl.DataFrame]:
         assert self.named is not None
-        indices, ids = sorted(set(layout.columns.values())), pl.Categories.random()
+        indices = sorted(set(layout.columns.values()))
+        ids = pl.Categories.random()
         roles = {
             r: pl.col(str(indices.index(i))).str.strip_chars() for r, i in layout.columns.items()
         }
@@ -94,17 +95,20 @@ class Source:
 
     def _text_rows(self, layout: Layout, tally: Tally) -> Iterator[pl.DataFrame]:
         assert self.text is not None
-        header, ids = layout.header, pl.Categories.random()
+        header = layout.header
+        ids = pl.Categories.random()
         filled = [heading for heading in header or [] if heading]
         # Sets of lines, as the rows are read again if the fast reader gives up.
-        repeats, marks = set[int](), set[int]()
+        repeats = set[int]()
+        marks = set[int]()
 
         def keep(block: pl.DataFrame) -> pl.DataFrame:
             if header is not None:
                 same = pl.all_horizontal(pl.col(r) == header[i] for r, i in layout.columns.items())
                 words = block.filter(pl.all_horizontal(pl.col(*layout.columns).is_in(filled)))
-                for line in words.filter(~same)["line"].head(int(len(layout.columns) > 1)):
-                    raise InputError(f"line {line} repeats the header in another order.")
+                others = words.filter(~same)["line"]
+                if len(others) and len(layout.columns) > 1:
+                    raise InputError(f"line {others[0]} repeats the header in another order.")
                 if lines := words.filter(same)["line"].to_list():
                     repeats.update(lines)
                     block = block.filter(~same)
@@ -114,7 +118,7 @@ class Source:
             return compact(with_dates_joined(block), ids)
 
         blocks, blank = read_rows(self.text, layout, keep)
-        tally.skip("title", len(self._above(layout)) - (header is not None))
+        tally.skip("title", len(self._above(layout)) - (0 if header is None else 1))
         tally.skip("blank", blank)
         tally.skip("repeated header", len(repeats))
         tally.skip("separator", len(marks))
@@ -133,7 +137,8 @@ def open_source(path: PathLike, choices: Choices) -> Source:
         if choices.sheet is not None and not workbook:
             raise InputError(f"{choices.option}.sheet is given, but this is no xlsx workbook.")
         text = sheet_as_text(content, choices) if workbook else None
-        if not workbook and (named := binary_table(content, Path(path).name)):
+        named = None if workbook else binary_table(content, Path(path).name)
+        if named:
             if isinstance(chosen, ByLines):
                 raise InputError(f"this is {named.format}, but the layout {chosen.name} is text.")
             return Source(path, named.format, None, [], named)
@@ -147,7 +152,8 @@ def open_source(path: PathLike, choices: Choices) -> Source:
             raise InputError(f"a line has {_LONGEST:,} characters or more. Is this a table?")
         if chosen is None and workbook:
             return Source(path, "xlsx", text, sample, None)
-        if not isinstance(chosen, ByLines) and (named := json_table(text, sample)):
+        named = None if isinstance(chosen, ByLines) else json_table(text, sample)
+        if named:
             return Source(path, named.format, text, sample, named)
         known = chosen or next((one for one in BY_LINES if one.fits(text, sample)), None)
         if isinstance(known, ByLines):

@@ -26,7 +26,8 @@ class Table:
 
     def require(self, valid: pl.Series, role: str, complaint: str) -> None:
         """Stop at the first row that is not valid, naming its line and value."""
-        if not (valid := valid.fill_null(False)).all():
+        valid = valid.fill_null(False)
+        if not valid.all():
             raise InputError(f"{self.path}, {_about(self.frame.filter(~valid), role, complaint)}")
 
     def without(self, stray: pl.Series, role: str, cause: str, complaint: str) -> Self:
@@ -47,8 +48,9 @@ class Table:
 
     @property
     def columns(self) -> dict[str, str]:
-        """By role: the heading, or else the column's number."""
-        header, columns = self.layout.header, self.layout.columns
+        """The heading of each role's column, or else its number."""
+        header = self.layout.header
+        columns = self.layout.columns
         return {role: header[i] if header else f"column {i + 1}" for role, i in columns.items()}
 
     @property

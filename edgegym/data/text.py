@@ -11,7 +11,8 @@ import polars as pl
 from edgegym.common.errors import InputError
 from edgegym.common.storage import PathLike, unicode_encoding
 
-_BLOCK_CHARACTERS, _GLANCE_CHARACTERS = 2**23, 2**16
+_BLOCK_CHARACTERS = 2**23
+_GLANCE_CHARACTERS = 2**16
 
 
 @dataclass(frozen=True)
@@ -28,8 +29,9 @@ class Text:
         return encoded in self.content
 
     def blocks(self, glance: bool = False) -> Iterator[pl.DataFrame]:
-        """Many lines at a time, or a few for a `glance`, as the columns `line` and `text`."""
-        stream, first = self.lines(), 1
+        """Yield many lines at a time, or a few for a `glance`, as the columns `line` and `text`."""
+        stream = self.lines()
+        first = 1
         characters = _GLANCE_CHARACTERS if glance else _BLOCK_CHARACTERS
         while block := stream.read(characters) + stream.readline():
             lines = pl.Series("text", [block.removesuffix("\n")]).str.split("\n").explode()
@@ -65,7 +67,7 @@ def decoded(content: bytes, path: PathLike) -> Text:
 
 
 def _is_mostly_utf8(content: bytes) -> bool:
-    """Then a code page would read one id in two ways."""
+    """Return whether it is mostly UTF-8, so that a code page would read one id in two ways."""
     text = content.decode("utf-8", errors="replace")
     beyond_ascii = len(text) - len(text.encode("ascii", errors="ignore"))
     return text.count("\ufffd") < beyond_ascii / 3

@@ -8,14 +8,15 @@ import tarfile
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import IO
 
 import zstandard
 
 from edgegym.common.errors import InputError, reading
 from edgegym.common.storage import MAX_FILE_BYTES, PathLike, read_bytes
 
-_ZIP, _BLOCK_BYTES = b"PK\x03\x04", 2**24
+_ZIP = b"PK\x03\x04"
+_BLOCK_BYTES = 2**24
 _TAR_MARK_AT = 257
 # Zstandard can unpack each byte to 32,768, and gives it all at once.
 _ZSTD_STEP_BYTES = 2**11
@@ -23,7 +24,7 @@ _DAMAGE = (OSError, EOFError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.
 
 
 def read_unpacked(path: PathLike) -> bytes:
-    """A workbook stays packed, once it is known to unpack within the limit."""
+    """Return a file's content. A workbook stays packed, if it would unpack within the limit."""
     content = _decompressed(read_bytes(path), path)
     if not content.startswith((b"ustar\0", b"ustar  \0"), _TAR_MARK_AT):
         return content
@@ -77,7 +78,9 @@ def is_workbook(content: bytes) -> bool:
     return "xl/workbook.xml" in zipfile.ZipFile(io.BytesIO(content)).namelist()
 
 
-def _read_with(opener: Callable[[io.BytesIO], Any]) -> Callable[[bytes], Iterator[bytes]]:
+def _read_with(
+    opener: Callable[[io.BytesIO], IO[bytes] | io.BufferedIOBase],
+) -> Callable[[bytes], Iterator[bytes]]:
     def blocks(content: bytes) -> Iterator[bytes]:
         with opener(io.BytesIO(content)) as file:
             yield from iter(lambda: file.read(_BLOCK_BYTES), b"")
@@ -85,7 +88,7 @@ def _read_with(opener: Callable[[io.BytesIO], Any]) -> Callable[[bytes], Iterato
     return blocks
 
 
-def _open_zip(file: io.BytesIO) -> Any:
+def _open_zip(file: io.BytesIO) -> IO[bytes]:
     archive = zipfile.ZipFile(file)
     names = [name for name in archive.namelist() if not name.startswith("__MACOSX")]
     members = [name for name in names if not name.endswith("/")]
@@ -95,7 +98,7 @@ def _open_zip(file: io.BytesIO) -> Any:
 
 
 def _zstd_blocks(content: bytes) -> Iterator[bytes]:
-    """Frame by frame, as the library's stream reader takes a truncated file for a whole one."""
+    """Unpack frame by frame, as the library's stream reader misses a truncated end."""
     frame = zstandard.ZstdDecompressor().decompressobj()
     for start in range(0, len(content), _ZSTD_STEP_BYTES):
         packed = content[start : start + _ZSTD_STEP_BYTES]

@@ -39,15 +39,16 @@ _TIME_FORMATS = (
 
 
 def parse_numbers(table: Table, role: str, may_reach_thousands: bool = True) -> FloatArray:
-    """A column of finite numbers, with a decimal point or a decimal comma."""
+    """Return a column of finite numbers, with a decimal point or a decimal comma."""
     numbers = _numbers(table, role, may_reach_thousands)
     table.require(numbers.is_finite(), role, "is not a finite number.")
     return numbers.to_numpy()
 
 
 def _numbers(table: Table, role: str, may_reach_thousands: bool) -> pl.Series:
-    """Null where a value is no number."""
-    if not (whole := table.frame[role].cast(pl.Int64, strict=False)).has_nulls():
+    """Return the numbers, with null for any other value."""
+    whole = table.frame[role].cast(pl.Int64, strict=False)
+    if not whole.has_nulls():
         return whole.cast(pl.Float64)
     text = table.frame[role].str.replace_all("\u2212", "-")
     text = text.str.replace_all(r"^'|°$|[\s'\u2019](\d{3})", "$1")
@@ -76,7 +77,7 @@ def _numbers(table: Table, role: str, may_reach_thousands: bool) -> pl.Series:
 
 
 def parse_times(table: Table, time_format: str | None, role: str = "time") -> FloatArray:
-    """A column of numbers or dates, in seconds. Dates without a zone are in UTC."""
+    """Return a column of numbers or dates, in seconds. Dates without a zone are in UTC."""
     text = table.frame[role].head(1000).cast(pl.String)
     time_format = table.time_format if time_format is None else time_format
     if not isinstance(time_format, str | None):

@@ -19,12 +19,12 @@ _COMPLAINT = "does not have the fields that the #Fields line above it names"
 
 
 def fits(_: Text, sample: list[str]) -> bool:
-    """With commas between the names, it is a table of another program."""
+    """Look for a `#Fields:` line. With commas in it, the file is a table of another program."""
     return any(re.match(_FIELDS, line) and "," not in line for line in sample)
 
 
 def named(text: Text) -> Named:
-    """The columns are those of all `#Fields:` lines, and `url`: the path with its query."""
+    """Return a table with the columns of all `#Fields:` lines, and `url`: the path and query."""
     sections = [_names(fields) for fields in _field_lines(text)]
     if not sections:
         raise InputError("no line begins with '#Fields:', so this is no W3C log.")
@@ -42,7 +42,8 @@ def named(text: Text) -> Named:
 
     def read(wanted: Sequence[str], tally: Tally | None) -> Iterator[pl.DataFrame]:
         dated = lacks_dates and "date" in wanted
-        blocks = _blocks(text, list(dict.fromkeys([*wanted, *["time"] * dated])), tally)
+        needed = [*wanted, "time"] if dated else wanted
+        blocks = _blocks(text, list(dict.fromkeys(needed)), tally)
         if dated:
             blocks = iter([_with_dates(pl.concat(blocks) if tally else next(blocks))])
         for rows in blocks:
@@ -75,9 +76,10 @@ def _blocks(text: Text, wanted: list[str], tally: Tally | None) -> Iterator[pl.D
             above[name] = block[name][-1]
         rows = block.filter(~is_directive)
         counted.skip("directive", block.height - rows.height)
-        parts, faults = [], []
+        parts = []
+        faults = []
         for section in rows.partition_by("fields") or [rows]:
-            names = _names(section["fields"].first() or "")  # type: ignore[arg-type]
+            names = _names(str(section["fields"].first() or ""))
             section = section.with_columns(values=_values(section["text"], len(names)))
             fitting = section["values"].list.len() == len(names)
             faults.append(section.filter(~fitting))
@@ -104,13 +106,14 @@ def _values(lines: pl.Series, count: int) -> pl.Series:
     )
     values = lines.to_frame().select(ways[0]).to_series()
     for way in ways[1:]:
-        if not (fitting := values.list.len() == count).all():
+        fitting = values.list.len() == count
+        if not fitting.all():
             values = values.zip_with(fitting, lines.to_frame().select(way).to_series())
     return values
 
 
 def _column(name: str, names: list[str]) -> pl.Expr:
-    """Null where the section lacks the field, or has '-' for it."""
+    """Return a field's values, which are null where the section lacks it or has '-'."""
 
     def field(*candidates: str) -> pl.Expr:
         for index in [names.index(one) for one in candidates if one in names][:1]:

@@ -2,32 +2,31 @@
 
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from edgegym.common.arrays import FloatArray
 from edgegym.plots.cluster import group_colours, group_names
-from edgegym.plots.figures import BLUE, GREY
+from edgegym.plots.figures import BLUE, GREY, episode_figure, percent_ticks, whole_ticks
 from edgegym.problems.bandwidth.instance import BandwidthInstance
 
 
 def draw(instance: BandwidthInstance, split: FloatArray) -> Figure:
-    """`split` has a row for each period that is over."""
-    done, ranks = len(split), instance.groups - 1
-    figure = Figure(figsize=(11.2, 4.4), dpi=100)
-    figure.suptitle(f"{done} of {instance.periods} periods", fontsize=13)
-    layout = {"left": 0.06, "right": 0.98, "bottom": 0.22, "top": 0.85, "wspace": 0.25}
-    loads, shares, delays = figure.subplots(1, 3, sharex=True, gridspec_kw=layout)
+    """Draw the periods that are over, for each of which `split` has a row."""
+    done = len(split)
+    ranks = instance.groups - 1
+    heading = f"{done} of {instance.periods} periods"
+    figure = episode_figure(heading, 4.4, left=0.06, right=0.98, bottom=0.22, top=0.85, wspace=0.25)
+    loads, shares, delays = figure.subplots(1, 3, sharex=True)
+    styles = list(zip(group_names(ranks), group_colours(ranks), strict=True))
     for axes, title, rows in (
         (loads, "load", instance.load[: done + 1]),
         (shares, "bandwidth", split),
     ):
-        tops, edges = rows.cumsum(axis=1).T, np.arange(len(rows) + 1)
-        for top, name, colour in reversed(
-            list(zip(tops, group_names(ranks), group_colours(ranks), strict=True))
-        ):
+        tops = rows.cumsum(axis=1).T
+        edges = np.arange(len(rows) + 1)
+        for top, (name, colour) in zip(tops[::-1], styles[::-1], strict=True):
             axes.stairs(top, edges, fill=True, color=colour, label=name)
         axes.set(title=f"Share of the {title}", ylim=(0, 1), xlabel="period")
-        axes.yaxis.set_major_formatter(PercentFormatter(1))
+        percent_ticks(axes.yaxis)
     keys = (entries[::-1] for entries in loads.get_legend_handles_labels())
     figure.legend(*keys, loc="lower center", ncols=9, frameon=False)
     equal = instance.radio_s(instance.equal_split)[:done]
@@ -36,6 +35,6 @@ def draw(instance: BandwidthInstance, split: FloatArray) -> Figure:
         delays.plot(np.arange(done) + 0.5, values, "o-", markersize=3, color=colour, label=name)
     delays.set(title="Radio delay (s)", xlabel="period", xlim=(0, instance.periods))
     delays.set_ylim(bottom=0)
-    delays.xaxis.set_major_locator(MaxNLocator(integer=True))
+    whole_ticks(delays.xaxis)
     delays.legend(frameon=False)
     return figure

@@ -3,9 +3,9 @@
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, PercentFormatter
+from matplotlib.ticker import FuncFormatter
 
-from edgegym.plots.figures import BLUE, GREY, ORANGE
+from edgegym.plots.figures import BLUE, GREY, ORANGE, episode_figure, percent_ticks
 from edgegym.problems.cluster.instance import ClusterInstance, ClusterSolution
 from edgegym.problems.cluster.objective import evaluate
 
@@ -19,17 +19,16 @@ def group_colours(ranks: int) -> list[tuple[float, ...] | str]:
 
 
 def draw(instance: ClusterInstance, solution: ClusterSolution, current_file: int | None) -> Figure:
-    metrics, order = evaluate(instance, solution).metrics, instance.by_density
+    metrics = evaluate(instance, solution).metrics
+    order = instance.by_density
     size = metrics["cluster_size"]
-    figure = Figure(figsize=(11.2, 4.8), dpi=100)
-    figure.suptitle(
+    title = (
         f"Delay {metrics['delay_s']:.4g} s: radio {metrics['radio_s']:.3g} s, backhaul "
         f"{metrics['backhaul_s']:.3g} s. {metrics['segments_used']:,} of "
-        f"{instance.cache_segments:,} segments used",
-        fontsize=13,
+        f"{instance.cache_segments:,} segments used"
     )
-    layout = {"left": 0.07, "right": 0.97, "bottom": 0.12, "top": 0.86, "wspace": 0.22}
-    files, groups = figure.subplots(1, 2, width_ratios=[5, 2], gridspec_kw=layout)
+    figure = episode_figure(title, 4.8, top=0.86, wspace=0.22)
+    files, groups = figure.subplots(1, 2, width_ratios=[5, 2])
 
     edges = np.arange(1, instance.files + 2)
     files.stairs((solution.cached / instance.segments)[order], edges, fill=True, color=BLUE)
@@ -39,9 +38,8 @@ def draw(instance: ClusterInstance, solution: ClusterSolution, current_file: int
         place = int((order == current_file).argmax()) + 1
         files.axvspan(place, place + 1, fill=False, edgecolor="black")
     files.set(xscale="log", xlim=edges[[0, -1]], ylim=(0, 1.02))
-    files.set(xlabel="files, in the order of the sweep", ylabel="share held by each station")
+    files.set(xlabel="files, in the order of the episode", ylabel="share held by each station")
     files.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,g}"))
-    files.yaxis.set_major_formatter(PercentFormatter(1))
 
     places = np.arange(size + 1)
     load = [*metrics["hit_ratio_by_rank"], 1 - metrics["hit_ratio"]]
@@ -49,6 +47,6 @@ def draw(instance: ClusterInstance, solution: ClusterSolution, current_file: int
     groups.plot(metrics["bandwidth_split"], places, "k|", markersize=12, label="its bandwidth")
     groups.set_yticks(places, group_names(size))
     groups.set(xlim=(0, 1), ylim=(size + 0.6, -0.6), xlabel="share of the traffic")
-    groups.xaxis.set_major_formatter(PercentFormatter(1))
+    percent_ticks(files.yaxis, groups.xaxis)
     groups.legend(loc="lower right", bbox_to_anchor=(1, 1), frameon=False, borderaxespad=0)
     return figure

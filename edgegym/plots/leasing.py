@@ -7,8 +7,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from edgegym.common.arrays import BoolArray
-from edgegym.plots.figures import BLUE, ORANGE
-from edgegym.plots.network import draw_amounts
+from edgegym.plots.figures import BLUE, ORANGE, whole_ticks
+from edgegym.plots.network import beside_map
 from edgegym.problems.leasing.instance import LeasingInstance, LeasingSolution
 from edgegym.problems.leasing.objective import evaluate
 
@@ -17,22 +17,18 @@ def draw(
     instance: LeasingInstance, solution: LeasingSolution, current_file: int | None = None
 ) -> Figure:
     metrics = evaluate(instance, solution).metrics
-    figure = Figure(figsize=(11.2, 5.6), dpi=100)
-    figure.subplots_adjust(left=0.07, right=0.98, bottom=0.1, top=0.84, wspace=0.16)
-    map_axes, cache_axes = figure.subplots(1, 2)
-    figure.suptitle(
+    heading = (
         f"Profit {metrics['profit']:,.5g}    hit ratio {metrics['hit_ratio']:.1%}    "
-        f"rent {metrics['rent']:,.5g} for {sum(metrics['units']):,} units",
-        fontsize=13,
+        f"rent {metrics['rent']:,.5g} for {sum(metrics['units']):,} units"
     )
     holders = np.zeros(instance.stations, dtype=np.bool_)
     title = "Stations and coverage; darker ones lease more"
     if current_file is not None:
         holders = solution.placement[:, current_file]
         title += f"\nOrange: has file {current_file}, the one being placed"
+    units = np.array(metrics["units"])
+    figure, map_axes, cache_axes = beside_map(heading, instance, units, "units leased", holders)
     map_axes.set_title(title, fontsize=10)
-    dots = draw_amounts(map_axes, instance, np.array(metrics["units"]), holders)
-    figure.colorbar(dots, label="units leased", ticks=MaxNLocator(integer=True), pad=0.02)
     _draw_caches(cache_axes, solution.placement, current_file)
     return figure
 
@@ -45,5 +41,5 @@ def _draw_caches(axes: Axes, placement: BoolArray, current_file: int | None) -> 
     axes.imshow(cells, cmap=colours, vmin=0, vmax=3, aspect="auto", interpolation="nearest")
     axes.set(xlabel="file", ylabel="station")
     axes.set_title("What each cache holds", fontsize=10)
-    axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    whole_ticks(axes.xaxis)
     axes.yaxis.set_major_locator(MaxNLocator(24, integer=True, min_n_ticks=1, steps=[1, 2, 5, 10]))

@@ -7,17 +7,20 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PatchCollection, PathCollection
 from matplotlib.colors import to_rgba
+from matplotlib.figure import Figure
 from matplotlib.patches import Circle
+from matplotlib.ticker import MaxNLocator
+from matplotlib.typing import ColorType
 
 from edgegym.common.arrays import BoolArray, FloatArray
-from edgegym.plots.figures import BLUE, GREY, ORANGE
+from edgegym.plots.figures import BLUE, GREY, ORANGE, episode_figure
 from edgegym.problems.leasing.instance import LeasingInstance
 
 _MOST_NUMBERED_STATIONS = 50
 
 
 def draw_coverage(
-    axes: Axes, instance: LeasingInstance, faces: Sequence[Any], edges: Sequence[Any]
+    axes: Axes, instance: LeasingInstance, faces: Sequence[ColorType], edges: Sequence[ColorType]
 ) -> FloatArray:
     """Draw each station's disc in these colours, and return where the stations are."""
     if instance.station_positions_m is not None:
@@ -45,11 +48,10 @@ def draw_coverage(
 def draw_stations(
     axes: Axes, positions: FloatArray, dark: BoolArray, **style: Any
 ) -> PathCollection:
-    """Dots, numbered if there are few. `dark` ones take a white number."""
+    """Draw dots, numbered if there are few. The `dark` ones take a white number."""
     numbered = len(positions) <= _MOST_NUMBERED_STATIONS
-    dots = axes.scatter(
-        positions[:, 0], positions[:, 1], s=210 if numbered else 36, zorder=3, **style
-    )
+    east_km, north_km = positions.T
+    dots = axes.scatter(x=east_km, y=north_km, s=210 if numbered else 36, zorder=3, **style)
     for m, (east, north) in enumerate(positions if numbered else []):
         colour = "white" if dark[m] else "black"
         axes.text(east, north, str(m), ha="center", va="center_baseline", size=8, color=colour)
@@ -58,14 +60,16 @@ def draw_stations(
     return dots
 
 
-def draw_amounts(
-    axes: Axes, instance: LeasingInstance, amounts: FloatArray, marked: BoolArray
-) -> PathCollection:
-    """Stations in blue by amount, and the `marked` ones in orange."""
+def beside_map(
+    title: str, instance: LeasingInstance, amounts: FloatArray, unit: str, marked: BoolArray
+) -> tuple[Figure, Axes, Axes]:
+    """Return a figure, its map of stations in blue by amount or `marked` orange, and free axes."""
+    figure = episode_figure(title, 5.6, right=0.98, bottom=0.1, wspace=0.16)
+    axes, beside = figure.subplots(1, 2)
     faces = [to_rgba(ORANGE, 0.2) if on else to_rgba(BLUE, 0.05) for on in marked]
     edges = [to_rgba(ORANGE, 0.8) if on else to_rgba(GREY, 0.3) for on in marked]
     most = max(amounts.max(), 1)
-    return draw_stations(
+    dots = draw_stations(
         axes,
         draw_coverage(axes, instance, faces, edges),
         amounts > 0.55 * most,
@@ -76,3 +80,5 @@ def draw_amounts(
         edgecolors=[ORANGE if on else GREY for on in marked],
         linewidths=[2.2 if on else 0.6 for on in marked],
     )
+    figure.colorbar(dots, label=unit, ticks=MaxNLocator(integer=True), pad=0.02)
+    return figure, axes, beside

@@ -4,9 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
 
-from edgegym.plots.figures import BLUE, ORANGE
+from edgegym.plots.figures import BLUE, ORANGE, whole_ticks
 from edgegym.problems.online.instance import OnlineInstance
 from edgegym.problems.online.objective import PeriodOutcome
 from edgegym.registry import get_problem
@@ -20,11 +19,10 @@ def draw(instance: OnlineInstance, outcomes: Sequence[PeriodOutcome], width_px: 
     layout = {"left": 0.08, "right": 0.97, "bottom": 0.2, "top": 0.84, "wspace": 0.2}
     scores, fetched = figure.subplots(1, 2, sharex=True, gridspec_kw=layout)
     periods = np.arange(1, len(outcomes) + 1)
-    scores.plot(
-        periods, [outcome.objective for outcome in outcomes], "o-", color=BLUE, markersize=3
-    )
+    objectives = [outcome.objective for outcome in outcomes]
+    scores.plot(periods, objectives, "o-", color=BLUE, markersize=3)
     fetched.bar(periods, [outcome.fetched for outcome in outcomes], color=ORANGE)
     scores.set(xlabel="period", ylabel=get_problem(instance.problem).objective_name)
     fetched.set(xlabel="period", ylabel="copies fetched", xlim=(0.4, instance.periods + 0.6))
-    fetched.xaxis.set_major_locator(MaxNLocator(integer=True))
+    whole_ticks(fetched.xaxis)
     return figure

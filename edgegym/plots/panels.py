@@ -2,13 +2,13 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+from numpy.typing import ArrayLike
 
 
 @dataclass(frozen=True)
@@ -20,8 +20,8 @@ class Curve:
     dashed: bool = False
 
 
-def curves(x: Sequence[float], rows: Mapping[str, Any], dashed: bool = False) -> list[Curve]:
-    """One for each named row, coloured in turn. JSON has no NaN, so such points are left out."""
+def curves(x: Sequence[float], rows: Mapping[str, ArrayLike], dashed: bool = False) -> list[Curve]:
+    """Return a curve for each named row. JSON has no NaN, so such points are left out."""
     found = []
     for colour, (name, row) in enumerate(rows.items()):
         xs, ys = np.array([x, row], np.float64)[:, np.isfinite(row)].tolist()
@@ -59,7 +59,7 @@ def draw(title: str, panels: Sequence[Panel]) -> Figure:
         figure.subplots(rows, columns, squeeze=False).flat, "abcdef", panels, strict=False
     ):
         axes.set(xlabel=panel.x_label, ylabel=panel.y_label)
-        axes.set_title(f"({letter}) " * (len(panels) > 1) + panel.title, fontsize=10)
+        axes.set_title(f"({letter}) {panel.title}" if len(panels) > 1 else panel.title, fontsize=10)
         axes.spines[["top", "right"]].set_visible(False)
         if isinstance(panel.content, Stacks):
             _draw_stacks(axes, panel.content)
@@ -81,11 +81,13 @@ def draw(title: str, panels: Sequence[Panel]) -> Figure:
 
 
 def _draw_stacks(axes: Axes, stacks: Stacks) -> None:
-    heights, places = np.array(stacks.heights), np.arange(len(stacks.places))
+    heights = np.array(stacks.heights)
+    places = np.arange(len(stacks.places))
     width = 0.8 / len(stacks.sides)
     colours = colormaps["viridis"](np.linspace(0, 1, len(stacks.layers)))
     for side, bars in enumerate(heights):
-        centres, bottoms = places + (side + 0.5) * width - 0.4, bars.cumsum(axis=1) - bars
+        centres = places + (side + 0.5) * width - 0.4
+        bottoms = bars.cumsum(axis=1) - bars
         for name, colour, layer, bottom in zip(
             stacks.layers, colours, bars.T, bottoms.T, strict=True
         ):

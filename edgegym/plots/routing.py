@@ -10,11 +10,13 @@ from edgegym.problems.routing.instance import RoutingInstance, RoutingSolution
 
 def draw(instance: RoutingInstance, solution: RoutingSolution, current: int | None) -> Figure:
     done = instance.requests if current is None else current
-    network, carried = instance.network, np.zeros(instance.network.link_cost.shape)
+    network = instance.network
+    carried = np.zeros(instance.network.link_cost.shape)
     np.add.at(carried.T, instance.request_station, solution.fetched)
     load_bps = carried * network.packet_bits / instance.window_s
     figure, axes = beside_links(f"{done:,} of {instance.requests:,} requests", network, load_bps)
-    packets, lacking = network.packets[instance.request_file], instance.lacking
+    packets = network.packets[instance.request_file]
+    lacking = instance.lacking
     fetched = solution.fetched.sum(axis=1)
     parts = np.pad([packets - lacking, fetched, lacking - fetched], ((0, 0), (1, 0)))[:, : done + 1]
     names, colours = ("own cache", "other stations", "backhaul"), (BLUE, "#92c5de", ORANGE)

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from edgegym.common.arrays import BoolArray, FloatArray, IntArray
-from edgegym.common.errors import InputError, closest, shown
+from edgegym.common.errors import InputError, likeliest, shown
 
 MAX_ENTRIES = 50_000_000
 # Products of a few such numbers, summed over every entry, still fit a float.
@@ -30,14 +30,14 @@ class Axis(NamedTuple):
     length: int | str
 
 
-class Check:
-    """The rule for a record's field, as in `Annotated[FloatArray, Check(numbers, "files")]`.
+class Rule:
+    """The check of a record's field, as in `Annotated[FloatArray, Rule(numbers, "files")]`.
 
     An axis that is only named may have any length. Without axes, the field is a single value.
     """
 
-    def __init__(self, rule: Callable[..., object], *axes: str | Axis, **limits: float | None):
-        self._rule = rule
+    def __init__(self, check: Callable[..., object], *axes: str | Axis, **limits: float | None):
+        self._check = check
         self._axes = [(axis, None) if isinstance(axis, str) else axis for axis in axes]
         self._limits = limits
         self.needs_others = any(isinstance(length, str) for _, length in self._axes)
@@ -47,7 +47,7 @@ class Check:
             counted: _length_of(attrgetter(length)(record)) if isinstance(length, str) else length
             for counted, length in self._axes
         }
-        checked = self._rule(name, value, axes, **self._limits)
+        checked = self._check(name, value, axes, **self._limits)
         return checked.item() if isinstance(checked, np.ndarray) and not axes else checked
 
 
@@ -116,9 +116,9 @@ def flags(name: str, value: object, axes: Axes) -> BoolArray:
     return frozen(array.astype(np.bool_))
 
 
-Amount = Annotated[float, Check(numbers)]
-PositiveAmount = Annotated[float, Check(positive_numbers)]
-WholeAmount = Annotated[int, Check(whole_numbers)]
+Amount = Annotated[float, Rule(numbers)]
+PositiveAmount = Annotated[float, Rule(positive_numbers)]
+WholeAmount = Annotated[int, Rule(whole_numbers)]
 
 
 def require(name: str, array: FloatArray | IntArray, valid: BoolArray, rule: str) -> None:
@@ -158,7 +158,7 @@ def other_fields(
 
 def refuse_near_misses(others: Collection[str], known: Collection[str]) -> None:
     for key in others:
-        guess = closest(str(key), known, cutoff=0.8)
+        guess = likeliest(str(key), known, cutoff=0.8)
         if guess is not None:
             raise InputError(f"unknown field {shown(key)}. Did you mean {guess!r}?")
 

@@ -51,7 +51,7 @@ def from_entries(
     )
 
 
-def stored_form(matrix: sparse.csr_array) -> object:
+def matrix_as_json(matrix: sparse.csr_array) -> object:
     if matrix.shape[0] * matrix.shape[1] <= MAX_DENSE_ENTRIES:
         return matrix.toarray().tolist()
     parts = (np.array(matrix.shape), rows_of(matrix), matrix.indices, matrix.data)

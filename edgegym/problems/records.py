@@ -10,7 +10,7 @@ import numpy as np
 
 from edgegym.common.errors import InputError, reading, shown
 from edgegym.common.settings import refuse_both_names
-from edgegym.problems.fields import Check, other_fields, refuse_near_misses
+from edgegym.problems.fields import Rule, other_fields, refuse_near_misses
 from edgegym.problems.plain import as_annotated, as_json, empty_as_json
 
 R = TypeVar("R", bound="Record")
@@ -36,21 +36,21 @@ class Record:
         type.__setattr__(cls, "__repr__", cls.__repr__)
 
     def __post_init__(self) -> None:
-        checks = self._checks()
+        rules = self._rules()
         for name in self._annotations():
-            if name not in checks:
+            if name not in rules:
                 self._put(name, self._converted(name, getattr(self, name)))
-            elif not checks[name].needs_others:
-                self._check(name, checks[name])
+            elif not rules[name].needs_others:
+                self._check(name, rules[name])
         self._check_size()
-        for name, check in checks.items():
-            if check.needs_others:
-                self._check(name, check)
+        for name, rule in rules.items():
+            if rule.needs_others:
+                self._check(name, rule)
 
-    def _check(self, name: str, check: Check) -> None:
+    def _check(self, name: str, rule: Rule) -> None:
         value = getattr(self, name)
         if value is not None or self.__dataclass_fields__[name].default is not None:
-            self._put(name, check(name, value, self))
+            self._put(name, rule(name, value, self))
 
     def _check_size(self) -> None:
         """Refuse lengths beyond the limits, before other fields are checked against them."""
@@ -84,12 +84,12 @@ class Record:
 
     @classmethod
     @cache
-    def _checks(cls) -> dict[str, Check]:
+    def _rules(cls) -> dict[str, Rule]:
         return {
             name: note
             for name, annotation in cls._annotations().items()
             for note in getattr(annotation, "__metadata__", ())
-            if isinstance(note, Check)
+            if isinstance(note, Rule)
         }
 
     def summary(self) -> dict[str, object]:
@@ -129,7 +129,7 @@ class Record:
         values = aliases | cls._from_others(other_fields(data, required, [*known, *aliases]))
         for name in [name for name in known if name in data]:
             # A subclass's own `__post_init__` may count on arrays before it calls ours.
-            is_checked = name in cls._checks()
+            is_checked = name in cls._rules()
             values[name] = data[name] if is_checked else cls._converted(name, data[name])
         return cls(**values)
 
@@ -144,7 +144,7 @@ class Record:
         data = {}
         for name in self._annotations():
             value = getattr(self, name)
-            if isinstance(value, np.ndarray) and name in self._checks():
+            if isinstance(value, np.ndarray) and name in self._rules():
                 value = value.astype(np.int8) if value.dtype == np.bool_ else value
             elif isinstance(value, np.ndarray) and not value.size:
                 value = empty_as_json(value)
@@ -205,7 +205,7 @@ def with_alias(name: str, alias: str) -> Callable[[type[R]], type[R]]:
         @wraps(initialise)
         def renaming(record: R, *values: object, **named: object) -> None:
             if alias in named:  # it wins, as `dataclasses.replace` also passes the old value
-                named[name] = kind._checks()[name](alias, named.pop(alias), record)
+                named[name] = kind._rules()[name](alias, named.pop(alias), record)
             initialise(record, *values, **named)
 
         type.__setattr__(kind, "__init__", renaming)

@@ -57,7 +57,7 @@ def with_users(
     regions = network.regions
     can_hit = np.zeros(network.demand.shape, dtype=np.bool_)
     np.logical_or.at(can_hit, regions.region_of_link, placement[regions.stations])
-    expected = (network.demand * can_hit).ravel()
+    expected = np.where(can_hit, network.demand, 0.0).ravel()
     if expected.sum() > 0.99 * MAX_USERS:
         raise InputError(
             f"{expected.sum():,.0f} users would arrive; the limit is {MAX_USERS:,}. Divide "

@@ -8,7 +8,7 @@ import numpy as np
 from edgegym.common.arrays import BoolArray, FloatArray, IntArray
 from edgegym.common.errors import InputError
 from edgegym.problems import fields
-from edgegym.problems.fields import Axis, Check, flags, numbers, whole_numbers
+from edgegym.problems.fields import Axis, Rule, flags, numbers, whole_numbers
 from edgegym.problems.leasing.instance import LeasingInstance
 from edgegym.problems.leasing.objective import check_shape
 from edgegym.problems.records import OpenRecord, Record
@@ -25,10 +25,10 @@ class AssociationInstance(OpenRecord):
     problem = "association"
 
     leasing: LeasingInstance  # its demand is what the operator expects; its prices are unused
-    placement: Annotated[BoolArray, Check(flags, "stations", "files")]
-    user_region: Annotated[IntArray, Check(whole_numbers, _USERS)]
-    user_file: Annotated[IntArray, Check(whole_numbers, _USERS)]
-    user_time: Annotated[FloatArray, Check(numbers, "users")]  # rising, as a share of the window
+    placement: Annotated[BoolArray, Rule(flags, "stations", "files")]
+    user_region: Annotated[IntArray, Rule(whole_numbers, _USERS)]
+    user_file: Annotated[IntArray, Rule(whole_numbers, _USERS)]
+    user_time: Annotated[FloatArray, Rule(numbers, "users")]  # rising, as a share of the window
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -61,4 +61,4 @@ def _stations(name: str, value: object, axes: fields.Axes) -> IntArray:
 class AssociationSolution(Record):
     problem = "association"
 
-    station: Annotated[IntArray, Check(_stations, "users")]  # where each is sent, or NOWHERE
+    station: Annotated[IntArray, Rule(_stations, "users")]  # where each is sent, or NOWHERE

@@ -23,7 +23,7 @@ def evaluate(instance: AssociationInstance, solution: AssociationSolution) -> Ev
     chosen = choices.only(choices.stations == station[choices.region_of_link])
     stranded = np.flatnonzero((np.diff(chosen.start) == 0) & (station != NOWHERE))
     hit = instance.placement[chosen.stations, instance.user_file[chosen.region_of_link]]
-    weighted_loads = totals(chosen.stations, chosen.weights * hit, network.stations)
+    weighted_loads = totals(chosen.stations[hit], chosen.weights[hit], network.stations)
     savings = savings_of(network, weighted_loads)
     return Evaluation(
         objective=savings,

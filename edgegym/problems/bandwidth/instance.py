@@ -15,8 +15,8 @@ from edgegym.problems.cluster.objective import by_group, radio_delay_s
 from edgegym.problems.fields import (
     Amount,
     Axis,
-    Check,
     PositiveAmount,
+    Rule,
     distributions,
     numbers,
     positive_numbers,
@@ -36,8 +36,8 @@ class BandwidthInstance(OpenRecord):
 
     problem = "bandwidth"
 
-    load: Annotated[FloatArray, Check(distributions, "periods", _GROUPS)]  # Omega
-    spectral_efficiency: Annotated[FloatArray, Check(positive_numbers, "ranks")]  # tau
+    load: Annotated[FloatArray, Rule(distributions, "periods", _GROUPS)]  # Omega
+    spectral_efficiency: Annotated[FloatArray, Rule(positive_numbers, "ranks")]  # tau
     file_bits: PositiveAmount
     bandwidth_hz: PositiveAmount
     backhaul_delay_s: Amount
@@ -66,7 +66,8 @@ class BandwidthInstance(OpenRecord):
     @cached_property
     def equal_split(self) -> FloatArray:
         """The split that is equal among the groups that have a load."""
-        return (self.load > 0) / (self.load > 0).sum(axis=1, keepdims=True)
+        is_loaded = self.load > 0
+        return is_loaded / is_loaded.sum(axis=1, keepdims=True)
 
     def radio_s(self, split: FloatArray) -> FloatArray:
         """Return the radio delay of each period."""
@@ -80,7 +81,7 @@ class BandwidthInstance(OpenRecord):
 class BandwidthSolution(Record):
     problem = "bandwidth"
 
-    split: Annotated[FloatArray, Check(numbers, "periods", "groups")]  # phi
+    split: Annotated[FloatArray, Rule(numbers, "periods", "groups")]  # phi
 
 
 def evaluate(instance: BandwidthInstance, solution: BandwidthSolution) -> Evaluation:

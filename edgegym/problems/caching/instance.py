@@ -10,7 +10,7 @@ from edgegym.common.arrays import BoolArray, IntArray
 from edgegym.common.errors import InputError
 from edgegym.problems import fields
 from edgegym.problems.base import Evaluation
-from edgegym.problems.fields import Axis, Check, WholeAmount, counts, flags, whole_numbers
+from edgegym.problems.fields import Axis, Rule, WholeAmount, counts, flags, whole_numbers
 from edgegym.problems.records import OpenRecord, Record
 
 MAX_SIZE = 2**48
@@ -21,11 +21,11 @@ _REQUESTS = Axis("requests", "requests")
 class CachingInstance(OpenRecord):
     problem = "caching"
 
-    requests: Annotated[IntArray, Check(whole_numbers, "requests")]  # the item of each, in order
+    requests: Annotated[IntArray, Rule(whole_numbers, "requests")]  # the item of each, in order
     capacity: WholeAmount  # in items, or in the unit of `size`
-    size: Annotated[IntArray | None, Check(counts, "items", most=MAX_SIZE)] = None
+    size: Annotated[IntArray | None, Rule(counts, "items", most=MAX_SIZE)] = None
     # What each request transfers, if that is not its item's size. Only byte_hit_ratio reads it.
-    request_size: Annotated[IntArray | None, Check(whole_numbers, _REQUESTS)] = None
+    request_size: Annotated[IntArray | None, Rule(whole_numbers, _REQUESTS)] = None
 
     def _check_size(self) -> None:
         if not len(self.requests):
@@ -58,7 +58,7 @@ class CachingSolution(Record):
     problem = "caching"
 
     # Whether the item has been in the cache since its last request.
-    hit: Annotated[BoolArray, Check(flags, "requests")]
+    hit: Annotated[BoolArray, Rule(flags, "requests")]
 
 
 def hit_metrics(instance: CachingInstance, hit: BoolArray) -> dict[str, float]:

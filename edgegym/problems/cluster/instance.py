@@ -13,8 +13,8 @@ from edgegym.problems import fields
 from edgegym.problems.fields import (
     Amount,
     Axis,
-    Check,
     PositiveAmount,
+    Rule,
     WholeAmount,
     counts,
     distributions,
@@ -29,7 +29,7 @@ MAX_CLUSTER_SIZE = 64
 _MAX_DBM = 1000
 
 _FILES = Axis("files in 'popularity'", "popularity")
-_CLUSTER_SIZE = Check(counts, most=MAX_CLUSTER_SIZE)
+_CLUSTER_SIZE = Rule(counts, most=MAX_CLUSTER_SIZE)
 
 
 def _levels(name: str, value: object, axes: fields.Axes) -> FloatArray:
@@ -44,8 +44,8 @@ class ClusterInstance(OpenRecord):
 
     problem = "cluster"
 
-    popularity: Annotated[FloatArray, Check(distributions, "files")]  # q(f)
-    segments: Annotated[IntArray, Check(counts, _FILES, most=MAX_SEGMENTS)]  # s(f), which decode it
+    popularity: Annotated[FloatArray, Rule(distributions, "files")]  # q(f)
+    segments: Annotated[IntArray, Rule(counts, _FILES, most=MAX_SEGMENTS)]  # s(f), which decode it
     segment_bits: PositiveAmount  # L
     cache_segments: WholeAmount  # C
     cluster_size: Annotated[int, _CLUSTER_SIZE]  # K
@@ -54,9 +54,9 @@ class ClusterInstance(OpenRecord):
     station_density_km2: PositiveAmount  # rho
     user_density_km2: PositiveAmount  # lambda
     path_loss_exponent: PositiveAmount  # alpha, with no loss at 1 m
-    power_dbm_per_mhz: Annotated[float, Check(_levels)]
-    noise_dbm_per_mhz: Annotated[float, Check(_levels)]
-    interference_dbm_per_mhz: Annotated[FloatArray, Check(_levels, "ranks")]  # the last repeats
+    power_dbm_per_mhz: Annotated[float, Rule(_levels)]
+    noise_dbm_per_mhz: Annotated[float, Rule(_levels)]
+    interference_dbm_per_mhz: Annotated[FloatArray, Rule(_levels, "ranks")]  # the last repeats
     # If given, a solution may choose any size up to it.
     max_cluster_size: Annotated[int | None, _CLUSTER_SIZE] = None
 
@@ -154,5 +154,5 @@ class ClusterInstance(OpenRecord):
 class ClusterSolution(Record):
     problem = "cluster"
 
-    cached: Annotated[IntArray, Check(whole_numbers, "files")]  # c(f), the segments at each station
+    cached: Annotated[IntArray, Rule(whole_numbers, "files")]  # c(f), the segments at each station
     cluster_size: Annotated[int | None, _CLUSTER_SIZE] = None  # the instance's, unless given

@@ -10,7 +10,7 @@ from scipy import sparse
 from edgegym.common.arrays import FloatArray, IntArray, totals
 from edgegym.common.errors import InputError
 from edgegym.problems import fields, matrices
-from edgegym.problems.fields import Axis, Check, numbers, positive_numbers
+from edgegym.problems.fields import Axis, Rule, numbers, positive_numbers
 from edgegym.problems.records import OpenRecord, Record
 
 MAX_DEVICES = 1_000_000
@@ -19,7 +19,7 @@ MAX_FILES = 10_000_000
 SLACK = 1e-9
 PROBABILITY = 2  # the column of `sharing` that follows the two devices
 
-_RATE = Check(matrices.sparse_numbers, Axis("devices", "cache_size"), Axis("files", "file_size"))
+_RATE = Rule(matrices.sparse_numbers, Axis("devices", "cache_size"), Axis("files", "file_size"))
 
 
 def _links(name: str, value: object, axes: fields.Axes) -> FloatArray:
@@ -33,11 +33,11 @@ class DeviceInstance(OpenRecord):
 
     problem = "device"
 
-    file_size: Annotated[FloatArray, Check(positive_numbers, "files")]  # s(f)
-    cache_size: Annotated[FloatArray, Check(numbers, "devices")]  # S(u), in the same unit
+    file_size: Annotated[FloatArray, Rule(positive_numbers, "files")]  # s(f)
+    cache_size: Annotated[FloatArray, Rule(numbers, "devices")]  # S(u), in the same unit
     rate: Annotated[sparse.csr_array, _RATE]  # lambda(u, f)
     # Each row has u, v and the probability p(u, v) that u serves v.
-    sharing: Annotated[FloatArray, Check(_links, "links", Axis("of u, v, p", 3))]
+    sharing: Annotated[FloatArray, Rule(_links, "links", Axis("of u, v, p", 3))]
 
     def _check_size(self) -> None:
         if not (1 <= self.devices <= MAX_DEVICES and 1 <= self.files <= MAX_FILES):
@@ -110,7 +110,7 @@ class DeviceInstance(OpenRecord):
 
     def to_dict(self) -> dict[str, Any]:
         links = [[int(u), int(v), p] for u, v, p in self.sharing.tolist()]
-        return super().to_dict() | {"rate": matrices.stored_form(self.rate), "sharing": links}
+        return super().to_dict() | {"rate": matrices.matrix_as_json(self.rate), "sharing": links}
 
 
 def _copies(name: str, value: object, axes: fields.Axes) -> sparse.csr_array:
@@ -123,7 +123,7 @@ def _copies(name: str, value: object, axes: fields.Axes) -> sparse.csr_array:
 class DeviceSolution(Record):
     problem = "device"
 
-    placement: Annotated[sparse.csr_array, Check(_copies, "devices", "files")]  # x(u, f)
+    placement: Annotated[sparse.csr_array, Rule(_copies, "devices", "files")]  # x(u, f)
 
     def to_dict(self) -> dict[str, Any]:
-        return {"placement": matrices.stored_form(self.placement.astype(np.int8))}
+        return {"placement": matrices.matrix_as_json(self.placement.astype(np.int8))}

@@ -23,10 +23,10 @@ class ZipfDemand:
         self.file_names: tuple[str, ...] | None = None
         self.notes: list[str] = []
 
-    def keep(self, files: int, reason: str) -> None:
+    def keep(self, files: int, how: str) -> None:
         """Cut the catalogue to its most popular files."""
         self.files = files
-        self.notes = [f"files = {files}, chosen {reason}"]
+        self.notes = [f"files = {files}{how}"]
 
     def draw(self, network: RadioNetwork, region: IntArray, rng: np.random.Generator) -> FloatArray:
         """Return the requests as (regions, files), given each point's region or -1."""
@@ -61,18 +61,15 @@ class LoggedDemand:
                     f"files is {parameters.files:,}, but {parameters.requests} has {items:,} "
                     f"items in the span {list(parameters.span)}. Lower files, or leave it out."
                 )
-            self._cut(parameters.files, "")
+            self.keep(parameters.files, "")
             return
         shares = np.cumsum(self._counts) / len(log.items)
         enough = int(np.searchsorted(shares, CATALOGUE_SHARE)) + 1
         wanted = parameters.files or min(max(enough, PAPER_FILES), MAX_CHOSEN_FILES)
-        self._cut(min(wanted, items), ", chosen")
+        self.keep(min(wanted, items), ", chosen")
 
-    def keep(self, files: int, reason: str) -> None:
+    def keep(self, files: int, how: str) -> None:
         """Cut the catalogue to its most popular files."""
-        self._cut(files, f", chosen {reason}")
-
-    def _cut(self, files: int, how: str) -> None:
         self.files = files
         self.file_names = self.file_names[:files]
         kept = self._items < files

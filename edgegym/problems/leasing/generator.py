@@ -76,7 +76,7 @@ class LeasingGenerator:
         kept = max(min(fewest, room // links), 1)
         if not parameters.given("files") and kept < files:
             reason = f"to keep {links:,} links between stations and regions within the size limit"
-            self._demand.keep(kept, reason)
+            self._demand.keep(kept, f", chosen {reason}")
         return notes
 
     def _networks_at(self, radius_m: float) -> PoissonNetworks | RealNetworks:

@@ -11,8 +11,8 @@ from edgegym.problems import fields
 from edgegym.problems.fields import (
     Amount,
     Axis,
-    Check,
     PositiveAmount,
+    Rule,
     flags,
     numbers,
     positive_numbers,
@@ -28,8 +28,8 @@ MAX_STATIONS_UNDER_LOG = 2_000
 
 _STATIONS = Axis("stations in 'price'", "stations")
 _REGIONS = Axis("regions", "regions")
-_DEMAND = Check(numbers, _REGIONS, Axis("files in 'file_size'", "files"))
-_POSITIONS = Check(numbers, _STATIONS, Axis("coordinates", 2), lowest=None)
+_DEMAND = Rule(numbers, _REGIONS, Axis("files in 'file_size'", "files"))
+_POSITIONS = Rule(numbers, _STATIONS, Axis("coordinates", 2), lowest=None)
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,17 +43,17 @@ class LeasingInstance(OpenRecord):
 
     regions: Regions
     demand: Annotated[FloatArray, _DEMAND]  # expected requests, N(s, f)
-    file_size: Annotated[FloatArray, Check(positive_numbers, "files")]  # b(f)
+    file_size: Annotated[FloatArray, Rule(positive_numbers, "files")]  # b(f)
     unit_size: PositiveAmount  # b(MU), in the unit of file_size
-    max_units: Annotated[IntArray, Check(whole_numbers, _STATIONS)]  # k(m)
-    price: Annotated[FloatArray, Check(numbers, "stations")]  # rent of a unit, q(m)
+    max_units: Annotated[IntArray, Rule(whole_numbers, _STATIONS)]  # k(m)
+    price: Annotated[FloatArray, Rule(numbers, "stations")]  # rent of a unit, q(m)
     savings: Literal["linear", "log"]
     hit_value: Amount  # c
     station_positions_m: Annotated[FloatArray | None, _POSITIONS] = None  # only for drawing
-    radius_m: Annotated[float | None, Check(positive_numbers)] = None  # only for drawing
+    radius_m: Annotated[float | None, Rule(positive_numbers)] = None  # only for drawing
     file_names: tuple[str, ...] | None = None
     # The station that is closest to each region's users.
-    closest: Annotated[IntArray | None, Check(whole_numbers, _REGIONS)] = None
+    closest: Annotated[IntArray | None, Rule(whole_numbers, _REGIONS)] = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.regions, Regions):
@@ -135,4 +135,4 @@ class LeasingSolution(Record):
 
     problem = "leasing"
 
-    placement: Annotated[BoolArray, Check(flags, "stations", "files")]  # x(m, f)
+    placement: Annotated[BoolArray, Rule(flags, "stations", "files")]  # x(m, f)

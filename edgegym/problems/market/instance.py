@@ -14,7 +14,7 @@ from edgegym.problems import fields
 from edgegym.problems.fields import (
     Amount,
     Axis,
-    Check,
+    Rule,
     WholeAmount,
     flags,
     numbers,
@@ -33,7 +33,7 @@ MAX_ROUNDS = 100_000
 MAX_HEADROOM = 100  # of max_price over the forecast
 
 _STATIONS = Axis("stations", "stations")
-_ERRORS = Check(positive_numbers, Axis("providers", "providers"))
+_ERRORS = Rule(positive_numbers, Axis("providers", "providers"))
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,15 +43,15 @@ class Market(Record):
     problem = "market"
 
     providers: tuple[LeasingInstance, ...]
-    owner: Annotated[IntArray, Check(whole_numbers, _STATIONS)]  # the operator of each
-    memory_cost: Annotated[FloatArray, Check(numbers, _STATIONS)]  # of a unit, in each round
+    owner: Annotated[IntArray, Rule(whole_numbers, _STATIONS)]  # the operator of each
+    memory_cost: Annotated[FloatArray, Rule(numbers, _STATIONS)]  # of a unit, in each round
     # The units that an operator may install at a station, up to max_units.
-    memory_levels: Annotated[IntArray, Check(whole_numbers, "levels")]
+    memory_levels: Annotated[IntArray, Rule(whole_numbers, "levels")]
     max_price: Amount = 0.0  # if 0, the most that operators believe a unit could be worth
     rounds: WholeAmount = 1
     # Operators believe a unit's value to each provider to be this times the truth; by default 1.
     forecast_error: Annotated[FloatArray | None, _ERRORS] = None
-    own_placement: Annotated[bool, Check(flags)] = False  # whether providers choose files too
+    own_placement: Annotated[bool, Rule(flags)] = False  # whether providers choose files too
 
     def __post_init__(self) -> None:
         self._put("providers", _checked_providers(self.providers))

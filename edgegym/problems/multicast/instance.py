@@ -12,8 +12,8 @@ from edgegym.problems import fields
 from edgegym.problems.fields import (
     Amount,
     Axis,
-    Check,
     PositiveAmount,
+    Rule,
     distributions,
     numbers,
     positive_numbers,
@@ -43,14 +43,14 @@ class MulticastInstance(OpenRecord):
 
     problem = "multicast"
 
-    input_bits: Annotated[FloatArray, Check(positive_numbers, "tasks")]  # I(f)
-    output_bits: Annotated[FloatArray, Check(positive_numbers, _TASKS)]  # O(f)
-    cycles_per_bit: Annotated[FloatArray, Check(numbers, _TASKS)]  # w(f), for each bit of input
-    popularity: Annotated[FloatArray, Check(distributions, _DEVICES, _TASKS)]  # P(k, f)
-    cache_bits: Annotated[FloatArray, Check(numbers, _DEVICES)]  # C(k)
-    energy_j: Annotated[FloatArray, Check(numbers, _DEVICES)]  # E(k), the mean for a request
-    cpu_hz: Annotated[FloatArray, Check(positive_numbers, "devices")]  # f(k)
-    spectral_efficiency: Annotated[FloatArray, Check(positive_numbers, _DEVICES)]  # bit/s/Hz
+    input_bits: Annotated[FloatArray, Rule(positive_numbers, "tasks")]  # I(f)
+    output_bits: Annotated[FloatArray, Rule(positive_numbers, _TASKS)]  # O(f)
+    cycles_per_bit: Annotated[FloatArray, Rule(numbers, _TASKS)]  # w(f), for each bit of input
+    popularity: Annotated[FloatArray, Rule(distributions, _DEVICES, _TASKS)]  # P(k, f)
+    cache_bits: Annotated[FloatArray, Rule(numbers, _DEVICES)]  # C(k)
+    energy_j: Annotated[FloatArray, Rule(numbers, _DEVICES)]  # E(k), the mean for a request
+    cpu_hz: Annotated[FloatArray, Rule(positive_numbers, "devices")]  # f(k)
+    spectral_efficiency: Annotated[FloatArray, Rule(positive_numbers, _DEVICES)]  # bit/s/Hz
     energy_coefficient: Amount  # mu
     deadline_s: PositiveAmount  # tau
 
@@ -146,7 +146,7 @@ def check_pairs(devices: int, tasks: int) -> None:
 class MulticastSolution(Record):
     problem = "multicast"
 
-    route: Annotated[IntArray, Check(whole_numbers, "devices", "tasks")]
+    route: Annotated[IntArray, Rule(whole_numbers, "devices", "tasks")]
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -31,7 +31,7 @@ from edgegym.problems.multicast.instance import (
     MulticastSolution,
 )
 from edgegym.problems.records import Record
-from edgegym.problems.station.instance import StationInstance, StationSolution
+from edgegym.problems.station.instance import StationInstance, StationSolution, most_files
 from edgegym.registry import get_problem
 
 Static = TypeVar("Static", bound=Record)
@@ -226,7 +226,7 @@ class _Station(Form[StationInstance, StationSolution]):
         return replace(network, rate=demand * network.rate.sum(), packets=network.packets[files])
 
     def most_files(self, network: StationInstance) -> int:
-        return MAX_ENTRIES // network.stations**2
+        return most_files(network.stations)
 
     def nothing(self, instance: StationInstance) -> StationSolution:
         shape = instance.rate.shape

@@ -14,8 +14,8 @@ from edgegym.problems.base import Stored
 from edgegym.problems.fields import (
     Amount,
     Axis,
-    Check,
     PositiveAmount,
+    Rule,
     counts,
     whole_numbers,
 )
@@ -27,7 +27,7 @@ from edgegym.registry.kinds import OnlineProblem
 
 MAX_PERIODS = 100_000
 MAX_SHORTLIST = 100_000
-_PERIODS = Check(counts, most=MAX_PERIODS)
+_PERIODS = Rule(counts, most=MAX_PERIODS)
 # The columns of `requests`.
 PERIOD, GROUP, ITEM, COUNT = range(4)
 
@@ -39,12 +39,12 @@ class OnlineInstance(OpenRecord):
 
     network: Record  # a static instance, whose own demand only sets the scale
     # For each item, the file of the network whose size it has.
-    item_file: Annotated[IntArray, Check(whole_numbers, "items")]
-    requests: Annotated[IntArray, Check(whole_numbers, "rows", Axis("columns", 4))]  # by period
+    item_file: Annotated[IntArray, Rule(whole_numbers, "items")]
+    requests: Annotated[IntArray, Rule(whole_numbers, "rows", Axis("columns", 4))]  # by period
     history: Annotated[int, _PERIODS]
     periods: Annotated[int, _PERIODS]
     period_requests: PositiveAmount  # of an ordinary period; they stand for the network's demand
-    shortlist: Annotated[int, Check(counts, most=MAX_SHORTLIST)]  # the items that a policy weighs
+    shortlist: Annotated[int, Rule(counts, most=MAX_SHORTLIST)]  # the items that a policy weighs
     switching_cost: Amount = 0.0  # fetching a file of mean size costs as much as so many requests
 
     def __post_init__(self) -> None:

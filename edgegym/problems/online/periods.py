@@ -97,7 +97,8 @@ def _suits(times_s: FloatArray, length_s: float, enough: _Enough) -> bool:
 
 
 def _fits(period: Period, times_s: FloatArray, items: IntArray, most_items: int) -> bool:
-    if (known := int(items.max()) + 1) <= most_items:
+    known = int(items.max()) + 1
+    if known <= most_items:
         return True
     pairs = np.unique(period.numbers(times_s, len(items)).astype(np.int64) * known + items)
     return bool(np.bincount(pairs // known).max() <= most_items)

@@ -10,7 +10,7 @@ from edgegym.common.arrays import IntArray
 from edgegym.common.errors import InputError
 from edgegym.problems import fields
 from edgegym.problems.base import Evaluation
-from edgegym.problems.fields import Axis, Check, PositiveAmount, whole_numbers
+from edgegym.problems.fields import Axis, PositiveAmount, Rule, whole_numbers
 from edgegym.problems.records import OpenRecord, Record
 from edgegym.problems.station.instance import SLACK, StationInstance
 from edgegym.problems.station.objective import cache_violations, utilisation
@@ -18,7 +18,7 @@ from edgegym.problems.station.objective import cache_violations, utilisation
 MAX_REQUESTS = 1_000_000
 _REQUESTS = Axis("requests", "request_station")
 _BY_STATION = (Axis("stations", "network.stations"), Axis("files", "network.files"))
-_PLANNED = Check(whole_numbers, Axis("senders", "network.stations"), *_BY_STATION)
+_PLANNED = Rule(whole_numbers, Axis("senders", "network.stations"), *_BY_STATION)
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,10 +28,10 @@ class RoutingInstance(OpenRecord):
     problem = "routing"
 
     network: StationInstance  # its rates are what the operator expects
-    cached: Annotated[IntArray, Check(whole_numbers, *_BY_STATION)]
+    cached: Annotated[IntArray, Rule(whole_numbers, *_BY_STATION)]
     window_s: PositiveAmount  # a link carries its capacity times this
-    request_station: Annotated[IntArray, Check(whole_numbers, "requests")]
-    request_file: Annotated[IntArray, Check(whole_numbers, _REQUESTS)]
+    request_station: Annotated[IntArray, Rule(whole_numbers, "requests")]
+    request_file: Annotated[IntArray, Rule(whole_numbers, _REQUESTS)]
     # The `fetched` that Algorithm 4 follows. Without it, the cheapest links go first.
     planned: Annotated[IntArray | None, _PLANNED] = None
 
@@ -76,7 +76,7 @@ class RoutingSolution(Record):
     problem = "routing"
 
     # In packets. The rest cross the backhaul.
-    fetched: Annotated[IntArray, Check(whole_numbers, "requests", "senders")]
+    fetched: Annotated[IntArray, Rule(whole_numbers, "requests", "senders")]
 
 
 def evaluate(instance: RoutingInstance, solution: RoutingSolution) -> Evaluation:

@@ -10,9 +10,8 @@ from edgegym.problems.device.filling import fill_by
 from edgegym.problems.device.generator import DeviceGenerator
 from edgegym.problems.device.instance import DeviceInstance
 from edgegym.problems.device.objective import leftover_rate
-from edgegym.problems.fields import MAX_ENTRIES
 from edgegym.problems.intervals import draw_from
-from edgegym.problems.station.instance import StationInstance, check_stations
+from edgegym.problems.station.instance import StationInstance, check_stations, most_files
 from edgegym.problems.station.parameters import StationParameters
 
 BITS_PER_MB = 8 * 2**20
@@ -42,7 +41,7 @@ class StationGenerator:
     def __init__(self, parameters: StationParameters) -> None:
         check_stations(parameters.stations, parameters.files)
         self._parameters = parameters
-        self._devices = DeviceGenerator(parameters, MAX_ENTRIES // parameters.stations**2)
+        self._devices = DeviceGenerator(parameters, most_files(parameters.stations))
         self.max_candidates = choices_for(parameters.stations)
         self.notes = self._devices.notes
 

@@ -12,8 +12,8 @@ from edgegym.problems import fields
 from edgegym.problems.fields import (
     Amount,
     Axis,
-    Check,
     PositiveAmount,
+    Rule,
     counts,
     numbers,
     whole_numbers,
@@ -25,8 +25,8 @@ MAX_PACKETS = 1_000_000_000
 # Links forgive this share, as loads add up differently in another order.
 SLACK = 1e-9
 
-_RATE = Check(numbers, Axis("stations", "cache_packets"), Axis("files", "packets"))
-_BY_LINK = Check(numbers, Axis("senders", "cache_packets"), Axis("receivers", "cache_packets"))
+_RATE = Rule(numbers, Axis("stations", "cache_packets"), Axis("files", "packets"))
+_BY_LINK = Rule(numbers, Axis("senders", "cache_packets"), Axis("receivers", "cache_packets"))
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,9 +35,9 @@ class StationInstance(OpenRecord):
 
     problem = "station"
 
-    packets: Annotated[IntArray, Check(counts, "files", most=MAX_PACKETS)]  # K(f), which decode it
+    packets: Annotated[IntArray, Rule(counts, "files", most=MAX_PACKETS)]  # K(f), which decode it
     packet_bits: PositiveAmount  # B0
-    cache_packets: Annotated[IntArray, Check(whole_numbers, "stations")]
+    cache_packets: Annotated[IntArray, Rule(whole_numbers, "stations")]
     rate: Annotated[FloatArray, _RATE]  # theta(n, f), in requests a second
     backhaul_cost: Amount  # c0, of a bit
     link_cost: Annotated[FloatArray, _BY_LINK]  # c(k, n)
@@ -62,7 +62,8 @@ class StationInstance(OpenRecord):
     def saving(self) -> FloatArray:
         """What a bit saves on a link, against the backhaul; 0 where a link is of no use."""
         saving = np.maximum(self.backhaul_cost - self.link_cost, 0) * (1 - np.eye(self.stations))
-        return saving if self.link_capacity_bps is None else saving * (self.link_capacity_bps > 0)
+        capacity = self.link_capacity_bps
+        return saving if capacity is None else np.where(capacity > 0, saving, 0.0)
 
     @cached_property
     def senders(self) -> IntArray:
@@ -97,8 +98,13 @@ class StationInstance(OpenRecord):
         return data | {"link_capacity_bps": data.get("link_capacity_bps")}
 
 
+def most_files(stations: int) -> int:
+    """Return the limit that `fetched` sets, with an entry for each link and file."""
+    return fields.MAX_ENTRIES // stations**2
+
+
 def check_stations(stations: int, files: int) -> None:
-    if not (1 <= stations <= MAX_STATIONS and 1 <= stations**2 * files <= fields.MAX_ENTRIES):
+    if not (1 <= stations <= MAX_STATIONS and 1 <= files <= most_files(stations)):
         raise InputError(
             f"there are {stations:,} stations and {files:,} files, but there must be 1 to "
             f"{MAX_STATIONS:,} stations, and 1 to {fields.MAX_ENTRIES:,} stations^2 x files."
@@ -109,5 +115,5 @@ def check_stations(stations: int, files: int) -> None:
 class StationSolution(Record):
     problem = "station"
 
-    cached: Annotated[IntArray, Check(whole_numbers, "stations", "files")]  # y(n, f)
-    fetched: Annotated[IntArray, Check(whole_numbers, "senders", "receivers", "files")]  # phi
+    cached: Annotated[IntArray, Rule(whole_numbers, "stations", "files")]  # y(n, f)
+    fetched: Annotated[IntArray, Rule(whole_numbers, "senders", "receivers", "files")]  # phi

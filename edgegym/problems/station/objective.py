@@ -83,7 +83,8 @@ def _violations(
         )
     for n, f in np.argwhere(fetched[own, own])[:1]:
         found.append(f"station {n} fetches file {f} from itself")
-    if (capacity := instance.link_capacity_bps) is not None:
+    capacity = instance.link_capacity_bps
+    if capacity is not None:
         for k, n in np.argwhere(overloaded_links(instance, fetched))[:1]:
             found.append(
                 f"the link from {k} to {n} carries {load_bps[k, n]:.10g} bit/s, but its capacity "
