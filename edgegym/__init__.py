@@ -15,7 +15,7 @@ from edgegym.registry.kinds import Game, Preset, Problem
 
 if TYPE_CHECKING:
     from edgegym.agents.export import export_demonstrations
-    from edgegym.agents.runs import load_agent
+    from edgegym.agents.runs.folder import load_agent
     from edgegym.agents.solvers import OraclePolicy, as_policy, policy_solver, solve
     from edgegym.agents.training import train
     from edgegym.benchmark.contents import contents
@@ -82,7 +82,7 @@ __all__ = [
 
 _MODULES = {
     "agents.export": ["export_demonstrations"],
-    "agents.runs": ["load_agent"],
+    "agents.runs.folder": ["load_agent"],
     "agents.solvers": ["OraclePolicy", "as_policy", "policy_solver", "solve"],
     "agents.training": ["train"],
     "benchmark.contents": ["contents"],

@@ -41,7 +41,6 @@ def run_shell(code):
 def test_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
-    shutil.copytree(ROOT / "configs", "configs")
     shutil.copytree(ROOT / "examples", "examples")
     names = {}
     for language, code in blocks(page):

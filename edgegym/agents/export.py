@@ -4,19 +4,23 @@ import logging
 import re
 import tempfile
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import gymnasium as gym
 import numpy as np
 from gymnasium import spaces
 
-from edgegym.agents.cloning import Demonstration, demonstrations
+from edgegym.agents.learners.rollouts import Demonstration, demonstrations
+from edgegym.agents.solvers import OraclePolicy
 from edgegym.common.errors import InputError, shown
 from edgegym.common.folders import new_folder
 from edgegym.common.interrupts import saving_on_interrupt, uninterrupted
 from edgegym.common.storage import PathLike
 from edgegym.problems.seeds import MAX_INSTANCES, cloning_seeds
 from edgegym.registry import entry_of_env, has_gymnasium_env
+
+if TYPE_CHECKING:
+    from minari.data_collector import EpisodeBuffer
 
 log = logging.getLogger("edgegym")
 
@@ -31,10 +35,20 @@ def export_demonstrations(
     time_limit_s: float | None = None,
     **settings: Any,
 ) -> Path:
-    """Write a solver's episodes on training seeds into the new folder `out`.
+    """Write a solver's episodes on training seeds as a Minari data set, and return its folder.
 
-    `minari.MinariDataset(out / "data")` opens it. `settings` are arguments of the environment.
-    On Ctrl-C the episodes so far are saved.
+    `minari.MinariDataset(out / "data")` opens it. On Ctrl-C the episodes so far are saved.
+
+    Args:
+        env_id: The id of a Gymnasium environment.
+        out: A new folder.
+        solver: A solver's name, a run folder, or the "module:name" of a function.
+        episodes: How many to play.
+        time_limit_s: Of the exact solver, for each instance.
+        **settings: Arguments of the environment.
+
+    Raises:
+        InputError: If an argument cannot be used, or Minari is not installed.
     """
     try:
         from minari.dataset.minari_storage import MinariStorage
@@ -51,7 +65,8 @@ def export_demonstrations(
     ):
         raise InputError(f"episodes is {shown(episodes)}, but must be 1 to {MAX_INSTANCES // 2:,}.")
     env = gym.make(env_id, **settings)
-    played = demonstrations(env, solver, cloning_seeds(0, episodes), time_limit_s)
+    policy = OraclePolicy(env, solver, time_limit_s=time_limit_s)
+    played = demonstrations(env, policy, solver, cloning_seeds(0, episodes))
     # Minari cannot write to a relative path.
     with new_folder(out) as folder, tempfile.TemporaryDirectory(dir=folder.resolve()) as draft:
         storage = MinariStorage.new(
@@ -80,28 +95,23 @@ def export_demonstrations(
     return folder
 
 
-def _storable(space: Any) -> Any:
-    """Minari has no MultiBinary."""
+def _storable(space: spaces.Space[object]) -> spaces.Space[object]:
+    """Return the space with a Box for each MultiBinary, which Minari lacks."""
     if isinstance(space, spaces.Dict):
         return spaces.Dict({key: _storable(part) for key, part in space.items()})
-    return (
-        spaces.Box(0, 1, space.shape, np.int8) if isinstance(space, spaces.MultiBinary) else space
-    )
+    if isinstance(space, spaces.MultiBinary):
+        return spaces.Box(0, 1, space.shape, np.int8)
+    return space
 
 
-def _buffer(played: Demonstration) -> Any:
+def _buffer(played: Demonstration) -> "EpisodeBuffer":
     from minari.data_collector import EpisodeBuffer
 
-    seen, steps = played.observations, len(played.actions)
-    stacked = (
-        {k: np.array([one[k] for one in seen]) for k in seen[0]}
-        if isinstance(seen[0], dict)
-        else np.array(seen)
-    )
+    steps = len(played.actions)
     return EpisodeBuffer(
         seed=played.seed,
-        observations=stacked,
-        actions=np.array(played.actions),
+        observations=played.observations,
+        actions=played.actions,
         rewards=played.rewards,
         terminations=[False] * (steps - 1) + [True],
         truncations=[False] * steps,

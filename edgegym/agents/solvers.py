@@ -189,9 +189,9 @@ def agent_solver(entry: Entry, source: object, generator: Generator | None = Non
     shape of the spaces.
     """
     agent = _model_of(source)
-    if isinstance(agent, TrainedAgent) and agent.env_id != entry.env_id:
+    if isinstance(agent, TrainedAgent):
         name = source if isinstance(source, str | os.PathLike) else name_of(source)
-        raise InputError(f"{name}: this agent plays {agent.env_id}, not {entry.env_id}.")
+        agent.require_env(entry.env_id, name)
     if isinstance(entry, Game):
         return entry.solver_of(agent)
     actor = as_policy(agent)
@@ -215,7 +215,7 @@ def _model_of(source: object) -> Any:
     if is_import_path(source):
         return import_object(str(source))
     if isinstance(source, str | os.PathLike):
-        from edgegym.agents.runs import load_agent  # torch is slow to import
+        from edgegym.agents.runs.folder import load_agent  # torch is slow to import
 
         return load_agent(source)
     return source

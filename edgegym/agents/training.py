@@ -1,118 +1,166 @@
-"""A training run: its learner, its validation, and the folder that it fills."""
+"""Training an agent into a run folder."""
 
 import logging
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from contextlib import closing
-from functools import partial
 from pathlib import Path
-from typing import Any
 
 from stable_baselines3.common.logger import Logger, TensorBoardOutputFormat
 
-from edgegym.agents import runs
-from edgegym.agents.agent import one_thread
-from edgegym.agents.config import TrainingConfig, resolve_config
-from edgegym.agents.groups import GroupLearner
-from edgegym.agents.independent import IndependentPPO
-from edgegym.agents.memory import within_memory
-from edgegym.agents.monitor import Learner, Monitor
-from edgegym.agents.provenance import digests_of
-from edgegym.agents.resuming import input_files, record_to_resume, saved_config
-from edgegym.agents.single import SingleLearner
-from edgegym.agents.unused import warn_of_unused_keys
-from edgegym.agents.validation import GameValidation, SweepValidation, Validation
-from edgegym.agents.warm_start import load_first_weights, prepare
-from edgegym.common.errors import printable
+from edgegym.agents.learners import LEARNERS
+from edgegym.agents.learners.base import Learner, Task, WarmStart
+from edgegym.agents.learners.environments import RegisteredEnvs
+from edgegym.agents.policies.deep_sets import SetAgent
+from edgegym.agents.policies.trained import TrainedAgent, one_thread
+from edgegym.agents.runs.first_weights import load_first_weights
+from edgegym.agents.runs.folder import (
+    CONFIG,
+    LOGS,
+    RECORD,
+    RunRecord,
+    config_text,
+    load_agent,
+    read_record,
+)
+from edgegym.agents.runs.memory import within_memory
+from edgegym.agents.runs.monitor import Monitor
+from edgegym.agents.runs.origins import origin_of
+from edgegym.agents.runs.plans import ConfigLike, TrainingPlan, plan_training
+from edgegym.agents.runs.provenance import digests_of
+from edgegym.agents.runs.released import in_spellings
+from edgegym.agents.runs.resuming import input_files, record_to_resume, saved_config
+from edgegym.agents.runs.validation import validations_of
+from edgegym.agents.solvers import find_solver
+from edgegym.common.errors import InputError, printable
 from edgegym.common.folders import claimed, require_empty
 from edgegym.common.interrupts import interruptible, saving_on_interrupt, uninterrupted
 from edgegym.common.progress import progress_bar
-from edgegym.common.storage import PathLike
+from edgegym.common.storage import PathLike, write_atomically
+from edgegym.envs.sources import GeneratorLike
 from edgegym.problems.api import log_notes
-from edgegym.problems.families import Mixture
+from edgegym.problems.files import InstanceSource
 from edgegym.problems.seeds import first_training_seed
-from edgegym.registry import entry_of_env, get_entry, get_game
-from edgegym.registry.kinds import Game
 
 log = logging.getLogger("edgegym")
 
 
 def train(
-    config: PathLike | Mapping[str, Any],
+    config: ConfigLike,
     /,
     out: PathLike,
     *,
     steps: int | None = None,
     seed: int | None = None,
     resume: bool = False,
-    **settings: Any,
+    generator: GeneratorLike | None = None,
+    instances: Sequence[InstanceSource] | None = None,
+    **settings: object,
 ) -> Path:
-    """Train an agent, or a policy for each role of a game, into the new run folder `out`.
+    """Train an agent, or a policy for each role of a game, and return its run folder.
 
-    `config` is an environment id, a TOML file or a dict of the same form. Unless it lists
-    instances, they are drawn as in the problem's own suite, from other seeds. `settings` change the
-    generator, as in `sites="sites.csv"`. On Ctrl-C the agent is saved as it stands; with `resume`,
-    the same call goes on from there, also to more `steps`.
+    By default the instances are drawn as in the problem's own suite, from other seeds. On Ctrl-C
+    the agent is saved as it stands.
+
+    Args:
+        config: An environment's id; the name of a problem or of a shipped config; a factory, which
+            is a function without arguments that returns a new environment, or its "module:name";
+            or a TOML file or a dict of settings, whose `env` is an id or a factory.
+        out: A new folder.
+        steps: The steps to train for, in place of the config's.
+        seed: The seed of the run, in place of the config's.
+        resume: Whether to go on with the run in `out`. Only `steps` may have changed.
+        generator: Your own source of instances: a function from a NumPy random generator to an
+            instance, or an object with such a method `draw`.
+        instances: Your own instances, dicts or paths. Validation then uses some of these too.
+        **settings: Changes to edgegym's generator, as in `sites="sites.csv"`.
+
+    Raises:
+        InputError: If an argument cannot be used, the run cannot fit in memory, or it diverges.
     """
     with claimed(out) as folder:
         saved = saved_config(folder) if resume else None
-        resolved = resolve_config(config, steps, seed, settings, saved)
-        warn_of_unused_keys(resolved)
+        plan = plan_training(config, steps, seed, settings, saved, generator, instances)
+        record = None
         if saved is None:
             require_empty(folder)
-        record = {} if saved is None else record_to_resume(folder, saved, resolved)
-        if record.get("complete") and record["steps"] >= resolved.steps:
+        else:
+            record = record_to_resume(folder, saved, plan)
+        if record is not None and record.complete and record.steps >= plan.steps:
             log.info("%s is already complete.", out)
             return folder
         try:
-            fill_run_folder(resolved, folder, record)
+            fill_run_folder(plan, folder, record)
         except KeyboardInterrupt:
-            if (folder / runs.RECORD).is_file():
-                done = runs.read_record(folder)["steps"]
+            if (folder / RECORD).is_file():
+                done = read_record(folder).steps
                 log.warning("Saved the agent in %s after %d steps. --resume continues.", out, done)
             raise
     return folder
 
 
 @interruptible()
-def fill_run_folder(config: TrainingConfig, folder: Path, record: Mapping[str, Any]) -> None:
-    """Train from the start or, given the folder's `record`, from the agent that is saved there."""
-    resumptions = record.get("resumptions", 0) + 1 if record else 0
-    inputs = digests_of(input_files(config)) | record.get("inputs", {})
-    facts = {"resumptions": resumptions, "inputs": inputs}
-    generators = [family.generator() for family in config.instances]
-    log_notes(*generators)
-    mixture = Mixture(generators)
-    with within_memory(config, mixture):
-        learner = learner_of(config, mixture, first_training_seed(config.seed, resumptions))
-        if record:
-            learner.agent.network.load_state_dict(runs.load_agent(folder).network.state_dict())
-            learner.steps = record["steps"]
-        else:
-            load_first_weights(learner.agent, config)
-        validations = _validations(config, mixture)
+def fill_run_folder(plan: TrainingPlan, folder: Path, saved: RunRecord | None) -> None:
+    """Train from the start or, given the folder's record, from the agent that is saved there."""
+    record = _next_record(plan, saved)
+    learners = learners_of(plan, record.resumptions)
+    *warm_starts, learner = learners
+    with in_spellings(plan.spellings), within_memory(learners):
+        agent = learner.start()
+        _check_set_policy(plan, agent)
+        if saved is not None:
+            agent.network.load_state_dict(load_agent(folder).network.state_dict())
+            learner.steps = saved.steps
+        elif plan.policy.start_from is not None and isinstance(agent, SetAgent):
+            load_first_weights(agent, plan.policy.start_from)
+        validations = validations_of(plan, learner.task.envs)
         with uninterrupted():
-            runs.save_config(folder, config)
-            logger = _charts(folder / runs.LOGS)
-        monitor = Monitor(learner, config, validations, folder, logger, record, facts)
+            write_atomically(folder / CONFIG, config_text(plan))
+            logger = _charts(folder / LOGS)
+        times = plan.validation.times
+        monitor = Monitor(learner, agent, validations, times, folder, logger, record)
         with (
             closing(logger),
             saving_on_interrupt(monitor.save),
-            monitor.explaining_divergence(),
             one_thread(),
-            progress_bar("Training", config.steps) as update,
+            progress_bar("Training", plan.steps) as update,
         ):
-            if not record.get("history"):  # validation starts once this is done
-                prepare(learner.agent, mixture, config)
-            learner.learn(logger, lambda: update(learner.steps, monitor.watch()))
-            monitor.finish()
+            # The first validation comes after them, so a run with a history has had them.
+            for warm_start in [] if record.history else warm_starts:
+                assert isinstance(warm_start, WarmStart)
+                assert isinstance(agent, SetAgent)
+                with monitor.explaining_divergence(warm_start):
+                    warm_start.improve(agent)
+            with monitor.explaining_divergence(learner):
+                learner.learn(logger, lambda: update(learner.steps, monitor.watch()))
+                monitor.finish()
 
 
-def learner_of(config: TrainingConfig, mixture: Mixture, first_seed: int) -> Learner:
-    name = entry_of_env(config.env).name
-    if isinstance(get_entry(name), Game) and not config.is_plain:
-        make = partial(get_game(name).turn_env, generator=mixture, **config.environment_options)
-        return IndependentPPO(make, config, first_seed)
-    return (GroupLearner if config.ppo.group > 1 else SingleLearner)(mixture, config, first_seed)
+def learners_of(plan: TrainingPlan, resumptions: int = 0) -> list[Learner]:
+    """Return the plan's warm starts, and last the learner of its `algorithm`."""
+    envs = plan.environments()
+    if isinstance(envs, RegisteredEnvs):
+        log_notes(*envs.generator.generators)
+    first_seed = first_training_seed(plan.seed, resumptions)
+    task = Task(envs, plan.policy, plan.steps, plan.seed, first_seed, find_solver)
+    types = [LEARNERS[algorithm] for algorithm in (*plan.warm_start, plan.algorithm)]
+    return [learner(task, plan.tables[learner.table]) for learner in types]
+
+
+def _next_record(plan: TrainingPlan, saved: RunRecord | None) -> RunRecord:
+    origin = origin_of(plan)
+    inputs = digests_of(input_files(plan, origin))
+    if saved is None:
+        return RunRecord(inputs=inputs, origin=origin)
+    changes = {"resumptions": saved.resumptions + 1, "inputs": inputs | saved.inputs}
+    return saved.model_copy(update=changes)
+
+
+def _check_set_policy(plan: TrainingPlan, agent: TrainedAgent) -> None:
+    keys = plan.warm_start if plan.policy.start_from is None else ["policy.start_from"]
+    if keys and not isinstance(agent, SetAgent):
+        raise InputError(
+            f"{keys[0]} is for the set policy, which {plan.algorithm} does not train here."
+        )
 
 
 def _charts(folder: Path) -> Logger:
@@ -120,13 +168,3 @@ def _charts(folder: Path) -> Logger:
         log.warning("warning: there will be no charts, as TensorBoard needs a path in UTF-8.")
         return Logger(None, [])
     return Logger(None, [TensorBoardOutputFormat(str(folder))])
-
-
-def _validations(config: TrainingConfig, mixture: Mixture) -> Sequence[Validation]:
-    presets = [family.preset for family in config.instances]
-    names = [p if presets.count(p) == 1 else f"{p}-{n}" for n, p in enumerate(presets, start=1)]
-    families = zip(mixture.generators, names, strict=True)
-    if isinstance(entry_of_env(config.env), Game):
-        return [GameValidation(config, generator, name) for generator, name in families]
-    slots = mixture.max_candidates if config.is_plain else 0
-    return [SweepValidation(config, generator, name, slots) for generator, name in families]

@@ -11,8 +11,8 @@ from pathlib import Path
 from typing import Any, NoReturn, TypeAlias
 
 from edgegym.agents.policies.trained import TrainedAgent
-from edgegym.agents.provenance import Provenance
-from edgegym.agents.runs import CONFIG, RECORD, WEIGHTS, read_provenance
+from edgegym.agents.runs.folder import CONFIG, RECORD, WEIGHTS, read_provenance
+from edgegym.agents.runs.provenance import Provenance
 from edgegym.agents.solvers import (
     PRETRAINED,
     SolverLike,

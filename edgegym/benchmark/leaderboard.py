@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from edgegym.agents.config import resolve_config
-from edgegym.agents.runs import CONFIG
+from edgegym.agents.runs.folder import CONFIG
+from edgegym.agents.runs.plans import plan_training
 from edgegym.agents.solvers import PRETRAINED, find_solver
 from edgegym.benchmark.contests import Plan
 from edgegym.benchmark.entrants import Entrant, Entries, Lineup, lineup_of
@@ -105,7 +105,7 @@ def run_leaderboard(
         if not any((folder / name).is_dir() for name in ("runs", *SUITES)):
             require_empty(folder)
         planned = {
-            (entry.name, seed): resolve_config(Path(str(entry.pretrained), CONFIG), None, seed, {})
+            (entry.name, seed): plan_training(Path(str(entry.pretrained), CONFIG), seed=seed)
             for entry in entries.values()
             for seed in further
         }

@@ -13,7 +13,7 @@ from pathlib import Path
 
 import cloudpickle
 
-from edgegym.agents.provenance import digests_of
+from edgegym.agents.runs.provenance import digests_of
 from edgegym.agents.solvers import check_best_of
 from edgegym.benchmark.cache import digest, solver_version
 from edgegym.benchmark.contests import Contest, Plan

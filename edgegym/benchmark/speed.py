@@ -8,31 +8,33 @@ import time
 import timeit
 from collections import OrderedDict
 from collections.abc import Callable, Iterator
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import Any
+from unittest.mock import patch
 
 import gymnasium as gym
 import numpy as np
 import polars as pl
 from stable_baselines3.common.logger import Logger
 
-from edgegym.agents.agent import one_thread
-from edgegym.agents.config import read_config
-from edgegym.agents.runs import CONFIG, load_agent
+from edgegym.agents.policies.trained import one_thread
+from edgegym.agents.runs.folder import load_agent
+from edgegym.agents.runs.plans import plan_training
 from edgegym.agents.solvers import solve
-from edgegym.agents.training import learner_of
+from edgegym.agents.training import learners_of
 from edgegym.benchmark.stepping import Recording
 from edgegym.common.arrays import FloatArray
 from edgegym.common.errors import InputError, unknown
 from edgegym.common.progress import progress_bar
+from edgegym.envs.dynamics import dynamics_of
 from edgegym.oracles.caching import POLICIES
 from edgegym.oracles.highs import Model, solve_milp
 from edgegym.problems.api import generate
 from edgegym.problems.families import Mixture
-from edgegym.problems.seeds import benchmark_seeds, first_training_seed
+from edgegym.problems.seeds import benchmark_seeds
 from edgegym.registry import get_entry
 
 # The papers' sizes. No dense observation holds the hierarchy paper's 9,514 devices.
@@ -118,21 +120,15 @@ def _files(seconds: float) -> Iterator[Measure]:
 def _training(seconds: float) -> Iterator[Measure]:
     """With each shipped config and agent; the time that is not the learner's own."""
     for name in SIZES:
-        config = read_config(Path(str(get_entry(name).pretrained), CONFIG)).model_copy(
-            update={"steps": 10**12}
-        )
-        generator = Mixture([family.generator() for family in config.instances])
-        learner: Any = learner_of(config, generator, first_training_seed(0))
-        learner.agent.network.load_state_dict(
-            load_agent(get_entry(name).env_id).network.state_dict()
-        )
+        entry = get_entry(name)
+        *_, learner = learners_of(plan_training(f"{name}-pretrained", steps=10**12))
+        learner.start().network.load_state_dict(load_agent(entry.env_id).network.state_dict())
         stopwatch = _Stopwatch(20 * seconds)
-        for owner, method in (
-            (generator, "draw"),
-            *((learner.dynamics, m) for m in ("start", "step", "final_info")),
-        ):
-            object.__setattr__(owner, method, stopwatch.timing(getattr(owner, method)))
-        with one_thread(), suppress(StopIteration):
+        timed = [(dynamics_of(entry), method) for method in ("start", "step", "final_info")]
+        with ExitStack() as stack, one_thread(), suppress(StopIteration):
+            for owner, method in [(Mixture, "draw"), *timed]:
+                timing = stopwatch.timing(getattr(owner, method))
+                stack.enter_context(patch.object(owner, method, timing))
             learner.learn(Logger(None, []), stopwatch.before_rollout)
         yield Measure(
             f"{name}, the environment in training", stopwatch.share, "of the time", 0.25, False

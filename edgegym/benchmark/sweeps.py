@@ -1,19 +1,25 @@
 """Training several configs with several seeds each, and scoring them all on one suite."""
 
 import logging
+import os
 import tempfile
 from collections.abc import Mapping, Sequence
 from contextlib import closing
 from functools import partial
 from pathlib import Path
-from typing import Any
 
-from edgegym.agents.config import TrainingConfig, resolve_config
-from edgegym.agents.provenance import require_same_content
-from edgegym.agents.resuming import first_change, input_files, saved_config, saved_record
-from edgegym.agents.runs import read_record
+from edgegym.agents.learners.factories import Factory
+from edgegym.agents.runs.folder import read_record
+from edgegym.agents.runs.plans import ConfigLike, TrainingPlan, plan_training
+from edgegym.agents.runs.resuming import (
+    first_change,
+    input_files,
+    require_same_data,
+    saved_config,
+    saved_record,
+)
+from edgegym.agents.solvers import name_of
 from edgegym.agents.training import fill_run_folder
-from edgegym.agents.unused import warn_of_unused_keys
 from edgegym.benchmark.contests import Plan
 from edgegym.benchmark.entrants import PackedRun, Untrained, lineup_of
 from edgegym.benchmark.results import Report
@@ -21,9 +27,13 @@ from edgegym.benchmark.runner import adjusted_suite, run_plan
 from edgegym.benchmark.workers import Workers
 from edgegym.common.errors import InputError, cause_of, shown
 from edgegym.common.folders import claimed, require_empty
+from edgegym.common.importing import is_import_path
 from edgegym.common.interrupts import saving_on_interrupt, uninterrupted
 from edgegym.common.progress import progress_bar
 from edgegym.common.storage import PathLike
+from edgegym.envs.sources import GeneratorLike, given_source
+from edgegym.problems.files import InstanceSource
+from edgegym.problems.suites import find_suite
 
 _MAX_SEEDS = 1000
 
@@ -34,49 +44,77 @@ def run_sweep(
     suite: str,
     /,
     out: PathLike,
-    configs: PathLike | Sequence[PathLike] | Mapping[str, Any],
+    configs: PathLike | Factory | Sequence[PathLike | Factory] | Mapping[str, ConfigLike],
     *,
     seeds: int = 3,
     steps: int | None = None,
-    instances: int | None = None,
+    instances: int | Sequence[InstanceSource] | None = None,
+    generator: GeneratorLike | None = None,
     time_limit_s: float | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
-    **settings: Any,
+    **settings: object,
 ) -> Report:
-    """Train each config with the seeds from 0 into `out/runs`, and score them in `out/benchmark`.
+    """Train each config with several seeds, score them all on one suite, and return the report.
 
-    A config is as for `train`; a dict names several. `settings` change the generators of both. It
-    runs on a local process for each core, or at `scheduler`. The same call continues what is left.
+    The same call continues what is left.
+
+    Args:
+        suite: The name of a suite.
+        out: A new folder. The runs go into `runs` there, and the report into `benchmark`.
+        configs: What `train` takes: one, a list, or a dict by name. Only the last may hold dicts.
+        seeds: How many to train with, from 0.
+        steps: The steps to train for, in place of each config's.
+        instances: How many to score; or a list of your own, to train and to score on.
+        generator: Your own source of instances, to train and to score on with other seeds.
+        time_limit_s: Of the exact solver, for each instance.
+        workers: The number of local processes. By default there is one for each core.
+        scheduler: The address of a Dask cluster to run on.
+        **settings: Changes to the generators of both training and scoring.
+
+    Raises:
+        InputError: If an argument cannot be used, or `out` holds runs of other configs.
     """
-    adjusted = adjusted_suite(suite, instances, time_limit_s, settings)
+    own = instances if isinstance(instances, Sequence) else None
+    count = None if isinstance(instances, Sequence) else instances
+    entry = find_suite(suite).instances.entry
+    given = given_source(entry, generator, own, settings)
+    adjusted = adjusted_suite(suite, count, time_limit_s, settings)
     pool = Workers(workers, scheduler)
-    entry = adjusted.instances.entry
-    if not isinstance(configs, Mapping):
-        listed: Any = configs if isinstance(configs, list | tuple) else [configs]
-        configs = {Path(config).stem: config for config in listed}
-        if len(configs) < len(listed):
-            raise InputError("two configs have the same name. Rename one, or give a dict.")
+    named = configs if isinstance(configs, Mapping) else _named(configs)
     with claimed(out) as folder:
         if not (folder / "runs").is_dir() and not (folder / "benchmark").is_dir():
             require_empty(folder)
-        planned: dict[tuple[str, int], TrainingConfig] = {}
-        for name, source in configs.items():
+        planned: dict[tuple[str, int], TrainingPlan] = {}
+        for name, source in named.items():
             if Path(name).name != name or name.startswith("."):
                 raise InputError(f"the name {shown(name)} would not do for a folder.")
             places = [_place(folder / "runs", name, seed) for seed in seed_range(seeds)]
             saved = next(filter(None, map(saved_config, places)), None)
-            config = resolve_config(source, steps, None, settings, saved)
-            if config.env != entry.env_id:
-                raise InputError(
-                    f"{name} trains on {config.env}, but {suite} is of {entry.env_id}."
-                )
-            warn_of_unused_keys(config)
+            config = plan_training(source, steps, None, settings, saved, generator, own)
+            env_id = config.env if config.factory is None else config.environments().env_id
+            if env_id != entry.env_id:
+                raise InputError(f"{name} trains on {env_id}, but {suite} is of {entry.env_id}.")
             planned |= {(name, s): config.model_copy(update={"seed": s}) for s in range(seeds)}
         runs = train_all(planned, folder / "runs", pool)
-        pooled = {name: [runs[name, seed] for seed in range(seeds)] for name in configs}
-        plan = Plan(adjusted, lineup_of(entry, pooled))
+        pooled = {name: [runs[name, seed] for seed in range(seeds)] for name in named}
+        plan = Plan(adjusted, lineup_of(entry, pooled), given=given)
         return run_plan(suite, plan, folder / "benchmark", pool, reuse=True)
+
+
+def _named(configs: PathLike | Factory | Sequence[PathLike | Factory]) -> dict[str, ConfigLike]:
+    if isinstance(configs, str) or not isinstance(configs, Sequence):
+        configs = [configs]
+    named: dict[str, ConfigLike] = {}
+    for config in configs:
+        if isinstance(config, str | os.PathLike):
+            name = Path(str(config).rpartition(":")[2] if is_import_path(config) else config).stem
+        else:
+            name = name_of(config)
+        if name in named:
+            raise InputError("two configs have the same name. Rename one, or give a dict.")
+        named[name] = config
+    return named
 
 
 def seed_range(seeds: int) -> range:
@@ -86,7 +124,7 @@ def seed_range(seeds: int) -> range:
 
 
 def train_all(
-    planned: Mapping[tuple[str, int], TrainingConfig], folder: Path, pool: Workers
+    planned: Mapping[tuple[str, int], TrainingPlan], folder: Path, pool: Workers
 ) -> dict[tuple[str, int], Path | Untrained]:
     """Return the run folders by name and seed. Finished runs are kept."""
     places = {key: _place(folder, *key) for key in planned}
@@ -122,29 +160,31 @@ def _place(folder: Path, name: str, seed: int) -> Path:
     return folder / f"{name}-seed{seed}"
 
 
-def _is_finished(place: Path, config: TrainingConfig) -> bool:
+def _is_finished(place: Path, config: TrainingPlan) -> bool:
     """Refuse a folder whose run is not the one that `config` would make."""
     saved = saved_config(place)
     if saved is not None and (change := first_change(saved, config)):
         raise InputError(f"{place}: holds a run of another config ({change}). Choose a new folder.")
     if saved is None and place.is_dir():
         require_empty(place)
-    if not (record := saved_record(place)):
+    record = saved_record(place)
+    if record is None:
         return False
-    if not record.get("complete"):
+    if not record.complete:
         raise InputError(f"{place}: is unfinished. Finish it with train --resume, or remove it.")
     _require_same_inputs(place, config)
     return True
 
 
-def _require_same_inputs(place: Path, config: TrainingConfig) -> None:
-    require_same_content(place, read_record(place)["inputs"], input_files(config))
+def _require_same_inputs(place: Path, config: TrainingPlan) -> None:
+    record = read_record(place)
+    require_same_data(place, record, config, input_files(config, record.origin))
 
 
-def _trained(config: TrainingConfig) -> PackedRun | Untrained:
+def _trained(config: TrainingPlan) -> PackedRun | Untrained:
     with tempfile.TemporaryDirectory() as folder:
         try:
-            fill_run_folder(config, Path(folder), {})
+            fill_run_folder(config, Path(folder), None)
         except Exception as error:  # of one run, which must not end the others
             return Untrained(cause_of(error))
         return PackedRun.of(Path(folder))

@@ -7,7 +7,10 @@ import pytest
 
 import edgegym
 from edgegym import InputError
-from edgegym.agents.monitor import Monitor
+from edgegym.agents.learners import dagger
+from edgegym.agents.policies.deep_sets import SetAgent
+from edgegym.agents.runs.monitor import Monitor
+from edgegym.problems.seeds import cloning_seeds
 from edgegym.registry import entry_of_env
 from tests.helpers import LEASING, PRICING, SMALL, TINY_TRAINING, run_episode
 
@@ -55,9 +58,21 @@ def test_each_algorithm_trains_from_a_config_and_its_agent_comes_back(
     ("config", "message"),
     [
         ({"env": LEASING, "algorithm": "sac"}, "Use maskable-ppo or ppo or dqn"),
-        ({"env": "mec_devices_v0", "algorithm": "dqn"}, "Use ppo"),
+        ({"env": "mec_devices_v0", "algorithm": "dqn"}, "Use independent-ppo"),
         ({"env": LEASING, "algorithm": "dqn", "ppo": {"copies": 8}}, "ppo has no effect"),
-        ({"env": BANDWIDTH, "clone": {}}, "set policy"),
+        ({"env": BANDWIDTH, "clone": {}}, "^clone does not play .* set policy"),
+        ({"env": LEASING, "algorithm": "ppo", "clone": {}}, "^clone is for the set policy"),
+        ({"env": LEASING, "algorithm": "dagger"}, "needs hindsight's advice"),
+        ({"env": LEASING, "warm_start": ["cross-entropy"]}, "needs one of the online forms"),
+        ({"env": LEASING, "warm_start": ["ppo"]}, "unknown warm_start 'ppo'"),
+        ({"env": LEASING, "algorithm": "pomo"}, "unknown algorithm 'pomo'.* shared-baseline"),
+        ({"env": LEASING, "behaviour_cloning": {}}, "for the algorithm behaviour-cloning"),
+        ({"env": LEASING, "ppo": {"group_size": 8}}, "unknown setting 'ppo.group_size'"),
+        ({"env": LEASING, "ppo": {"copies": 8, "num_envs": 8}}, "another name"),
+        ({"env": LEASING, "ppo": {"copies": 0}}, "^ppo.copies is 0"),
+        ({"env": LEASING, "ppo": {"group": 7}}, "ppo.group must divide ppo.num_envs"),
+        ({"env": LEASING, "clone": {"updats": 1}}, "Did you mean 'clone.updates'"),
+        ({"env": LEASING, "ppo": 3}, "must be a table"),
         ({"env": LEASING, "policy": {"start_from": STATIONS}}, "plays edgegym/Station"),
     ],
 )
@@ -66,12 +81,14 @@ def test_a_config_that_cannot_work_is_explained(config, message, tmp_path):
         edgegym.train(config | QUICK, tmp_path)
 
 
-def test_cloning_then_fine_tuning_in_groups_beats_the_papers_algorithm(tmp_path):
+def test_cloning_then_a_shared_baseline_beats_the_papers_algorithm(tmp_path):
     config = {
         "env": STATIONS,
         "steps": 3000,
-        "clone": {"instances": 60, "updates": 300},
-        "ppo": {"copies": 32, "group": 8, "learning_rate": 0.0005},
+        "algorithm": "shared-baseline",
+        "warm_start": ["behaviour-cloning"],
+        "behaviour_cloning": {"instances": 60, "updates": 300},
+        "ppo": {"num_envs": 32, "learning_rate": 0.0005},
         **QUICK,
     }
     scores = edgegym.run_benchmark(
@@ -80,11 +97,73 @@ def test_cloning_then_fine_tuning_in_groups_beats_the_papers_algorithm(tmp_path)
     assert scores["run"].gap < 0.7 * scores["cooperative"].gap
 
 
-def test_groups_learn_from_scratch(tmp_path):
-    ppo = {"copies": 128, "group": 8, "batch_size": 256}
-    config = {"env": STATIONS, "steps": 60_000, "ppo": ppo, "validation": {"times": 1}}
+def test_a_shared_baseline_learns_from_scratch(tmp_path):
+    config = {
+        "env": STATIONS,
+        "algorithm": "shared-baseline",
+        "steps": 60_000,
+        "ppo": {"num_envs": 128, "batch_size": 256},
+        "validation": {"times": 1},
+    }
     before, after = first_and_last_gap(edgegym.train(config, tmp_path))
     assert after < before / 3
+
+
+DAGGER = {
+    "env": "caching",
+    "algorithm": "dagger",
+    "instances": [{"preset": "caching", "length": 600, "capacity": 12}],
+    "policy": {"width": 16},
+    "dagger": {"rounds": 2, "instances": 8, "updates": 100},
+    "validation": {"instances": 1},
+}
+
+
+def test_dagger_learns_to_beat_lru(tmp_path):
+    run = edgegym.train(DAGGER, tmp_path)
+    traces = [edgegym.generate("caching", seed, length=600, capacity=12) for seed in range(4)]
+    agent, lru, fifo = (
+        np.mean([edgegym.solve(trace, solver).objective for trace in traces])
+        for solver in (run, "lru", "fifo")
+    )
+    assert agent > lru > fifo
+
+
+def test_dagger_learns_from_the_agents_own_states_and_hindsights_actions(tmp_path, monkeypatch):
+    """An agent that admits nothing meets other states than any teacher does."""
+    taught = []
+    monkeypatch.setattr(dagger, "imitate", lambda network, examples, _: taught.append(examples))
+    monkeypatch.setattr(
+        SetAgent,
+        "predict",
+        lambda self, seen: (seen["action_mask"].argmax(axis=-1), None),
+    )
+    edgegym.train(DAGGER | {"dagger": {"rounds": 2, "instances": 1}}, tmp_path)
+    env, own = gym.make("edgegym/OnlineCaching-v0", length=600, capacity=12), set()
+    for seed in cloning_seeds(0, 2):
+        rng = np.random.default_rng(seed)
+        trace = env.generator.draw(rng)
+        play = gym.make("edgegym/OnlineCaching-v0", instance=trace)
+        seen, _, _ = run_episode(play, lambda one: one["action_mask"].argmax(), 0)
+        own |= {one["candidates"].tobytes() for one in seen}
+    first, both = taught
+    assert 50 < len(first["action"]) < len(both["action"])
+    assert {state.tobytes() for state in both["candidates"]} <= own
+    assert (both["action"] != both["action_mask"].argmax(axis=1)).mean() > 0.2
+
+
+@pytest.mark.parametrize("algorithm", ["behaviour-cloning", "shared-baseline", "dqn"])
+def test_an_outside_problem_trains_with_each_kind_of_learner(video, algorithm, tmp_path):
+    tables = {
+        "behaviour-cloning": {"behaviour_cloning": {"instances": 2, "updates": 10}},
+        "shared-baseline": {"steps": 16, "ppo": {"num_envs": 8}},
+        "dqn": {"steps": 32, "off_policy": {"learning_starts": 8}},
+    }
+    config = {"env": "video", "algorithm": algorithm, **tables[algorithm], **QUICK}
+    run = edgegym.train(config, tmp_path, videos=6)
+    instances = [edgegym.generate("video", 2_000_000 + i, videos=6) for i in range(2)]
+    gaps = [1 - edgegym.solve(i, run).objective / edgegym.solve(i).objective for i in instances]
+    assert first_and_last_gap(run)[1] == pytest.approx(np.mean(gaps))
 
 
 def test_a_stopped_run_resumes_where_it_was(tmp_path, monkeypatch):

@@ -7,16 +7,20 @@ import subprocess
 import sys
 import tomllib
 
+import numpy as np
 import pytest
 import torch
 
 import edgegym
 from edgegym import InputError
-from edgegym.agents.config import resolve_config
-from edgegym.agents.unused import unused_keys, warn_of_unused_keys
+from edgegym.agents.runs.config import read_config
+from edgegym.agents.runs.plans import plan_training
+from edgegym.agents.runs.shipped import shipped_configs
+from edgegym.cli import run as command
 from edgegym.problems.suites import find_suite
 from tests.helpers import ENV_IDS, LEASING, ROOT, SMALL, TINY_TRAINING
 
+RELEASED = ROOT / "tests/release/677a98c/configs"
 PPO = {"copies": 4, "n_steps": 16, "batch_size": 16}
 OFF_POLICY = {"learning_starts": 16}
 LEARNERS = {
@@ -49,7 +53,7 @@ def weights(folder):
 
 @pytest.mark.parametrize("name", ENV_IDS)
 def test_an_environment_trains_on_its_suites_distribution(name):
-    (family,) = resolve_config(ENV_IDS[name], None, None, {}).instances
+    (family,) = plan_training(ENV_IDS[name]).instances
     assert family.parameters() == find_suite(name).instances.parameters()
 
 
@@ -76,34 +80,110 @@ def test_a_key_is_named_in_a_warning_if_and_only_if_it_leaves_the_weights_alone(
             assert (path in caplog.text) == (weights(run) == plain), path
 
 
-def test_a_released_config_runs_with_a_warning_and_its_new_form_only_keeps_what_was_chosen(
-    tmp_path, caplog
-):
+def test_a_released_config_runs_with_a_warning_and_is_stored_in_todays_words(tmp_path, caplog):
     run = edgegym.train(ROOT / "tests/release/677a98c/runs/shared-baseline/config.toml", tmp_path)
     for key in CHANGES:
         assert key in caplog.text
     stored = tomllib.loads((run / "config.toml").read_text())
     assert "off_policy" not in stored
-    assert {"gamma", "gae_lambda", "target_kl"} & set(stored["ppo"]) == {"gamma"}
+    assert (stored["format"], stored["algorithm"]) == (2, "shared-baseline")
+    assert (stored["ppo"]["num_envs"], stored["ppo"]["group_size"]) == (2, 2)
+    assert not {"gamma", "copies", "group"} & set(stored["ppo"])
 
 
-@pytest.mark.parametrize("path", sorted((ROOT / "configs").glob("*.toml")), ids=lambda p: p.name)
-def test_no_shipped_config_sets_a_key_in_vain(path, caplog):
-    warn_of_unused_keys(resolve_config(path, None, None, {}))
+@pytest.mark.parametrize(
+    ("released", "today"),
+    [
+        ({"ppo": {"copies": 16}}, {"ppo": {"num_envs": 16}}),
+        ({"ppo": {"group": 4}}, {"algorithm": "shared-baseline", "ppo": {"group_size": 4}}),
+        ({"clone": {"rounds": 0}, "search": None}, {"warm_start": ["behaviour-cloning"]}),
+        (
+            {"clone": {}, "ppo": {"group": 8, "cut_returns": False}},
+            {
+                "algorithm": "shared-baseline",
+                "warm_start": ["behaviour-cloning"],
+                "behaviour_cloning": {"cut_returns": False},
+            },
+        ),
+        (
+            {"env": "caching", "clone": {"rounds": 2}},
+            {"env": "caching", "warm_start": ["dagger"], "dagger": {"rounds": 2}},
+        ),
+        (
+            {"env": "online-device", "search": {"candidates": 6}},
+            {
+                "env": "online-device",
+                "warm_start": ["cross-entropy"],
+                "cross_entropy": {"population": 6},
+            },
+        ),
+        ({"env": "market", "algorithm": "ppo"}, {"env": "market", "algorithm": "independent-ppo"}),
+    ],
+)
+def test_released_keys_are_aliases(released, today, caplog):
+    plans = [plan_training({"env": LEASING} | config).to_dict() for config in (released, today)]
+    assert plans[0] == plans[1]
     assert not caplog.text
+
+
+@pytest.mark.parametrize("name", shipped_configs())
+def test_a_shipped_config_prints_as_a_file_that_trains_the_same(name, write, capsys, caplog):
+    assert command(["config", name]) == 0
+    printed = capsys.readouterr().out
+    assert printed.startswith("# ")
+    plan = plan_training(name)
+    assert plan_training(write("printed.toml", printed)).to_dict() == plan.to_dict()
+    assert not caplog.text  # no key is set in vain
+    for family in plan.instances:
+        assert next(iter(family.generator().draw(np.random.default_rng(0)).summary().values())) > 1
+
+
+@pytest.mark.parametrize("path", sorted(RELEASED.glob("*.toml")), ids=lambda path: path.stem)
+def test_a_released_path_gives_the_shipped_config_with_its_released_values(path, tmp_path):
+    released = plan_training(path).to_dict()
+    assert plan_training(tmp_path / "configs" / path.name).to_dict() == released
+
+
+@pytest.mark.parametrize("name", ENV_IDS)
+def test_a_shipped_agents_config_leaves_nothing_to_its_suite(name):
+    assert read_config(shipped_configs()[f"{name}-pretrained"]).instances
+
+
+def test_a_file_is_never_silently_taken_for_a_name(write, tmp_path, monkeypatch, caplog):
+    monkeypatch.chdir(tmp_path)
+    write("leasing.toml", f"env = '{LEASING}'\nsteps = 5")
+    assert plan_training("leasing").steps == 300_000
+    assert "For yours, give leasing.toml" in caplog.text
+    write("leasing", f"env = '{LEASING}'\nsteps = 7")
+    assert plan_training("leasing").steps == 7
+    assert "read as a file" in caplog.text
+
+
+def test_configs_are_listed_and_a_misspelt_one_is_explained(video, capsys):
+    assert command(["config"]) == 0
+    assert {"leasing", "leasing-dqn", "mec-pretrained", "video"} <= set(
+        capsys.readouterr().out.split()
+    )
+    assert command(["config", "leasing-dq"]) == 2
+    assert "Did you mean 'leasing-dqn'" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize(
     ("config", "key"),
     [
-        ({"env": "edgegym/OnlineCaching-v0", "clone": {"rounds": 1}}, "clone.solver"),
-        ({"env": LEASING, "clone": {}, "steps": 0}, "ppo.learning_rate"),
-        ({"env": "leasing_game_v0"}, "validation.time_limit_s"),
+        (
+            {"env": "edgegym/OnlineCaching-v0", "clone": {"rounds": 1, "solver": "lru"}},
+            "clone.solver",
+        ),
+        ({"env": LEASING, "clone": {}, "steps": 0, "ppo": {"copies": 8}}, "ppo.copies"),
+        ({"env": LEASING, "algorithm": "behaviour-cloning", "steps": 5}, "steps"),
+        ({"env": "market", "validation": {"time_limit_s": 1}}, "validation.time_limit_s"),
         ({"env": LEASING, "options": {"render_mode": "rgb_array"}}, "options.render_mode"),
     ],
 )
-def test_other_keys_without_effect_are_known(config, key):
-    assert key in unused_keys(resolve_config(config, None, None, {}))
+def test_other_keys_without_effect_are_named(config, key, caplog):
+    plan_training(config)
+    assert f"{key} has no effect" in caplog.text
 
 
 @pytest.mark.parametrize(
@@ -128,6 +208,7 @@ def test_an_unknown_option_is_explained(config, message, tmp_path):
         ({"algorithm": "dqn", "off_policy": {"buffer_size": 10**7}}, "off_policy.buffer_size"),
         ({"algorithm": "dqn", "off_policy": {"batch_size": 10**8}}, "off_policy.batch_size"),
         ({"ppo": {"copies": 4096, "n_steps": 65_536}}, "ppo.copies x ppo.n_steps"),
+        ({"ppo": {"num_envs": 4096, "n_steps": 65_536}}, "ppo.num_envs x ppo.n_steps"),
         ({"env": "mec_devices_v0", "ppo": {"copies": 4096, "n_steps": 65_536}}, "ppo.copies x"),
         ({"clone": {"instances": 100_000}}, "clone.instances"),
         (
@@ -140,7 +221,7 @@ def test_an_unknown_option_is_explained(config, message, tmp_path):
     ],
 )
 def test_a_config_that_cannot_fit_is_refused_before_it_starts(config, keys, tmp_path, monkeypatch):
-    monkeypatch.setattr("edgegym.agents.memory.usable_memory_bytes", lambda: 4e9)
+    monkeypatch.setattr("edgegym.agents.runs.memory.usable_memory_bytes", lambda: 4e9)
     with pytest.raises(InputError, match=rf"^{keys}.* needs about [\d,.]+ GB .* are 4.0 GB"):
         edgegym.train({"env": LEASING} | config, tmp_path / "run")
     assert not (tmp_path / "run").exists()

@@ -1,4 +1,5 @@
 import json
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -9,8 +10,9 @@ from stable_baselines3.common.logger import Logger
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 import edgegym
-from edgegym.agents.config import TrainingConfig
-from edgegym.agents.independent import IndependentPPO
+from edgegym.agents.learners.base import Task
+from edgegym.agents.learners.independent_ppo import IndependentPPO, IndependentPPOSettings
+from edgegym.agents.policies.settings import PolicySettings
 from edgegym.envs import leasing_game_v0 as game
 
 SMALL_MARKET = {"stations": 2, "window_m": 1800, "files": 6, "max_units": 3}
@@ -18,7 +20,7 @@ CONFIG = {
     "env": "leasing_game_v0",
     "steps": 24_000,
     "instances": [{"preset": "market", **SMALL_MARKET}],
-    "ppo": {"copies": 32, "n_steps": 32, "batch_size": 128, "n_epochs": 6, "ent_coef": 0},
+    "ppo": {"num_envs": 32, "n_steps": 32, "batch_size": 128, "n_epochs": 6, "ent_coef": 0},
     "validation": {"instances": 3, "times": 1},
 }
 
@@ -51,7 +53,7 @@ def test_misuse_of_a_game_run_is_explained(run, tmp_path):
     with pytest.raises(edgegym.InputError, match="plays leasing_game_v0"):
         edgegym.run_benchmark("pricing", agents=run, instances=1)
     with pytest.raises(edgegym.InputError, match="unknown role"):
-        edgegym.train(CONFIG | {"ppo": {"copies": 8, "wait": {"isp": 0.5}}}, tmp_path / "run")
+        edgegym.train(CONFIG | {"ppo": {"num_envs": 8, "wait": {"isp": 0.5}}}, tmp_path / "run")
     assert not (tmp_path / "run").exists()
 
 
@@ -99,10 +101,11 @@ class Signals(ParallelEnv):
 
 
 def test_independent_ppo_learns_a_policy_for_each_role_of_any_game():
-    ppo = {"copies": 16, "n_steps": 24, "batch_size": 64}
-    config = TrainingConfig.checked({"env": "leasing_game_v0", "steps": 4000, "ppo": ppo})
-    learner = IndependentPPO(lambda: parallel_to_aec(Signals()), config, 0)
+    envs = SimpleNamespace(env_id="signals", turn_env=lambda: parallel_to_aec(Signals()))
+    task = Task(envs, PolicySettings(), steps=4000, seed=0, first_env_seed=0, find_solver=None)
+    learner = IndependentPPO(task, IndependentPPOSettings(num_envs=16, n_steps=24, batch_size=64))
+    agent = learner.start()
     learner.learn(Logger(None, []), lambda: None)
     signals = np.float32([[0, 0], [1, 0]])
-    assert learner.agent["copier"].predict(signals)[0].tolist() == [0, 1]
-    assert learner.agent["rebel"].predict(signals)[0].tolist() == [1, 0]
+    assert agent["copier"].predict(signals)[0].tolist() == [0, 1]
+    assert agent["rebel"].predict(signals)[0].tolist() == [1, 0]

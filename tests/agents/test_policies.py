@@ -8,8 +8,7 @@ from stable_baselines3.common.env_util import make_vec_env
 from stable_baselines3.common.evaluation import evaluate_policy
 
 import edgegym
-from edgegym.agents.config import read_config, resolve_config
-from tests.helpers import ENV_IDS, LEASING, OPTIMA, REFERENCE, ROOT, SMALL
+from tests.helpers import LEASING, OPTIMA, REFERENCE, SMALL
 
 
 def test_the_network_ignores_the_order_of_stations_and_the_padding():
@@ -28,12 +27,6 @@ def test_the_network_ignores_the_order_of_stations_and_the_padding():
     assert logits.softmax(1)[:, :3].sum() == 0
 
 
-def test_pretrained_closes_most_of_greedys_gap():
-    report = edgegym.run_benchmark("leasing", instances=20)
-    assert report.against == "optimum"
-    assert report.scores["pretrained"].greedy_gap_closed > 0.6
-
-
 @pytest.mark.parametrize("settings", [{"stations": 40}, {"window_m": 7071}])
 def test_pretrained_beats_greedy_with_twice_the_stations(settings):
     for seed in range(4):
@@ -47,12 +40,6 @@ def test_an_agent_calls_no_oracle(monkeypatch):
     monkeypatch.setattr(import_module("edgegym.oracles.leasing.greedy"), "_add_copies", None)
     result = edgegym.solve(REFERENCE / "leasing-paper-opt.json", "pretrained")
     assert result.objective > 0.98 * OPTIMA["leasing-paper-opt"]
-
-
-@pytest.mark.parametrize("name", ENV_IDS)
-def test_the_shipped_config_is_the_one_that_made_the_weights(name):
-    used = read_config(ROOT / f"edgegym/agents/pretrained/{name}/config.toml")
-    assert used == resolve_config(ROOT / f"configs/{name}-pretrained.toml", None, None, {})
 
 
 @pytest.mark.filterwarnings("ignore:Evaluation environment is not wrapped")

@@ -9,9 +9,9 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 
 import edgegym
 from edgegym import InputError
-from edgegym.agents.config import resolve_config
+from edgegym.agents.runs.plans import plan_training
 from edgegym.envs.adapters.sb3 import BatchedVecEnv
-from tests.helpers import LEASING, ROOT, SMALL, TINY_TRAINING, leasing
+from tests.helpers import LEASING, SMALL, TINY_TRAINING, leasing
 
 
 def test_a_short_training_learns_to_beat_greedy(tmp_path):
@@ -81,7 +81,7 @@ def test_ctrl_c_leaves_a_usable_agent(tmp_path, monkeypatch):
         ("[[instances]]\npreset = 'leasin'", "Did you mean 'leasing'"),
         ("[[instances]]\npreset = 'leasing'\nprise = 1", "Did you mean 'price'"),
         ("steps = [", "not valid TOML"),
-        ("format = 2", "later version"),
+        ("format = 3", "later version"),
     ],
 )
 def test_a_bad_config_is_explained_and_leaves_nothing(write, tmp_path, text, message):
@@ -92,14 +92,8 @@ def test_a_bad_config_is_explained_and_leaves_nothing(write, tmp_path, text, mes
 
 def test_paths_start_from_the_config_and_training_takes_the_first_half(write, tmp_path):
     text = f"env = '{LEASING}'\n[[instances]]\npreset = 'leasing'\nrequests = 'log.csv'\nprice = 1"
-    (family,) = resolve_config(write("config.toml", text), None, None, {}).instances
+    (family,) = plan_training(write("config.toml", text)).instances
     assert family.settings == {"requests": str(tmp_path / "log.csv"), "span": [0, 0.5], "price": 1}
-
-
-@pytest.mark.parametrize("path", sorted((ROOT / "configs").glob("*.toml")), ids=lambda p: p.name)
-def test_shipped_configs_draw_instances(path):
-    for family in resolve_config(path, None, None, {}).instances:
-        assert next(iter(family.generator().draw(np.random.default_rng(0)).summary().values())) > 1
 
 
 @pytest.mark.parametrize(

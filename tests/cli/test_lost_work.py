@@ -18,7 +18,7 @@ import pytest
 
 import edgegym
 from edgegym import InputError
-from edgegym.agents.cloning import demonstrations
+from edgegym.agents.learners.rollouts import demonstrations
 from edgegym.cli import run
 from edgegym.common.compiled import compiled
 from edgegym.common.folders import claimed

@@ -162,7 +162,7 @@ def write_lines(name, entries):
 
 
 def main(folder):
-    configs = Path(edgegym.__file__).parents[1] / "configs"
+    configs = Path(edgegym.__file__).parent / "agents" / "configs"
     shutil.copytree(configs, folder / "configs")
     os.chdir(folder)
     Path("interface.json").write_text(json.dumps(interface()).replace("], ", "],\n") + "\n")

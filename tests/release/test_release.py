@@ -1,6 +1,7 @@
 """What each release played still plays, and what it stored still opens. See record.py."""
 
 import json
+import re
 import shutil
 import tomllib
 from dataclasses import fields
@@ -10,7 +11,8 @@ import numpy as np
 import pytest
 
 import edgegym
-from edgegym.agents.config import read_config, resolve_config
+from edgegym.agents.runs.config import read_config
+from edgegym.agents.runs.plans import plan_training
 from edgegym.benchmark.report import save_report
 from edgegym.benchmark.reproduction import Chart, Claim, Reproduction
 from edgegym.plots.panels import Panel
@@ -90,11 +92,28 @@ def test_a_released_instance_and_its_solution_open_whole(release, case):
             assert_holds(today, json.loads(text.read_text()))
 
 
+def in_released_words(config):
+    """Return a config of today under the keys of format 1."""
+    data = {"options": {}, **config.to_dict(), "format": 1}
+    renamed = {"num_envs": "copies", "group_size": "group", "population": "candidates"}
+    tables = {"behaviour_cloning": "clone", "dagger": "clone", "cross_entropy": "search"}
+    for name in config.tables:
+        data[tables.get(name, name)] = {renamed.get(k, k): v for k, v in data.pop(name).items()}
+    for table, off in (("ppo", {"group": 1}), ("clone", {"rounds": 0})):
+        data[table] = off | data.get(table, {})
+    algorithms = {"shared-baseline": "maskable-ppo", "independent-ppo": "ppo"}
+    return data | {"algorithm": algorithms.get(config.algorithm, config.algorithm)}
+
+
 @stored("**/*.toml")
-def test_a_released_config_keeps_every_value(path):
+def test_a_released_config_keeps_every_value(path, caplog):
+    """Only a key that a warning names as having no effect may be left out."""
     released = tomllib.loads(path.read_text())
-    assert_holds(read_config(path).model_dump(mode="json"), released)
-    assert_holds(resolve_config(path, None, None, {}).model_dump(mode="json"), released)
+    for config in (plan_training(path), read_config(path)):
+        today = in_released_words(config)
+        for table, key in re.findall(r"(\w+)\.(\w+)(?=,| ha)", caplog.text):
+            today.setdefault(table, {}).setdefault(key, released[table][key])
+        assert_holds(today, released)
 
 
 @recorded("runs.jsonl", "folder")

@@ -1,0 +1,25 @@
+"""The algorithms. A new one is a module with a `Learner` in it, and a line in this table."""
+
+from edgegym.agents.learners.base import Learner
+from edgegym.agents.learners.behaviour_cloning import BehaviourCloning
+from edgegym.agents.learners.cross_entropy import CrossEntropyMethod
+from edgegym.agents.learners.dagger import DAgger
+from edgegym.agents.learners.dqn import DQNLearner
+from edgegym.agents.learners.independent_ppo import IndependentPPO
+from edgegym.agents.learners.maskable_ppo import MaskablePPOLearner
+from edgegym.agents.learners.ppo import PPOLearner
+from edgegym.agents.learners.sac import SACLearner
+from edgegym.agents.learners.shared_baseline import SharedBaseline
+
+# By the config's `algorithm`. The first that plays an environment is its default.
+LEARNERS: dict[str, type[Learner]] = {
+    "maskable-ppo": MaskablePPOLearner,
+    "independent-ppo": IndependentPPO,
+    "ppo": PPOLearner,
+    "dqn": DQNLearner,
+    "sac": SACLearner,
+    "shared-baseline": SharedBaseline,
+    "behaviour-cloning": BehaviourCloning,
+    "dagger": DAgger,
+    "cross-entropy": CrossEntropyMethod,
+}

@@ -1,0 +1,137 @@
+"""Where a learner's episodes come from, and what they are like."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import Any, Literal
+
+import gymnasium as gym
+import numpy as np
+from gymnasium import spaces
+from pettingzoo import AECEnv
+from stable_baselines3.common.vec_env import VecEnv
+
+from edgegym.envs.adapters.sb3 import BatchedVecEnv
+from edgegym.envs.batched import BatchedEnv
+from edgegym.envs.dynamics import dynamics_of
+from edgegym.envs.sequential import SequentialDynamics
+from edgegym.problems.base import Generator
+from edgegym.problems.families import Mixture
+from edgegym.registry import get_game, has_gymnasium_env
+from edgegym.registry.kinds import Entry, Game
+
+
+class Environments(ABC):
+    """A source of environments that are all alike.
+
+    Attributes:
+        name: What the config calls them.
+        entry: The problem or game that they play, if it is edgegym's or a registered one.
+        actions: Their kind in the Gymnasium form, or None if there is no such form.
+        has_masks: Whether that form has `action_masks()`.
+        has_turns: Whether they have a PettingZoo form.
+        has_default_view: Whether the spaces are the entry's own.
+        has_default_reward: Whether the reward is known to be the entry's own.
+        slots: The number of candidates in the default view.
+    """
+
+    name: str
+    entry: Entry | None
+    actions: Literal["discrete", "continuous", "other"] | None = None
+    has_masks = False
+    has_turns = False
+    has_default_view = True
+    has_default_reward = True
+    slots: int | None = None
+
+    @property
+    def env_id(self) -> str:
+        """What an agent that trains here plays."""
+        return self.entry.env_id if self.entry and self.has_default_view else self.name
+
+    @property
+    def shows_candidates(self) -> bool:
+        """Whether the set policy can play them."""
+        return self.has_default_view and self.has_masks
+
+    @cached_property
+    def boundaries_hold(self) -> bool:
+        """Whether no reward depends on an action before the last `info["boundary"]`."""
+        return True
+
+    @cached_property
+    def observation_bytes(self) -> int:
+        if self.actions is not None:
+            return _bytes_of(self.single_env().observation_space)
+        game = self.turn_env()
+        return min(_bytes_of(game.observation_space(seat)) for seat in game.possible_agents)
+
+    @abstractmethod
+    def single_env(self) -> gym.Env:
+        """Return a new Gymnasium environment."""
+
+    @abstractmethod
+    def vec_env(self, num_envs: int, cut_returns: bool) -> VecEnv:
+        """Return a new batch. With `cut_returns`, it reports each boundary as an episode's end."""
+
+    @abstractmethod
+    def turn_env(self) -> AECEnv:
+        """Return a new PettingZoo game."""
+
+
+class RegisteredEnvs(Environments):
+    """An entry's own environments. Each episode's instance is from one of the `generators`."""
+
+    entry: Entry
+
+    def __init__(
+        self,
+        entry: Entry,
+        generators: Sequence[Generator] = (),
+        options: Mapping[str, object] | None = None,
+    ) -> None:
+        self.name = entry.env_id
+        self.entry = entry
+        self.generator = Mixture(generators)
+        self.slots = self.generator.max_candidates if generators else None
+        self.has_turns = isinstance(entry, Game)
+        if has_gymnasium_env(entry):
+            self.has_masks = issubclass(dynamics_of(entry), SequentialDynamics)
+            self.actions = "discrete" if self.has_masks else "continuous"
+        self._options: dict[str, Any] = dict(options or {})
+
+    def single_env(self) -> gym.Env:
+        return gym.make(self.name, generator=self.generator, **self._options)
+
+    def vec_env(self, num_envs: int, cut_returns: bool) -> VecEnv:
+        arguments = {"generator": self.generator, "autoreset_mode": "SameStep", **self._options}
+        env = gym.make_vec(self.name, num_envs, **arguments)
+        assert isinstance(env, BatchedEnv)
+        return BatchedVecEnv(env, cut_returns)
+
+    def turn_env(self) -> AECEnv:
+        return get_game(self.entry.name).turn_env(generator=self.generator, **self._options)
+
+    def dynamics(self, num_envs: int) -> SequentialDynamics:
+        """Return a new batch of episodes with candidates, which a learner starts by itself."""
+        dynamics = dynamics_of(self.entry)(num_envs, self.generator, **self._options)
+        assert isinstance(dynamics, SequentialDynamics)
+        return dynamics
+
+    def shortest_episode(self) -> int:
+        """Return the steps that one instance takes if the agent moves on wherever it may."""
+        env = self.single_env()
+        observation, _ = env.reset(seed=0)
+        steps = 0
+        finished = False
+        while not finished:
+            last_allowed = np.flatnonzero(observation["action_mask"])[-1]
+            observation, _, finished, _, _ = env.step(last_allowed)
+            steps += 1
+        return steps
+
+
+def _bytes_of(space: spaces.Space[object]) -> int:
+    if isinstance(space, spaces.Dict):
+        return sum(map(_bytes_of, space.values()))
+    return spaces.flatdim(space) * np.dtype(space.dtype).itemsize

@@ -1,0 +1,45 @@
+"""The configs that come with edgegym, by name."""
+
+import logging
+import os
+from pathlib import Path
+
+from edgegym.common.storage import PathLike
+from edgegym.registry import all_entries
+
+CONFIG = "config.toml"  # in a run folder
+_FOLDER = Path(__file__).parent.parent / "configs"
+
+log = logging.getLogger("edgegym")
+
+
+def shipped_configs() -> dict[str, Path | None]:
+    """Return each one's file. A problem's name has none if it stands for the defaults alone."""
+    configs: dict[str, Path | None] = dict.fromkeys(all_entries())
+    configs |= {path.stem: path for path in _FOLDER.glob("*.toml")}
+    for name, entry in all_entries().items():
+        if entry.pretrained is not None:
+            configs[f"{name}-pretrained"] = Path(entry.pretrained, CONFIG)
+    return dict(sorted(configs.items()))
+
+
+def config_file(source: PathLike) -> PathLike | None:
+    """Return the user's or the shipped file that `source` means, or None if it means none."""
+    text = os.fspath(source)
+    path = Path(text)
+    shipped = shipped_configs()
+    if os.path.isfile(text):  # noqa: PTH113, never raises
+        if source in shipped:
+            log.warning("warning: %s is read as a file, and not as the shipped config.", text)
+        return source
+    if text in shipped:
+        if Path(f"{text}.toml").is_file():
+            log.warning("warning: %s is the shipped config. For yours, give %s.toml.", text, text)
+        return shipped[text]
+    if not text.lower().endswith(".toml"):
+        return None
+    # Release 0.1.0 kept them in this folder of its repository.
+    if path.parent.name == "configs" and shipped.get(path.stem):
+        log.warning("warning: there is no file %s, so the shipped %s is used.", text, path.stem)
+        return shipped[path.stem]
+    return source
