@@ -24,13 +24,13 @@ if TYPE_CHECKING:
     from edgegym.benchmark.reproduction import reproduce
     from edgegym.benchmark.results import load_report
     from edgegym.benchmark.runner import run_benchmark
+    from edgegym.benchmark.sizing import best_cluster_size
     from edgegym.benchmark.sweeps import run_sweep
     from edgegym.common.settings import Settings
     from edgegym.data.inspection import inspect
     from edgegym.envs.episodes import Episode
     from edgegym.oracles.base import Answer
     from edgegym.oracles.caching.replay import replay
-    from edgegym.oracles.cluster import best_cluster_size
     from edgegym.oracles.leasing.buckets import associate
     from edgegym.oracles.multicast.symmetric import symmetric_optimum
     from edgegym.problems.api import evaluate, generate
@@ -91,13 +91,13 @@ _MODULES = {
     "benchmark.reproduction": ["reproduce"],
     "benchmark.results": ["load_report"],
     "benchmark.runner": ["run_benchmark"],
+    "benchmark.sizing": ["best_cluster_size"],
     "benchmark.sweeps": ["run_sweep"],
     "common.settings": ["Settings"],
     "data.inspection": ["inspect"],
     "envs.episodes": ["Episode"],
     "oracles.base": ["Answer"],
     "oracles.caching.replay": ["replay"],
-    "oracles.cluster": ["best_cluster_size"],
     "oracles.leasing.buckets": ["associate"],
     "oracles.multicast.symmetric": ["symmetric_optimum"],
     "problems.api": ["evaluate", "generate"],

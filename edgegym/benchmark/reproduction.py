@@ -1,16 +1,14 @@
 """Running a paper's experiments again: its figures, and its claims beside what we find."""
 
 import logging
-import pkgutil
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable
 from dataclasses import asdict, dataclass, field
-from importlib import import_module
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
-import numpy as np
-
-from edgegym.benchmark import papers
+from edgegym.benchmark.papers import cluster, hierarchy, leasing, multicast
+from edgegym.benchmark.papers.findings import Chart, Claim, Findings
+from edgegym.benchmark.papers.lab import Progress
 from edgegym.benchmark.tables import markdown_rows
 from edgegym.common.errors import unknown
 from edgegym.common.folders import new_folder
@@ -21,46 +19,45 @@ from edgegym.common.versions import versions
 from edgegym.plots import panels
 from edgegym.plots.figures import save_png
 
-FORMAT, PAGE = 1, "report.md"
+FORMAT = 1
+PAGE = "report.md"
 
 log = logging.getLogger("edgegym")
 
 
-@dataclass(frozen=True)
-class Chart:
-    number: int  # the figure's, in the paper
-    title: str
-    panels: Sequence[panels.Panel]
-
-    @property
-    def file_name(self) -> str:
-        return f"figure-{self.number}.png"
-
-
-@dataclass(frozen=True)
-class Claim:
-    where: str  # the section or figure
-    claim: str
-    printed: str
-    ours: str
-    agrees: bool | np.bool_
-    cause: str = "Not established."  # of the difference, if there is one
-
-    def __post_init__(self) -> None:
-        object.__setattr__(self, "agrees", bool(self.agrees))
-        if self.agrees:
-            object.__setattr__(self, "cause", "")
-
-
-@dataclass(frozen=True)
-class Paper:
+class Paper(NamedTuple):
+    run: Callable[[bool, Progress], Findings]  # given `quick`
     citation: str
-    # Given `quick` and a function to report progress to, yields charts, claims and notes on method.
-    run: Callable[[bool, Callable[[str], None]], Iterator[Chart | Claim | str]]
+
+
+PAPERS = {
+    "cluster": Paper(
+        cluster.run,
+        'Zhang, He, Suto, Yang, Zhao and Shen, "Cooperative Edge Caching in User-Centric Clustered '
+        'Mobile Networks".',
+    ),
+    "hierarchy": Paper(
+        hierarchy.run,
+        'Li, Wang, Wan, Han and Leung, "Hierarchical Edge Caching in Device-to-Device Aided Mobile '
+        'Networks".',
+    ),
+    "leasing": Paper(
+        leasing.run,
+        'Krolikowski, Giovanidis and Di Renzo, "A Decomposition Framework for Optimal Edge-Cache '
+        'Leasing", IEEE JSAC, 2018.',
+    ),
+    "multicast": Paper(
+        multicast.run,
+        'Sun, Chen, Tao and Liu, "Bandwidth Gain from Mobile Edge Computing and Caching in '
+        'Wireless Multicast Systems".',
+    ),
+}
 
 
 @dataclass
 class Reproduction:
+    """A paper's figures and claims as we find them, with notes on the method."""
+
     paper: str
     citation: str
     quick: bool
@@ -70,40 +67,38 @@ class Reproduction:
     method: list[str] = field(default_factory=list)
     complete: bool = False
 
-    def to_dict(self) -> dict[str, Any]:
-        return {
-            "format": FORMAT,
-            **asdict(self),
-            "folder": str(self.folder),
-            "versions": versions(),
-        }
-
-
-def paper_names() -> list[str]:
-    return [module.name for module in pkgutil.iter_modules(papers.__path__)]
+    def to_dict(self) -> dict[str, object]:
+        fields = asdict(self) | {"folder": str(self.folder)}
+        return {"format": FORMAT, **fields, "versions": versions()}
 
 
 def reproduce(paper: str, /, out: PathLike, *, quick: bool = False) -> Reproduction:
-    """Draw a paper's figures and check its claims, into the new folder `out`.
+    """Draw a paper's figures, and return them with its claims beside what we find.
 
-    `quick` takes few instances and short time limits. On Ctrl-C what is finished is saved.
+    Args:
+        paper: "leasing", "multicast", "cluster" or "hierarchy".
+        out: A new folder for the figures, report.md and results.json. On Ctrl-C, what is finished
+            is saved there.
+        quick: Whether to take few instances and short time limits.
+
+    Raises:
+        InputError: If the paper is unknown, or the folder is not empty.
     """
-    if paper not in paper_names():
-        raise unknown("paper", paper, paper_names())
-    source: Paper = import_module(f"{papers.__name__}.{paper}").PAPER
+    if not isinstance(paper, str) or paper not in PAPERS:
+        raise unknown("paper", paper, PAPERS)
     with new_folder(out) as folder:
-        found = Reproduction(paper, source.citation, quick, folder)
+        found = Reproduction(paper, PAPERS[paper].citation, quick, folder)
         try:
-            _run(source, found)
+            _run(found)
         finally:
             _save(found)
     return found
 
 
 @interruptible()
-def _run(source: Paper, found: Reproduction) -> None:
+def _run(found: Reproduction) -> None:
     with progress_bar(f"Reproducing {found.paper}") as update:
-        for item in source.run(found.quick, lambda remark: update(0, remark)):
+        for item in PAPERS[found.paper].run(found.quick, lambda remark: update(0, remark)):
             if isinstance(item, Chart):
                 figure = panels.draw(f"Figure {item.number}: {item.title}", item.panels)
                 save_png(figure, found.folder / item.file_name)
@@ -127,9 +122,9 @@ def _save(found: Reproduction) -> None:
 def _page(found: Reproduction) -> str:
     headings = ["where", "claim", "printed", "ours", "cause of the difference"]
     rows = [[c.where, c.claim, c.printed, c.ours, c.cause or "They agree."] for c in found.claims]
-    state = ", quick run" * found.quick + " (stopped early)" * (not found.complete)
+    title = f"{found.paper}, quick run" if found.quick else found.paper
     sections = [
-        f"# {found.paper}{state}",
+        f"# {title}" if found.complete else f"# {title} (stopped early)",
         found.citation,
         markdown_rows([headings, ["---"] * len(headings), *rows]),
         *(f"![Figure {chart.number}]({chart.file_name})" for chart in found.charts),
@@ -137,12 +132,3 @@ def _page(found: Reproduction) -> str:
         "\n".join(f"- {line}" for line in found.method),
     ]
     return "\n\n".join(sections) + "\n"
-
-
-def span(values: Any, form: str) -> str:
-    low, high = format(np.min(values), form), format(np.max(values), form)
-    return low if low == high else f"{low} to {high}"
-
-
-def count(holds: Any, what: str = "points") -> str:
-    return f"at {np.sum(holds)} of {np.size(holds)} {what}"

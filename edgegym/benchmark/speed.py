@@ -12,7 +12,7 @@ from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, ParamSpec, TypeVar
 from unittest.mock import patch
 
 import gymnasium as gym
@@ -31,21 +31,26 @@ from edgegym.common.errors import InputError, unknown
 from edgegym.common.progress import progress_bar
 from edgegym.envs.dynamics import dynamics_of
 from edgegym.oracles.caching import POLICIES
-from edgegym.oracles.highs import Model, solve_milp
+from edgegym.oracles.highs import Programme, solve_milp
 from edgegym.problems.api import generate
 from edgegym.problems.families import Mixture
+from edgegym.problems.leasing.instance import LeasingInstance
 from edgegym.problems.seeds import benchmark_seeds
 from edgegym.registry import get_entry
 
-# The papers' sizes. No dense observation holds the hierarchy paper's 9,514 devices.
-SIZES: dict[str, tuple[str, dict[str, Any]]] = {
-    "leasing": ("files", {"stations": 20, "files": 100}),
-    "multicast": ("tasks", {"tasks": 50}),
-    "cluster": ("files", {"files": 1000}),
-    "device": ("files", {"files": 30}),
-    "station": ("files", {"stations": 10, "files": 200, "devices": 50}),
+Arguments = ParamSpec("Arguments")
+Returned = TypeVar("Returned")
+
+# The papers' sizes, with the catalogue first. No dense observation holds 9,514 devices.
+SIZES: dict[str, dict[str, Any]] = {
+    "leasing": {"files": 100, "stations": 20},
+    "multicast": {"tasks": 50},
+    "cluster": {"files": 1000},
+    "device": {"files": 30},
+    "station": {"files": 200, "stations": 10, "devices": 50},
 }
-_COPIES, _REPEATS = 256, 3
+_NUM_ENVS = 256
+_REPEATS = 3
 _READER = """
 import sys, time
 from edgegym.common.resources import peak_memory_gb
@@ -62,7 +67,7 @@ class Measure:
     value: float
     unit: str
     target: float
-    at_least: bool
+    at_least: bool = False
 
     @property
     def met(self) -> bool:
@@ -70,7 +75,7 @@ class Measure:
 
 
 def measure_speed(parts: list[str], seconds: float) -> list[Measure]:
-    """All parts, or those named. `seconds` is the length of one timing."""
+    """Time all parts, or those named. `seconds` is the length of one timing."""
     for part in parts:
         if part not in PARTS:
             raise unknown("part", part, PARTS)
@@ -85,40 +90,33 @@ def measure_speed(parts: list[str], seconds: float) -> list[Measure]:
     return found
 
 
-def _side_by_side(envs: list[Any], seconds: float) -> FloatArray:
-    """The least time of a step over turns taken in rotation, as (environments, 2)."""
+def _side_by_side(envs: list[gym.Env | gym.vector.VectorEnv], seconds: float) -> FloatArray:
+    """Return the least `step_seconds` of each environment, over turns taken in rotation."""
     recordings = [Recording(env, seconds) for env in envs]
     return np.min([[one.step_seconds() for one in recordings] for _ in range(_REPEATS)], axis=0)
 
 
 def _steps(seconds: float) -> Iterator[Measure]:
-    makers: dict[str, tuple[Callable[..., Any], float]] = {
-        "single": (gym.make, 0.5),
-        f"{_COPIES} copies": (partial(gym.make_vec, num_envs=_COPIES), 0.15),
-    }
-    for kind, (make, target) in makers.items():
-        for name, (_, size) in SIZES.items():
-            cart_pole, own = _side_by_side(
-                [make("CartPole-v1"), make(get_entry(name).env_id, **size)], seconds
-            )
+    batched = partial(gym.make_vec, num_envs=_NUM_ENVS)
+    for kind, make, target in (("single", gym.make, 0.5), (f"{_NUM_ENVS} copies", batched, 0.15)):
+        for name, size in SIZES.items():
+            envs = [make("CartPole-v1"), make(get_entry(name).env_id, **size)]
+            cart_pole, own = _side_by_side(envs, seconds)
             for label, ratio in zip(("", ", with resets"), cart_pole / own, strict=True):
                 yield Measure(f"{name}, {kind}{label}", float(ratio), "x CartPole", target, True)
 
 
 def _files(seconds: float) -> Iterator[Measure]:
-    for name, (key, size) in SIZES.items():
-        envs = [
-            gym.make(get_entry(name).env_id, **size | {key: times * size[key]}) for times in (1, 10)
-        ]
-        small, large = _side_by_side(envs, seconds)[:, 0]
+    for name, size in SIZES.items():
+        key = next(iter(size))
+        make = partial(gym.make, get_entry(name).env_id, **size)
+        (small, _), (large, _) = _side_by_side([make(), make(**{key: 10 * size[key]})], seconds)
         # A tenth is left for noise.
-        yield Measure(
-            f"{name}, a step at ten times the {key}", float(large / small), "x", 1.1, False
-        )
+        yield Measure(f"{name}, a step at ten times the {key}", float(large / small), "x", 1.1)
 
 
 def _training(seconds: float) -> Iterator[Measure]:
-    """With each shipped config and agent; the time that is not the learner's own."""
+    """Train each shipped agent by its config, and time what is not the learner's own work."""
     for name in SIZES:
         entry = get_entry(name)
         *_, learner = learners_of(plan_training(f"{name}-pretrained", steps=10**12))
@@ -130,27 +128,27 @@ def _training(seconds: float) -> Iterator[Measure]:
                 timing = stopwatch.timing(getattr(owner, method))
                 stack.enter_context(patch.object(owner, method, timing))
             learner.learn(Logger(None, []), stopwatch.before_rollout)
-        yield Measure(
-            f"{name}, the environment in training", stopwatch.share, "of the time", 0.25, False
-        )
+        yield Measure(f"{name}, the environment in training", stopwatch.share, "of the time", 0.25)
 
 
 class _Stopwatch:
     def __init__(self, seconds: float) -> None:
-        self._seconds, self._inside, self._marks = seconds, 0.0, list[tuple[float, float]]()
+        self._seconds = seconds
+        self._inside_s = 0.0
+        self._marks: list[tuple[float, float]] = []  # the clock, and the time inside so far
 
-    def timing(self, function: Callable[..., Any]) -> Callable[..., Any]:
-        def timed(*arguments: Any) -> Any:
+    def timing(self, function: Callable[Arguments, Returned]) -> Callable[Arguments, Returned]:
+        def timed(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> Returned:
             started = time.perf_counter()
-            result = function(*arguments)
-            self._inside += time.perf_counter() - started
+            result = function(*arguments, **keywords)
+            self._inside_s += time.perf_counter() - started
             return result
 
         return timed
 
     def before_rollout(self) -> None:
         """The first rollout is left out, as it compiles."""
-        self._marks.append((time.perf_counter(), self._inside))
+        self._marks.append((time.perf_counter(), self._inside_s))
         if len(self._marks) > 2 and self._marks[-1][0] > self._marks[1][0] + self._seconds:
             raise StopIteration
 
@@ -163,38 +161,39 @@ class _Stopwatch:
 def _exact(seconds: float) -> Iterator[Measure]:
     ours = plain = 0.0
     for seed in benchmark_seeds(math.ceil(10 * seconds)):
-        result = solve(instance := generate("leasing", seed))
+        instance = generate("leasing", seed)
+        result = solve(instance)
         started = time.perf_counter()
         profit = plain_milp(instance)
-        ours, plain = ours + result.seconds, plain + time.perf_counter() - started
+        plain += time.perf_counter() - started
+        ours += result.seconds
         if not math.isclose(profit, result.objective, rel_tol=1e-5, abs_tol=1e-9):
             raise RuntimeError(f"exact gives {result.objective}, but the plain MILP {profit}")
     yield Measure("exact on linear leasing", plain / ours, "x one plain MILP", 10, True)
 
 
-def plain_milp(instance: Any) -> float:
-    """The profit of the paper's preset: x stores a file at a station, y serves a region with it."""
-    model, regions = Model(), instance.regions
-    x = model.add_columns(
-        -instance.price[:, None], np.ones((instance.stations, instance.files)), whole=True
-    )
-    y = model.add_columns(instance.hit_value * instance.demand, np.ones(instance.demand.shape))
+def plain_milp(instance: LeasingInstance) -> float:
+    """Return the profit of the paper's preset, where x stores a file and y serves a region."""
+    milp = Programme()
+    shape = (instance.stations, instance.files)
+    x = milp.add_columns(-instance.price[:, None], np.ones(shape), whole=True)
+    y = milp.add_columns(instance.hit_value * instance.demand, np.ones(instance.demand.shape))
     rows = np.arange(y.size).reshape(y.shape)
-    model.add_rows(
-        np.zeros(y.size), (rows, y, 1), (rows[regions.region_of_link], x[regions.stations], -1)
-    )
-    model.add_rows(instance.max_units, (np.arange(instance.stations)[:, None], x, 1))
-    return solve_milp(model.programme, math.inf, np.zeros(0), instance.demand.sum()).bound
+    holders = (rows[instance.regions.region_of_link], x[instance.regions.stations], -1)
+    milp.add_rows(np.zeros(y.size), (rows, y, 1), holders)
+    milp.add_rows(instance.max_units, (np.arange(instance.stations)[:, None], x, 1))
+    return solve_milp(milp, math.inf, np.zeros(0), instance.demand.sum()).bound
 
 
 def _replay(seconds: float) -> Iterator[Measure]:
-    instance = generate(
-        "caching", length=max(int(2e6 * seconds), 1000), items=100_000, capacity=1000
-    )
-    requests, lru = instance.requests.tolist(), partial(POLICIES["lru"][1], instance)
+    length = max(int(2e6 * seconds), 1000)
+    instance = generate("caching", length=length, items=100_000, capacity=1000)
+    requests = instance.requests.tolist()
+    lru = partial(POLICIES["lru"].hits, instance)
 
     def loop() -> int:
-        cache, hits = OrderedDict[int, None](), 0
+        cache = OrderedDict[int, None]()
+        hits = 0
         for item in requests:
             if item in cache:
                 cache.move_to_end(item)
@@ -211,48 +210,47 @@ def _replay(seconds: float) -> Iterator[Measure]:
 
 
 def _reading(seconds: float) -> Iterator[Measure]:
-    """A log of users, items, times and sizes, by `edgegym inspect`."""
-    rng, times, most = np.random.default_rng(0), [], max(int(2e7 * seconds), 1000)
+    rng = np.random.default_rng(0)
+    rows = max(int(2e7 * seconds), 1000)
+    tenth_s, _ = _read_log(rows // 10, rng)
+    whole_s, peak_gb = _read_log(rows, rng)
+    yield Measure(f"reading {rows:,} requests", whole_s, "s", 30)
+    yield Measure("its peak memory", peak_gb, "GB", 2)
+    yield Measure("its time over that of a tenth", whole_s / tenth_s, "x", 15)
+
+
+def _read_log(rows: int, rng: np.random.Generator) -> list[float]:
+    """Return the seconds and the GB that `inspect` takes for a log, in a process of its own."""
+    columns = {
+        "user": rng.integers(300_000, size=rows),
+        "item": rng.zipf(1.1, rows) % 2_000_000,
+        "time": 1_700_000_000 + rng.integers(10**7, size=rows),
+        "size": rng.integers(1, 10**6, size=rows),
+    }
     with tempfile.TemporaryDirectory() as folder:
-        for rows in (most // 10, most):
-            columns = {
-                "user": rng.integers(300_000, size=rows),
-                "item": rng.zipf(1.1, rows) % 2_000_000,
-                "time": 1_700_000_000 + rng.integers(10**7, size=rows),
-                "size": rng.integers(1, 10**6, size=rows),
-            }
-            log = Path(folder) / "log.csv"
-            pl.DataFrame(columns).with_columns(item=pl.format("/videos/{}.mp4", "item")).write_csv(
-                log
-            )
-            run = subprocess.run(
-                [sys.executable, "-c", _READER, log], capture_output=True, check=True, text=True
-            )
-            times.append([*map(float, run.stdout.split())])
-    yield Measure(f"reading {most:,} requests", times[1][0], "s", 30, False)
-    yield Measure("its peak memory", times[1][1], "GB", 2, False)
-    yield Measure("its time over that of a tenth", times[1][0] / times[0][0], "x", 15, False)
+        log = Path(folder) / "log.csv"
+        pl.DataFrame(columns).with_columns(item=pl.format("/videos/{}.mp4", "item")).write_csv(log)
+        return list(map(float, _python("-c", _READER, str(log)).split()))
 
 
 def _scaling(seconds: float) -> Iterator[Measure]:
+    seeds = benchmark_seeds(math.ceil(20 * seconds))
     small, large = (
-        sum(
-            solve(generate("cluster-varied", seed, files=files)).seconds
-            for seed in benchmark_seeds(math.ceil(20 * seconds))
-        )
+        sum(solve(generate("cluster-varied", seed, files=files)).seconds for seed in seeds)
         for files in (1000, 10_000)
     )
-    yield Measure("exact on ten times the cluster paper's files", large / small, "x", 15, False)
+    yield Measure("exact on ten times the cluster paper's files", large / small, "x", 15)
 
 
 def _start_up(seconds: float) -> Iterator[Measure]:
-    command = partial(
-        subprocess.run, [sys.executable, "-m", "edgegym", "--help"], capture_output=True, check=True
-    )
-    yield Measure("edgegym --help", _least(command), "s", 0.5, False)
+    yield Measure("edgegym --help", _least(lambda: _python("-m", "edgegym", "--help")), "s", 0.5)
 
 
-def _least(function: Callable[[], Any]) -> float:
+def _python(*arguments: str) -> bytes:
+    return subprocess.run([sys.executable, *arguments], capture_output=True, check=True).stdout
+
+
+def _least(function: Callable[[], object]) -> float:
     return min(timeit.repeat(function, number=1, repeat=_REPEATS))
 
 

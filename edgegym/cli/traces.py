@@ -25,7 +25,8 @@ def inspect(
     columns = ("request_columns", "site_columns", "user_columns", "contact_columns")
     settings = _reading(changes, *columns, "time_format", "contact_s")
     if "user_columns" in settings:  # the same kind of file, whose hints say site_columns
-        of_users, of_sites = settings.pop("user_columns"), settings.get("site_columns", {})
+        of_users = settings.pop("user_columns")
+        of_sites = settings.get("site_columns", {})
         are_tables = isinstance(of_users, dict) and isinstance(of_sites, dict)
         settings["site_columns"] = of_sites | of_users if are_tables else of_users
     facts = edgegym.inspect(file, **settings)

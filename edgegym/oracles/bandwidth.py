@@ -10,16 +10,19 @@ _SLICES = 100
 
 
 def exact(instance: BandwidthInstance, context: Context) -> Answer:
-    """Equation 18. The bound is equation 23, which Cauchy-Schwarz puts under every split."""
-    air_s, load = instance.file_bits / instance.bandwidth_hz, instance.load
+    """Split by equation 18. Cauchy-Schwarz puts equation 23 under every split, as the bound."""
+    air_s = instance.file_bits / instance.bandwidth_hz
+    load = instance.load
     least_s = air_s * (load @ instance.efficiency**-0.5) ** 2
     bound_s = (least_s + instance.backhaul_delay_s * load[:, -1]).mean()
     return Answer(BandwidthSolution(best_split(load, instance.efficiency)), float(bound_s))
 
 
 def greedy(instance: BandwidthInstance, context: Context) -> Answer:
-    slices, need = (instance.load > 0).astype(np.float64), instance.load**2 / instance.efficiency
-    while len(periods := np.flatnonzero(slices.sum(axis=1) < _SLICES)):
+    slices = (instance.load > 0).astype(np.float64)
+    need = instance.load**2 / instance.efficiency
+    for _ in range(_SLICES):
+        periods = np.flatnonzero(slices.sum(axis=1) < _SLICES)
         gains = need[periods] / np.maximum(slices * (slices + 1), 1)[periods]
         slices[periods, gains.argmax(axis=1)] += 1
     return Answer(BandwidthSolution(slices / _SLICES))

@@ -9,15 +9,15 @@ import itertools
 import math
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import dataclass
+from typing import Generic
 
 import numpy as np
 
 from edgegym.common.arrays import BoolArray, FloatArray, IntArray
-from edgegym.oracles.base import OPTIMALITY_TOLERANCE, Answer, is_beaten, is_proven
-from edgegym.oracles.highs import ROUNDING, Programme, Relaxation
-from edgegym.registry import get_problem
+from edgegym.oracles.base import OPTIMALITY_TOLERANCE, Answer, is_beaten
+from edgegym.oracles.highs import ROUNDING, Programme, WarmLP
+from edgegym.oracles.incumbent import Incumbent, Solution
 
 # With no more decisions than this, a proof is checked even if nothing speaks against it.
 _FEW_DECISIONS = 32
@@ -33,111 +33,102 @@ _TIE = 1e-12
 _STEEPEST_LOSS = 1e3
 _WHOLE_WITHIN = 1e-7
 
+_Box = tuple[FloatArray, FloatArray]  # the least and the most of each column
+
 
 @dataclass(frozen=True)
-class Encoding:
+class Encoding(Generic[Solution]):
     """A programme that underrates no solution. Its gain is the objective, or minus a cost."""
 
     programme: Programme
     decisions: IntArray  # the whole columns that settle a solution
-    decode: Callable[[FloatArray], Any]  # from the values of all columns to that solution
+    decode: Callable[[FloatArray], Solution]  # from the values of all columns
 
 
-def certified(instance: Any, answer: Answer, encoding: Encoding, deadline: float) -> Answer:
-    """Solve again if the answer's bound is beaten, proves nothing, or is cheap to check.
+def certified(
+    best: Incumbent[Solution],
+    claim: float,
+    encoding: Encoding[Solution],
+    deadline: float,
+    ceiling: float | None = None,
+) -> Answer:
+    """Solve again if the claimed bound on the gain is beaten, proves nothing, or is cheap to check.
 
-    The answer's own bound stays only if the search does not finish, and finds nothing to beat it.
+    The claim stays only if the search does not finish, and finds nothing to beat it.
     """
-    search = _Search(instance, encoding, answer.solution)
-    claim = math.inf if answer.bound is None else search.sign * answer.bound
-    is_settled = is_proven(search.value, claim) and not is_beaten(search.value, claim)
+    is_settled = best.is_proven_by(claim) and not is_beaten(best.gain, claim)
     decisions = np.count_nonzero(encoding.programme.upper[encoding.decisions])
-    if (is_settled and decisions > _FEW_DECISIONS) or time.perf_counter() > deadline:
-        return answer
-    work = _CHECKING_WORK if is_settled else _PROVING_WORK
-    nodes = max(int(work / (encoding.programme.rows.nnz + _OVERHEAD)), _FEWEST_NODES)
-    bound = search.run(nodes, deadline)
-    if not (is_proven(search.value, bound) or is_beaten(search.value, claim)):
-        bound = min(bound, claim)
-    return replace(answer, solution=search.solution, bound=search.sign * bound)
+    bound = claim
+    if not (is_settled and decisions > _FEW_DECISIONS) and time.perf_counter() <= deadline:
+        work = _CHECKING_WORK if is_settled else _PROVING_WORK
+        nodes = max(int(work / (encoding.programme.rows.nnz + _OVERHEAD)), _FEWEST_NODES)
+        bound = _branch_and_bound(best, encoding, nodes, deadline)
+        if not (best.is_proven_by(bound) or is_beaten(best.gain, claim)):
+            bound = min(bound, claim)
+    return Answer(best.solution, best.sign * bound, ceiling=ceiling)
 
 
-class _Search:
-    """Best bound first. Values are gains: the objective times `sign`."""
+def _branch_and_bound(
+    best: Incumbent[Solution], encoding: Encoding[Solution], nodes: int, deadline: float
+) -> float:
+    """Improve the incumbent, best bound first, and return a bound on its gain."""
 
-    def __init__(self, instance: Any, encoding: Encoding, solution: Any) -> None:
-        self._instance = instance
-        self._encoding = encoding
-        self._problem = get_problem(instance.problem)
-        self.sign = 1 if self._problem.maximise else -1
-        self.solution = solution
-        self.value = self.sign * self._problem.evaluate(instance, solution).objective
+    def closes(bound: float) -> bool:
+        return bound - best.gain <= OPTIMALITY_TOLERANCE / 4 * abs(best.gain)
 
-    def run(self, nodes: int, deadline: float) -> float:
-        """Improve the solution, and return a bound."""
-        programme = self._encoding.programme
-        relaxation = Relaxation(programme, careful=True)
-        tightening = _Tightening(programme)
-        order = itertools.count(0, -1)  # among equal bounds, the newest first
-        root = float(np.maximum(programme.gain, 0) @ programme.upper) * (1 + ROUNDING)
-        waiting = [(-root, next(order), np.zeros_like(programme.upper), programme.upper)]
-        closed = -math.inf
-        for _ in range(nodes):
-            if not waiting or self._closes(-waiting[0][0]) or time.perf_counter() > deadline:
-                break
-            key, _, lower, upper = heapq.heappop(waiting)
-            if (box := tightening.of(lower, upper)) is None:
-                continue
-            lower, upper = box
-            is_free = programme.whole & (lower < upper)
-            if not is_free[self._encoding.decisions].any():
-                self._offer(lower)
-                continue
-            x, bound = self._relax(relaxation, lower, upper, deadline)
-            bound = min(bound, -key)
-            if not self._closes(bound) and not _doubt(x, is_free)[self._encoding.decisions].any():
-                self._offer(np.rint(x))
-            if self._closes(bound):
-                closed = max(closed, bound)
-                continue
-            for half in _halves(x, lower, upper, is_free, programme.gain):
-                heapq.heappush(waiting, (-bound, next(order), *half))
-        return max(self.value, closed, -waiting[0][0] if waiting else closed)
+    programme = encoding.programme
+    relaxation = WarmLP(programme, careful=True)
+    tightening = _Tightening(programme)
+    order = itertools.count(0, -1)  # among equal bounds, the newest first
+    root = float(np.maximum(programme.gain, 0) @ programme.upper) * (1 + ROUNDING)
+    waiting = [(-root, next(order), np.zeros_like(programme.upper), programme.upper)]
+    closed = -math.inf
+    for _ in range(nodes):
+        if not waiting or closes(-waiting[0][0]) or time.perf_counter() > deadline:
+            break
+        key, _, lower, upper = heapq.heappop(waiting)
+        box = tightening.of(lower, upper)
+        if box is None:
+            continue
+        lower, upper = box
+        is_free = programme.whole & (lower < upper)
+        if not is_free[encoding.decisions].any():
+            best.offer(encoding.decode(lower), _TIE)
+            continue
+        x, bound = _relax(relaxation, programme.gain, box, abs(best.gain), deadline)
+        bound = min(bound, -key)
+        if not closes(bound) and not _doubt(x, is_free)[encoding.decisions].any():
+            best.offer(encoding.decode(np.rint(x)), _TIE)
+        if closes(bound):
+            closed = max(closed, bound)
+            continue
+        for half in _halves(x, lower, upper, is_free, programme.gain):
+            heapq.heappush(waiting, (-bound, next(order), *half))
+    return max(best.gain, closed, -waiting[0][0] if waiting else closed)
 
-    def _closes(self, bound: float) -> bool:
-        return bound - self.value <= OPTIMALITY_TOLERANCE / 4 * abs(self.value)
 
-    def _relax(
-        self, relaxation: Relaxation, lower: FloatArray, upper: FloatArray, deadline: float
-    ) -> tuple[FloatArray, float]:
-        """Return the LP's values and bound. Fixed columns leave it, so smaller gains come out."""
-        gain = self._encoding.programme.gain
-        open_gain = gain * (lower < upper)
-        stake = max(abs(self.value), float(np.maximum(open_gain, 0) @ upper))
-        open_gain = np.maximum(open_gain, -_STEEPEST_LOSS * (stake or np.inf))
-        outcome = relaxation.solve(open_gain, upper, deadline, lower)
-        settled = (gain - open_gain) * lower
-        bound = outcome.bound + settled.sum() + ROUNDING * np.abs(settled).sum()
-        x = (lower + upper) / 2 if outcome.x is None else outcome.x.clip(lower, upper)
-        return x, float(bound)
-
-    def _offer(self, x: FloatArray) -> None:
-        solution = self._encoding.decode(x)
-        evaluation = self._problem.evaluate(self._instance, solution)
-        value = self.sign * evaluation.objective
-        if evaluation.feasible and value > self.value + _TIE * abs(self.value):
-            self.solution = solution
-            self.value = value
+def _relax(
+    relaxation: WarmLP, gain: FloatArray, box: _Box, stake: float, deadline: float
+) -> tuple[FloatArray, float]:
+    """Return the LP's values and bound. Fixed columns leave it, so smaller gains come out."""
+    lower, upper = box
+    open_gain = gain * (lower < upper)
+    stake = max(stake, float(np.maximum(open_gain, 0) @ upper))
+    open_gain = np.maximum(open_gain, -_STEEPEST_LOSS * (stake or np.inf))
+    x, bound = relaxation.solve(open_gain, upper, deadline, lower)
+    settled = (gain - open_gain) * lower
+    bound = bound + settled.sum() + ROUNDING * np.abs(settled).sum()
+    return (lower + upper) / 2 if x is None else x.clip(lower, upper), float(bound)
 
 
 def _doubt(x: FloatArray, is_free: BoolArray) -> FloatArray:
     distance = np.abs(x - np.rint(x))
-    return distance * (is_free & (distance > _WHOLE_WITHIN))
+    return np.where(is_free & (distance > _WHOLE_WITHIN), distance, 0.0)
 
 
 def _halves(
     x: FloatArray, lower: FloatArray, upper: FloatArray, is_free: BoolArray, gain: FloatArray
-) -> list[tuple[FloatArray, FloatArray]]:
+) -> list[_Box]:
     """Split at the most fractional value. If all are whole, at the weightiest, in use if any is."""
     doubt = _doubt(x, is_free)
     if doubt.any():
@@ -147,7 +138,8 @@ def _halves(
         is_used = is_free & (np.rint(x) > lower)
         column = np.where(is_used if is_used.any() else is_free, np.abs(gain), -1).argmax()
         last = max(np.rint(x[column]) - 1, lower[column])
-    below, above = upper.copy(), lower.copy()
+    below = upper.copy()
+    above = lower.copy()
     below[column] = last
     above[column] = last + 1
     return [(lower, below), (above, upper)]
@@ -165,9 +157,10 @@ class _Tightening:
         self._limits = programme.limits
         self._whole = programme.whole
 
-    def of(self, lower: FloatArray, upper: FloatArray) -> tuple[FloatArray, FloatArray] | None:
+    def of(self, lower: FloatArray, upper: FloatArray) -> _Box | None:
         """Return narrower ranges that hold every solution in these, or None if there is none."""
-        row, column, limits = self._row, self._column, self._limits
+        row, column = self._row, self._column
+        limits = self._limits
         rises = self._factor > 0
         for _ in range(_TIGHTENING_PASSES):
             favourable = np.where(rises, lower[column], upper[column])

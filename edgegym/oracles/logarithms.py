@@ -3,7 +3,7 @@
 import numpy as np
 
 from edgegym.common.arrays import FloatArray, IntArray
-from edgegym.oracles.highs import Model
+from edgegym.oracles.highs import Programme, Term
 
 # Shifts in log(1 + load) at which tangents touch around a load. Between two of them the estimate is
 # off by an eighth of the squared distance, so it is closest where the next answer is likely to lie.
@@ -19,7 +19,7 @@ _STEEP = 1000.0
 
 
 class Logarithms:
-    """Adds `value * sum_m log(1 + v_m)` to a model's objective.
+    """It adds `value * sum_m log(1 + v_m)` to a programme's objective.
 
     `loads` is a term of rows, columns and coefficients, whose row m adds up to v_m. For each
     of its entries, `switches` has a whole column that is above 0 wherever the entry's column is.
@@ -27,24 +27,26 @@ class Logarithms:
 
     def __init__(
         self,
-        model: Model,
+        programme: Programme,
         loads: tuple[IntArray, IntArray, FloatArray],
         switches: IntArray,
         most_load: FloatArray,
         value: float,
     ) -> None:
-        self._model, self._stations = model, np.flatnonzero(most_load > 0)
+        self._programme = programme
+        self._stations = np.flatnonzero(most_load > 0)
         self._most = np.log1p(most_load)
         self._is_narrow = (most_load > 0) & (most_load <= _WIDE_LOAD)
         self._load_unit = np.where(most_load > 0, most_load, 1.0) / _RANGE
-        self._load = model.add_columns(0.0, _RANGE * self._is_narrow)
-        self._utility = model.add_columns(value * self._most / _RANGE, _RANGE * (most_load > 0))
+        self._load = programme.add_columns(0.0, _RANGE * self._is_narrow)
+        self._utility = programme.add_columns(value * self._most / _RANGE, _RANGE * (most_load > 0))
         m, columns, amounts = loads
         is_wide = most_load[m] > _WIDE_LOAD
         self._wide_loads = (m[is_wide], columns[is_wide], amounts[is_wide])
         self._wide_switches = switches[is_wide]
-        row, shares = np.arange(len(most_load)), amounts / self._load_unit[m] * ~is_wide
-        model.add_rows(0.0 * row, (row, self._load, 1), (m, columns, -shares))
+        shares = np.where(is_wide, 0.0, amounts / self._load_unit[m])
+        row = np.arange(len(most_load))
+        programme.add_rows(np.zeros(len(row)), (row, self._load, 1), (m, columns, -shares))
         self._touch(np.outer(self._most, np.linspace(0, 1, _FIRST_TANGENTS)))
 
     def refine(self, loads: FloatArray) -> None:
@@ -55,18 +57,17 @@ class Logarithms:
         """Add a tangent where `log(1 + v)` has each of these values, given by station."""
         m = self._stations[:, None]
         utilities = np.clip(utilities[self._stations], 0, self._most[m])
-        unit, row = self._most[m] / _RANGE, np.arange(utilities.size).reshape(utilities.shape)
+        unit = self._most[m] / _RANGE
+        row = np.arange(utilities.size).reshape(utilities.shape)
         slopes = np.exp(-utilities)
-        self._model.add_rows(
+        self._programme.add_rows(
             (utilities + np.expm1(-utilities)) / unit,
             (row, self._utility[m], 1),
             (row, self._load[m], -slopes * self._load_unit[m] / unit * self._is_narrow[m]),
             self._wide_terms(row, slopes, unit),
         )
 
-    def _wide_terms(
-        self, row: IntArray, slopes: FloatArray, unit: FloatArray
-    ) -> tuple[IntArray, IntArray, FloatArray]:
+    def _wide_terms(self, row: IntArray, slopes: FloatArray, unit: FloatArray) -> Term:
         """A wide load enters a tangent term by term. A steep term adds the most, if it is on."""
         m, columns, amounts = self._wide_loads
         own = np.searchsorted(self._stations, m)

@@ -3,22 +3,26 @@
 import math
 from collections.abc import Callable, Iterator
 from functools import cache, partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from edgegym.common.arrays import IntArray, totals
+from edgegym.common.copying import private_copy
+from edgegym.common.errors import InputError
 from edgegym.oracles.base import Answer, Context, Solver, share_of_time, standing_bound, warm_up
 from edgegym.oracles.functions import oracles_of
 from edgegym.problems.online.forecasts import HALF_LIVES, moving_average, shortlisted
 from edgegym.problems.online.instance import OnlineInstance, OnlineSolution, Placement
 from edgegym.problems.online.objective import PeriodOutcome, occurred, outcome_of
+from edgegym.problems.records import Record
 from edgegym.registry import get_problem
 
 # The strongest static solver that is quick enough to run in every period.
 _DEFAULTS = {"leasing": "exact", "cluster": "exact", "device": "ascent"}
 _TUNING_PERIODS = 20
-_POOLINGS, _STICKINESS = (0.0, 0.5, 0.8, 1.0), (0.0, 0.1, 0.25, 0.5, 1.0, 2.0)
+_POOLINGS = (0.0, 0.5, 0.8, 1.0)
+_STICKINESS = (0.0, 0.1, 0.25, 0.5, 1.0, 2.0)
 
 
 class Forecast(NamedTuple):
@@ -27,30 +31,39 @@ class Forecast(NamedTuple):
     stickiness: float = 0.0  # demand for what is held counts 1 + this times, and the rest less
 
 
+def _solve(solver: Solver, static: Record, context: Context) -> Answer:
+    """Check a user's solver at once, as a period's score trims a plan that its demand overtaxes."""
+    answer = solver.run(private_copy(static) if solver.isolated else static, context)
+    if solver not in oracles_of(static.problem).values():
+        scored = get_problem(static.problem).evaluate(static, answer.solution)
+        if not scored.feasible:
+            raise InputError(f"the fed solver's solution is infeasible: {scored.violations[0]}")
+    return answer
+
+
 def _follow(
     instance: OnlineInstance, forecast: Forecast, solver: Solver, periods: range, context: Context
 ) -> Iterator[tuple[Placement, PeriodOutcome]]:
     outcome = None
     for period in periods:
-        items, counts = moving_average(instance, period, *forecast[:2])
+        items, counts = moving_average(instance, period, forecast.half_life, forecast.pooling)
         if forecast.stickiness:
             held = np.zeros((1, len(items))) if outcome is None else outcome.held_of(items)
             kept = held > 0 if len(held) == instance.groups else held.any(axis=0)
             counts = counts * (1 + forecast.stickiness) ** np.where(kept, 1, -1)
-        answer = solver.run(instance.static(items, counts), Context(math.inf, context.rng))
-        outcome = outcome_of(
-            instance, period, placement := Placement(items, answer.solution), outcome
-        )
+        answer = _solve(solver, instance.static(items, counts), Context(math.inf, context.rng))
+        placement = Placement(items, answer.solution)
+        outcome = outcome_of(instance, period, placement, outcome)
         yield placement, outcome
 
 
-def _play(instance: OnlineInstance, forecast: Forecast, solver: Solver, context: Context) -> Answer:
+def _play(forecast: Forecast, solver: Solver, instance: OnlineInstance, context: Context) -> Answer:
     played = _follow(instance, forecast, solver, range(instance.history, instance.end), context)
     return Answer(OnlineSolution([placement for placement, _ in played]))
 
 
-def tuned(instance: OnlineInstance, context: Context, sticky: bool) -> Forecast:
-    """One setting at a time, by what `greedy` would have scored with it on the history."""
+def _tuned(instance: OnlineInstance, context: Context, sticky: bool) -> Forecast:
+    """Choose one setting at a time, by what `greedy` would have scored with it on the history."""
     periods = range(max(instance.history - _TUNING_PERIODS, 1), instance.history)
     problem = get_problem(instance.network.problem)
 
@@ -59,48 +72,46 @@ def tuned(instance: OnlineInstance, context: Context, sticky: bool) -> Forecast:
         played = _follow(instance, forecast, oracles_of(problem.name)["greedy"], periods, context)
         return sum(outcome.objective for _, outcome in played) * (-1 if problem.maximise else 1)
 
-    best = Forecast(2.0, _POOLINGS[2])
-    grids = [("half_life", HALF_LIVES), ("pooling", _POOLINGS * (instance.groups > 1))]
+    best = Forecast(half_life=2.0, pooling=0.8)
+    grids: list[tuple[str, tuple[float, ...]]] = [("half_life", HALF_LIVES)]
+    if instance.groups > 1:
+        grids.append(("pooling", _POOLINGS))
     if sticky and instance.switching_cost:
-        grids += [("stickiness", _STICKINESS), grids[0]]
+        grids += [("stickiness", _STICKINESS), ("half_life", HALF_LIVES)]
     for name, values in grids:
         best = min([best, *(best._replace(**{name: value}) for value in values)], key=loss)
     return best
 
 
-def _fixed(
-    forecast: Forecast, solver: Solver, instance: OnlineInstance, context: Context
-) -> Answer:
-    return _play(instance, forecast, solver, context)
-
-
 def _average(sticky: bool, solver: Solver, instance: OnlineInstance, context: Context) -> Answer:
-    return _play(instance, tuned(instance, context, sticky), solver, context)
+    return _play(_tuned(instance, context, sticky), solver, instance, context)
 
 
 def _in_hindsight(solver: Solver, instance: OnlineInstance, context: Context) -> Answer:
     rows = instance.rows(instance.history, instance.end)
-    counts = totals(rows[:, 2], rows[:, 3], len(instance.item_file))
+    _, _, item, count = rows.T
+    counts = totals(item, count, len(instance.item_file))
     items = _or_one(shortlisted(counts, len(counts)))
     static = instance.static(items, instance.by_group(rows, items) / instance.periods)
-    return Answer(
-        OnlineSolution([Placement(items, solver.run(static, context).solution)] * instance.periods)
-    )
+    placement = Placement(items, _solve(solver, static, context).solution)
+    return Answer(OnlineSolution([placement] * instance.periods))
 
 
 def _clairvoyant(solver: Solver, instance: OnlineInstance, context: Context) -> Answer:
-    """Each period on its own. Its bounds leave out refilling, so they hold for any policy."""
-    placements, bounds, ceilings = [], [], []
+    """Solve each period on its own. The bounds leave out switching costs, so they always hold."""
+    placements = []
+    bounds = []
+    ceilings = []
     problem = get_problem(instance.network.problem)
     for period in range(instance.history, instance.end):
-        asked = instance.rows(period, period + 1)
-        items, real = occurred(instance, period, _or_one(asked[:1, 2]))
+        _, _, item, count = instance.rows(period, period + 1).T
+        items, real = occurred(instance, period, _or_one(item[:1]))
         deadline = share_of_time(context.deadline, 1 / (instance.end - period))
-        answer = solver.run(real, Context(deadline, context.rng))
+        answer = _solve(solver, real, Context(deadline, context.rng))
         placements.append(Placement(items, answer.solution))
         objective = problem.evaluate(real, answer.solution).objective
         bound = standing_bound(answer, objective, problem.maximise)
-        bounds.append(bound if asked[:, 3].any() else 0.0)
+        bounds.append(bound if count.any() else 0.0)
         ceilings.append(answer.ceiling)
     return Answer(OnlineSolution(placements), _mean(bounds), ceiling=_mean(ceilings))
 
@@ -114,20 +125,23 @@ def _or_one(items: IntArray) -> IntArray:
     return items if len(items) else np.zeros(1, np.int64)
 
 
-_RULES: dict[str, tuple[str, Callable[..., Answer]]] = {
-    "last-period": ("the last period's demand", partial(_fixed, Forecast(0.0))),
-    "all-time": ("the mean of all past demand", partial(_fixed, Forecast(math.inf))),
+_FORECASTS = {
+    "last-period": ("the last period's demand", partial(_play, Forecast(0.0))),
+    "all-time": ("the mean of all past demand", partial(_play, Forecast(math.inf))),
     "moving-average": ("a moving average, tuned on the history", partial(_average, False)),
     "sticky-average": ("the same, with a tuned bonus for what it holds", partial(_average, True)),
+}
+_RULES: dict[str, tuple[str, Callable[[Solver, OnlineInstance, Context], Answer]]] = {
+    **_FORECASTS,
     "fixed-in-hindsight": ("the mean of the demand to come, once", _in_hindsight),
     "clairvoyant": ("each period's own demand", _clairvoyant),
 }
 
 
 def _fed(rule: str, solver: Solver, name: str = "a solver") -> Solver:
-    """The online solver that feeds this one, of the static problem, by a rule."""
+    """Return the online solver that feeds this one, of the static problem, by a rule."""
 
-    def prepare(instance: Any) -> None:
+    def prepare(instance: OnlineInstance) -> None:
         for used in (solver, oracles_of(instance.network.problem)["greedy"]):
             warm_up(used, instance.network)
 
@@ -143,7 +157,7 @@ def solvers_of_form(static: str) -> dict[str, Solver]:
     pairs = {
         "exact": ("clairvoyant", "exact"),
         "fixed-in-hindsight": ("fixed-in-hindsight", "exact"),
-        **{rule: (rule, quick) for rule in list(RULES)[:4]},
+        **{rule: (rule, quick) for rule in _FORECASTS},
         "greedy": ("moving-average", "greedy"),
         "random": ("all-time", "random"),
     }

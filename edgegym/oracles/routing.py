@@ -6,36 +6,37 @@ from edgegym.common.arrays import FloatArray, IntArray
 from edgegym.common.compiled import compiled
 from edgegym.oracles.base import Answer, Context, Solver
 from edgegym.oracles.certificates import Encoding, certified
-from edgegym.oracles.highs import Model
+from edgegym.oracles.highs import Programme
+from edgegym.oracles.incumbent import Incumbent
 from edgegym.problems.routing.instance import RoutingInstance, RoutingSolution
 from edgegym.problems.station.fetching import with_fetching
 
 
 def hindsight(instance: RoutingInstance, context: Context) -> Answer:
     """Packets are of one size, so this is a transport problem, whose corners are whole."""
-    network, receiver = instance.network, instance.request_station
+    network = instance.network
+    receiver = instance.request_station
     bps = network.packet_bits / instance.window_s
-    useful = network.saving.T[receiver] > 0
-    upper = np.minimum(instance.on_offer, instance.lacking[:, None]) * useful
-    model, senders, requests = Model(), np.arange(network.stations), np.arange(instance.requests)
+    upper = np.minimum(_useful_offers(instance), instance.lacking[:, None])
+    programme = Programme()
     # In costs, as the savings beside a dear backhaul would hide them.
-    fetched = model.add_columns(-bps * network.link_cost.T[receiver], upper, whole=True)
-    missing = model.add_columns(-bps * network.backhaul_cost, instance.lacking)
-    model.add_rows(-instance.lacking, (requests[:, None], fetched, -1), (requests, missing, -1))
+    fetched = programme.add_columns(-bps * network.link_cost.T[receiver], upper, whole=True)
+    missing = programme.add_columns(-bps * network.backhaul_cost, instance.lacking)
+    row = np.arange(instance.requests)
+    programme.add_rows(-instance.lacking, (row[:, None], fetched, -1), (row, missing, -1))
     room = np.minimum(instance.link_packets, instance.lacking.sum())
-    model.add_rows(room, (senders * network.stations + receiver[:, None], fetched, 1))
+    link = np.arange(network.stations) * network.stations + receiver[:, None]
+    programme.add_rows(room, (link, fetched, 1))
 
     def decode(x: FloatArray) -> RoutingSolution:
         return RoutingSolution(x[fetched].astype(np.int64))
 
-    encoding = Encoding(model.programme, fetched.ravel(), decode)
-    start = Answer(greedy(instance, context).solution, 0.0)
-    return certified(instance, start, encoding, context.deadline)
+    best = Incumbent(instance, greedy(instance, context).solution)
+    return certified(best, -0.0, Encoding(programme, fetched.ravel(), decode), context.deadline)
 
 
 def greedy(instance: RoutingInstance, context: Context) -> Answer:
-    useful = instance.network.saving.T[instance.request_station] > 0
-    return _as_they_come(instance, instance.on_offer * useful)
+    return _as_they_come(instance, _useful_offers(instance))
 
 
 def algorithm_4(instance: RoutingInstance, context: Context) -> Answer:
@@ -50,15 +51,14 @@ def uniformly_random(instance: RoutingInstance, context: Context) -> Answer:
     return _as_they_come(instance, context.rng.integers(instance.on_offer, endpoint=True))
 
 
+def _useful_offers(instance: RoutingInstance) -> IntArray:
+    return np.where(instance.network.saving.T[instance.request_station] > 0, instance.on_offer, 0)
+
+
 def _as_they_come(instance: RoutingInstance, wanted: IntArray) -> Answer:
-    fetched, network = np.ascontiguousarray(wanted), instance.network
-    _cut(
-        fetched,
-        instance.request_station,
-        instance.lacking,
-        network.senders,
-        instance.link_packets.copy(),
-    )
+    fetched = np.ascontiguousarray(wanted)
+    room = instance.link_packets.copy()
+    _cut(fetched, instance.request_station, instance.lacking, instance.network.senders, room)
     return Answer(RoutingSolution(fetched))
 
 
@@ -70,7 +70,8 @@ def _cut(
         need = lacking[r]
         for k in senders[n]:
             fetched[r, k] = min(fetched[r, k], need, room[k, n])
-            need, room[k, n] = need - fetched[r, k], room[k, n] - fetched[r, k]
+            need -= fetched[r, k]
+            room[k, n] -= fetched[r, k]
 
 
 SOLVERS = {

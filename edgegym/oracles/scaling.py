@@ -4,10 +4,12 @@ Those tolerances are absolute, from 1e-7 to 1e-6, and HiGHS takes a number below
 steps and not in others. That can cut off the optimum by any amount, so no such number reaches it.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy import sparse
 
-from edgegym.common.arrays import FloatArray
+from edgegym.common.arrays import BoolArray, FloatArray, IntArray
 
 # HiGHS's coarsest tolerance.
 RESOLUTION = 1e-6
@@ -46,7 +48,7 @@ def visible_rows(
     """Return the rows without their faint entries, and limits that allow whatever those allowed."""
     faint, visible = rows.copy(), rows.copy()
     is_faint = np.abs(rows.data) < RESOLUTION
-    faint.data = np.minimum(rows.data, 0) * is_faint
+    faint.data = np.where(is_faint, np.minimum(rows.data, 0), 0.0)
     visible.data[is_faint] = 0.0
     visible.eliminate_zeros()
     return visible, limits - faint @ upper
@@ -55,3 +57,16 @@ def visible_rows(
 def is_within_reach(rows: sparse.csr_array, upper: FloatArray) -> bool:
     """Return whether no entry or range is so large that a tolerance in it is a whole unit."""
     return bool(np.abs(rows.data).max(initial=0.0) <= _LARGEST and upper.max() <= 10 * _LARGEST)
+
+
+def smallest_cover(sizes: FloatArray, overflows: Callable[[FloatArray], BoolArray]) -> IntArray:
+    """Return the largest of these items, as few as overflow together. All of them together do.
+
+    It rules out a choice that only a tolerance, or a rounding down, let into a budget. Barring
+    these bars them beside any smaller items too, of which there can be very many sets.
+    """
+    order = np.argsort(-sizes, kind="stable")
+    # A sum at the very limit may overflow in one order only, and then all items are needed.
+    is_over = overflows(np.cumsum(sizes[order]) * (1 - 1e-14))
+    count = is_over.argmax() + 1 if is_over.any() else np.count_nonzero(sizes)
+    return np.sort(order[:count])

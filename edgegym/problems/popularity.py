@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from pydantic import Field, StrictInt, model_validator
 
 from edgegym.common.arrays import FloatArray, IntArray
+from edgegym.common.errors import InputError
 from edgegym.common.settings import Real, Settings
 
 if TYPE_CHECKING:
@@ -49,9 +50,13 @@ class LogParameters(Settings):
         self.refuse_without("requests", "span", "request_columns")
         if "contacts" not in self.model_fields_set:
             self.refuse_without("requests", "time_format")
-        if not 0 <= self.span[0] < self.span[1] <= 1:
-            raise ValueError(f"span is {list(self.span)}, but must be [start, end] within 0..1")
+        check_span(self.span)
         return self
+
+
+def check_span(span: tuple[float, float]) -> None:
+    if not 0 <= span[0] < span[1] <= 1:
+        raise InputError(f"span is {list(span)}, but must be [start, end] within 0..1.")
 
 
 def read_log(given: LogParameters) -> "Requests":

@@ -17,7 +17,7 @@ def test_the_plain_milp_is_the_same_problem():
 
 def test_each_measure_stands_beside_its_target(monkeypatch, capsys):
     monkeypatch.setattr(speed, "SIZES", {"device": speed.SIZES["device"]})
-    monkeypatch.setattr(speed, "_COPIES", 2)
+    monkeypatch.setattr(speed, "_NUM_ENVS", 2)
     parts = [
         word
         for part in ("steps", "files", "training", "replay", "reading")

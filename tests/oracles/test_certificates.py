@@ -61,7 +61,7 @@ def test_they_match_without_the_check_of_small_proofs(case, unchecked):
 @pytest.mark.parametrize("claim", [0.0, -1e3, math.inf])
 @pytest.mark.parametrize("case", ON_MILPS, ids=name_of)
 def test_they_match_whatever_highs_claims(case, claim, monkeypatch):
-    monkeypatch.setattr(highs, "_solve_as_given", lambda *_: highs.Outcome(None, claim))
+    monkeypatch.setattr(highs, "_solve_as_given", lambda *_: highs.HighsAnswer(None, claim))
     check(case, ["exact"], range(9, 11))
 
 
@@ -79,7 +79,7 @@ def test_a_false_proof_that_nothing_contradicts_is_found_out(monkeypatch):
     start = edgegym.solve(path, "greedy").objective
     better = edgegym.evaluate(path, FAULTS / "false-optimum.better.json").objective
     monkeypatch.setattr(
-        "edgegym.oracles.leasing.linear.solve_milp", lambda *_: highs.Outcome(None, start)
+        "edgegym.oracles.leasing.linear.solve_milp", lambda *_: highs.HighsAnswer(None, start)
     )
     assert start < better == pytest.approx(edgegym.solve(path).objective)
 

@@ -1,1 +1,1 @@
-"""The papers' experiments. Each module or folder here is a paper, with a `PAPER`."""
+"""The papers' experiments. Each `run` measures, and a function for each figure draws and judges."""

@@ -25,16 +25,16 @@ class Arrival(NamedTuple):
     weighted_loads: FloatArray
 
 
-def route(instance: AssociationInstance, choose: Callable[[Arrival], int]) -> Answer:
-    """`choose` returns a position among the arrival's stations."""
+def _route(instance: AssociationInstance, choose: Callable[[Arrival], int]) -> Answer:
+    """Send each user to the station whose position in its arrival `choose` returns."""
     regions = instance.leasing.regions
     hits, loads = np.zeros((2, instance.leasing.stations))
     station = np.full(instance.users, NOWHERE)
-    for user, (s, f) in enumerate(
-        zip(instance.user_region.tolist(), instance.user_file.tolist(), strict=True)
-    ):
+    requests = zip(instance.user_region.tolist(), instance.user_file.tolist(), strict=True)
+    for user, (s, f) in enumerate(requests):
         links = slice(regions.start[s], regions.start[s + 1])
-        own, weights = regions.stations[links], regions.weights[links]
+        own = regions.stations[links]
+        weights = regions.weights[links]
         if len(own):
             has_file = instance.placement[own, f]
             choice = choose(Arrival(s, f, own, weights, has_file, hits[own], loads[own]))
@@ -65,20 +65,21 @@ def optimal_split(instance: AssociationInstance, context: Context) -> Answer:
         balance[choice] -= 1
         return choice
 
-    return route(instance, choose)
+    return _route(instance, choose)
 
 
 def greedy(instance: AssociationInstance, context: Context) -> Answer:
-    is_log = instance.leasing.is_log
-    return route(instance, lambda u: _best_holder(u, u.weights / (1 + is_log * u.weighted_loads)))
+    if not instance.leasing.is_log:
+        return _route(instance, lambda user: _best_holder(user, user.weights))
+    return _route(instance, lambda u: _best_holder(u, u.weights / (1 + u.weighted_loads)))
 
 
 def least_loaded(instance: AssociationInstance, context: Context) -> Answer:
-    return route(instance, lambda user: _best_holder(user, -user.hits))
+    return _route(instance, lambda user: _best_holder(user, -user.hits))
 
 
 def closest(instance: AssociationInstance, context: Context) -> Answer:
-    """The paper's CLOSEST. Without the field `closest`: the heaviest link, or any of several."""
+    """Follow the paper's CLOSEST. Without the field `closest`, take any of the heaviest links."""
     known = instance.leasing.closest
 
     def choose(user: Arrival) -> int:
@@ -86,12 +87,12 @@ def closest(instance: AssociationInstance, context: Context) -> Answer:
             return int((user.stations == known[user.region]).argmax())
         return context.rng.choice(np.flatnonzero(user.weights == user.weights.max()))
 
-    return route(instance, choose)
+    return _route(instance, choose)
 
 
 def random_cached(instance: AssociationInstance, context: Context) -> Answer:
-    return route(instance, lambda user: _best_holder(user, context.rng.random(len(user.stations))))
+    return _route(instance, lambda user: _best_holder(user, context.rng.random(len(user.stations))))
 
 
 def uniformly_random(instance: AssociationInstance, context: Context) -> Answer:
-    return route(instance, lambda user: int(context.rng.integers(len(user.stations))))
+    return _route(instance, lambda user: int(context.rng.integers(len(user.stations))))

@@ -3,12 +3,14 @@
 import math
 from collections.abc import Callable
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from edgegym.common.arrays import BoolArray
 from edgegym.oracles.base import Answer, Context, Solver
-from edgegym.oracles.caching.policies import by_queue, by_worth, fading_counts
+from edgegym.oracles.caching.policies import by_priority, by_queue, fading_counts
 from edgegym.problems.caching.instance import CachingInstance, CachingSolution
 
 _HALF_LIFE = 20  # of `greedy`, in requests for each item that the cache holds
@@ -18,10 +20,9 @@ def _queue(renew: bool, instance: CachingInstance) -> BoolArray:
     return by_queue(instance.requests, instance.sizes, instance.capacity, renew)
 
 
-def _ranked(instance: CachingInstance, worth: np.ndarray, bypass: bool = False) -> BoolArray:
-    return by_worth(
-        instance.requests, instance.sizes, instance.capacity, worth.astype(np.float64), bypass
-    )
+def _ranked(instance: CachingInstance, priority: ArrayLike = (), bypass: bool = False) -> BoolArray:
+    priorities = np.array(priority, np.float64)
+    return by_priority(instance.requests, instance.sizes, instance.capacity, priorities, bypass)
 
 
 def _belady(bypass: bool, instance: CachingInstance) -> BoolArray:
@@ -42,28 +43,15 @@ def _greedy(instance: CachingInstance) -> BoolArray:
     sizes = instance.sizes[instance.requests]
     early = sizes[firsts][sizes[firsts] <= instance.capacity]
     fitting = max(int(np.searchsorted(early.cumsum(), instance.capacity, "right")), 1)
-    worth = fading_counts(instance.requests, len(instance.sizes), float(_HALF_LIFE * fitting))
-    return _ranked(instance, worth - np.log2(sizes), bypass=True)
-
-
-POLICIES: dict[str, tuple[str, Callable[[CachingInstance], BoolArray]]] = {
-    "lru": ("Evicts the least recently used", partial(_queue, True)),
-    "lfu": ("Evicts the least used since its admission", lambda one: _ranked(one, np.zeros(0))),
-    "fifo": ("Evicts the first admitted", partial(_queue, False)),
-    "lfu-history": ("Evicts the least used of all time", _lfu_history),
-    "greedy": ("Keeps the most recent requests for its size, and may decline an item", _greedy),
-    "belady": ("Evicts the item that is next asked for last", partial(_belady, False)),
-    "belady-bypass": ("The same, and may decline an item", partial(_belady, True)),
-}
+    priority = fading_counts(instance.requests, len(instance.sizes), float(_HALF_LIFE * fitting))
+    return _ranked(instance, priority - np.log2(sizes), bypass=True)
 
 
 def exact(instance: CachingInstance, context: Context) -> Answer:
     """With equal sizes, Belady with bypass is optimal. With others, it is only a good solution."""
-    hit, sizes, count = (
-        _belady(True, instance),
-        instance.sizes[instance.requests],
-        len(instance.requests),
-    )
+    hit = _belady(True, instance)
+    sizes = instance.sizes[instance.requests]
+    count = len(instance.requests)
     if sizes.min() == sizes.max():
         return Answer(CachingSolution(hit), float(hit.mean()))
     # A hit takes up its size from the last request on. The bound lets room be saved up over time.
@@ -76,27 +64,34 @@ def exact(instance: CachingInstance, context: Context) -> Answer:
 
 
 def uniformly_random(instance: CachingInstance, context: Context) -> Answer:
-    """A random worth that grows with time: each stays for an exponential number of requests."""
+    """Keep each item for an exponential number of requests, by a priority that grows with time."""
     count = len(instance.requests)
     stay = instance.capacity / instance.sizes[instance.requests[0]]
-    return Answer(
-        CachingSolution(
-            _ranked(instance, np.arange(count) + context.rng.exponential(4 * stay + 1, count))
-        )
-    )
+    priority = np.arange(count) + context.rng.exponential(4 * stay + 1, count)
+    return Answer(CachingSolution(_ranked(instance, priority)))
 
 
-def _as_solver(
-    policy: Callable[[CachingInstance], BoolArray], instance: CachingInstance, _: Context
-) -> Answer:
-    return Answer(CachingSolution(policy(instance)))
+class Replacement(NamedTuple):
+    description: str
+    hits: Callable[[CachingInstance], BoolArray]
+
+    def run(self, instance: CachingInstance, context: Context) -> Answer:
+        return Answer(CachingSolution(self.hits(instance)))
 
 
+POLICIES = {
+    "lru": Replacement("Evicts the least recently used", partial(_queue, True)),
+    "lfu": Replacement("Evicts the least used since its admission", _ranked),
+    "fifo": Replacement("Evicts the first admitted", partial(_queue, False)),
+    "lfu-history": Replacement("Evicts the least used of all time", _lfu_history),
+    "greedy": Replacement(
+        "Keeps the most recent requests for its size, and may decline an item", _greedy
+    ),
+    "belady": Replacement("Evicts the item that is next asked for last", partial(_belady, False)),
+    "belady-bypass": Replacement("The same, and may decline an item", partial(_belady, True)),
+}
 SOLVERS = {
     "exact": Solver("The optimum in hindsight; with unequal sizes, a bound", exact),
-    **{
-        name: Solver(words, partial(_as_solver, policy))
-        for name, (words, policy) in POLICIES.items()
-    },
+    **{name: Solver(policy.description, policy.run) for name, policy in POLICIES.items()},
     "random": Solver("Keeps each item for a random time", uniformly_random),
 }

@@ -1,18 +1,33 @@
 """One replacement policy on a user's trace."""
 
 import time
-from typing import Any
 
 import numpy as np
 
 from edgegym.common.errors import InputError, unknown
+from edgegym.common.results import Fields
+from edgegym.common.settings import Real, Settings
 from edgegym.common.storage import PathLike
 from edgegym.data.choices import Columns
 from edgegym.data.requests import SIZE_RULE, WHOLE_LOG, read_trace
 from edgegym.oracles.caching import POLICIES
 from edgegym.problems.api import log
 from edgegym.problems.caching.instance import CachingInstance, hit_metrics
-from edgegym.problems.popularity import LogParameters
+from edgegym.problems.popularity import check_span
+
+
+class Replay(Fields):
+    """What a cache achieved on a trace. It is also a dict of these fields."""
+
+    requests: int
+    hits: int
+    hit_ratio: float
+    byte_hit_ratio: float | None = None  # with `capacity_bytes`, of the bytes that each row logs
+    seconds: float  # without reading and compiling
+
+
+class _Part(Settings):
+    span: tuple[Real, Real]
 
 
 def replay(
@@ -24,20 +39,29 @@ def replay(
     request_columns: Columns | None = None,
     time_format: str | None = None,
     span: tuple[float, float] = WHOLE_LOG,
-) -> dict[str, Any]:
-    """Run one cache, from empty, over the requests of a log in time order.
+) -> Replay:
+    """Run one cache, from empty, over the requests of a log in time order, and count its hits.
 
-    It holds `capacity` items or `capacity_bytes`. `span` selects a part of the log, between two
-    fractions of its requests. Returns `requests`, `hits` and `hit_ratio`; by bytes also
-    `byte_hit_ratio`, which counts the bytes that each row logs.
+    Args:
+        trace: The path of a request log.
+        policy: "lru", "lfu", "fifo", "lfu-history", "greedy", "belady" or "belady-bypass".
+        capacity: The items that the cache holds.
+        capacity_bytes: In place of that, its bytes. The log must then have sizes.
+        request_columns: Which columns hold what, where they are not recognised.
+        time_format: The format of the times, where it is not recognised.
+        span: The part of the log to run, between two fractions of its requests.
+
+    Raises:
+        InputError: If an argument cannot be used, or the log cannot be read.
     """
-    if policy not in POLICIES:
+    if not isinstance(policy, str) or policy not in POLICIES:
         raise unknown("policy", policy, POLICIES)
-    if (capacity is None) == (capacity_bytes is None):
+    room = capacity if capacity_bytes is None else capacity_bytes
+    if room is None or (capacity is not None and capacity_bytes is not None):
         raise InputError("give either capacity, in items, or capacity_bytes.")
-    span = LogParameters.checked({"requests": "log", "span": span}).span
-    room: Any = capacity if capacity_bytes is None else capacity_bytes
-    run = POLICIES[policy][1]
+    span = _Part.checked({"span": span}).span
+    check_span(span)
+    run = POLICIES[policy].hits
     # This checks the capacity before the log is read, and compiles.
     run(CachingInstance(np.zeros(1, np.int64), room))
     unused = ("user", "size") if capacity_bytes is None else ("user",)
@@ -59,6 +83,10 @@ def replay(
     hit = run(instance)
     seconds = time.perf_counter() - started
     metrics = hit_metrics(instance, hit)
-    if sizes is None:
-        del metrics["byte_hit_ratio"]
-    return {**metrics, "seconds": seconds}
+    return Replay(
+        requests=len(hit),
+        hits=int(metrics["hits"]),
+        hit_ratio=metrics["hit_ratio"],
+        **({} if sizes is None else {"byte_hit_ratio": metrics["byte_hit_ratio"]}),
+        seconds=seconds,
+    )

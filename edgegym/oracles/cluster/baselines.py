@@ -1,4 +1,4 @@
-"""The paper's two benchmarks (section 6.2), and chance."""
+"""The paper's two benchmarks (section 6.2), and a random placement."""
 
 import numpy as np
 
@@ -12,11 +12,12 @@ def non_cooperative(instance: ClusterInstance, context: Context) -> Answer:
     if 1 in instance.sizes:
         cached = in_turn(instance.segments, instance.by_density, instance.cache_segments)
         return Answer(ClusterSolution(cached, 1 if instance.max_cluster_size else None))
-    cached, room = np.zeros(instance.files, np.int64), instance.cache_segments
+    cached = np.zeros(instance.files, np.int64)
+    room = instance.cache_segments
     for file in instance.by_density.tolist():
-        if (segments := int(instance.segments[file])) <= room:
-            cached[file] = segments
-            room -= segments
+        if instance.segments[file] <= room:
+            cached[file] = instance.segments[file]
+            room -= int(cached[file])
     return Answer(ClusterSolution(cached))
 
 

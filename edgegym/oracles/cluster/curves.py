@@ -34,24 +34,27 @@ def curves_of(instance: ClusterInstance) -> Curves:
 
 
 def corners_of(curves: Curves) -> IntArray:
-    """As (files, corners), rising from 0, with repeats."""
-    segments, ranks = curves.segments[:, None], np.arange(1, len(curves.slowness) + 1)
-    return np.sort(np.hstack([0 * segments, segments // ranks, -(-segments // ranks)]))
+    """Return each file's corners, as (files, corners). They rise from 0, with repeats."""
+    segments = curves.segments[:, None]
+    ranks = np.arange(1, len(curves.slowness) + 1)
+    return np.sort(np.hstack([np.zeros_like(segments), segments // ranks, -(-segments // ranks)]))
 
 
 @lean
 def file_terms(cached: int, segments: int, slowness: FloatArray) -> tuple[float, float]:
-    """The slowness and the miss ratio of one file."""
-    left, total = segments, 0.0
+    """Return the slowness and the miss ratio of one file."""
+    left = segments
+    total = 0.0
     for rank_slowness in slowness:
         served = min(cached, left)
-        total, left = total + served * rank_slowness, left - served
+        total += served * rank_slowness
+        left -= served
     return (total + left * slowness[0]) / segments, left / segments
 
 
 @compiled
 def terms_at(curves: Curves, files: IntArray, cached: IntArray) -> FloatArray:
-    """What each of these files adds to slowness and to the miss ratio, as (2, files)."""
+    """Return what each of these files adds to slowness and to the miss ratio, as (2, files)."""
     terms = np.empty((2, len(files)))
     for i, f in enumerate(files):
         slowness, miss = file_terms(cached[i], curves.segments[f], curves.slowness)

@@ -5,7 +5,7 @@ and dynamic programming tries their combinations, under a cap on regret that ris
 """
 
 import time
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,13 +13,14 @@ from edgegym.common.arrays import BoolArray, FloatArray, IntArray
 from edgegym.common.compiled import compiled
 from edgegym.oracles.base import OPTIMALITY_TOLERANCE, Answer, Context
 from edgegym.oracles.cluster.curves import Curves, curves_of, delay_s, terms_at
-from edgegym.oracles.cluster.greedy import filled
-from edgegym.oracles.cluster.relaxation import Relaxation, relax
+from edgegym.oracles.cluster.greedy import fill_greedily
+from edgegym.oracles.cluster.relaxation import Lagrangian, relax
 from edgegym.problems.cluster.instance import ClusterInstance, ClusterSolution
 
 _CLOSED = 1e-11
 # Pairs of a partial placement and an amount that a search may try: for a proof, and beyond one.
-_EFFORT, _POLISH = 600_000_000, 2_000_000
+_EFFORT = 600_000_000
+_POLISH = 2_000_000
 _MAX_LABELS = 4_000_000
 # A swap of partial placements moves the slowness, so dominance must hold over more tangents than
 # the cap allows; 1.21 times as many is enough.
@@ -41,10 +42,11 @@ class _Labels(NamedTuple):
 def exact(instance: ClusterInstance, context: Context) -> Answer:
     curves = curves_of(instance)
     relaxed = relax(curves)
-    search = _Search(curves, relaxed, context.deadline)
+    search = _LabelSearch(curves, relaxed, context.deadline)
     starts = (relaxed.placement, np.minimum(relaxed.placement, search.base))
-    best = min((filled(curves, start, True) for start in starts), key=search.excess_s)
-    gap_s, proven_s = search.excess_s(best), 0.0
+    best = min((fill_greedily(curves, start, True) for start in starts), key=search.excess_s)
+    gap_s = search.excess_s(best)
+    proven_s = 0.0
     delay = relaxed.bound_s + gap_s
     cap_s = gap_s / 64
     try:
@@ -52,16 +54,19 @@ def exact(instance: ClusterInstance, context: Context) -> Answer:
             if gap_s - proven_s < OPTIMALITY_TOLERANCE * delay / 2:
                 search.effort = min(search.effort, _POLISH)
             best = min(best, search.best_within(cap_s), key=search.excess_s)
-            gap_s, proven_s = search.excess_s(best), cap_s
+            gap_s = search.excess_s(best)
+            proven_s = cap_s
             cap_s = min(2 * cap_s, gap_s)
     except _OutOfEffort:
         pass
     return Answer(ClusterSolution(best), relaxed.bound_s + min(proven_s, gap_s))
 
 
-class _Search:
-    def __init__(self, curves: Curves, relaxed: Relaxation, deadline: float) -> None:
-        self._curves, self._relaxed, self._deadline = curves, relaxed, deadline
+class _LabelSearch:
+    def __init__(self, curves: Curves, relaxed: Lagrangian, deadline: float) -> None:
+        self._curves = curves
+        self._relaxed = relaxed
+        self._deadline = deadline
         self.effort = _EFFORT
         files = np.arange(len(relaxed.corners))
         self.base = relaxed.corners[files, relaxed.regrets_s.argmin(axis=1)]
@@ -70,9 +75,8 @@ class _Search:
         # The least regret for a segment more, and for one less, that each file offers.
         added = relaxed.corners - self.base[:, None]
         rates = relaxed.regrets_s / np.maximum(np.abs(added), 1)
-        self._rates = np.array(
-            [np.where(side * added > 0, rates, np.inf).min(1) for side in (1, -1)]
-        )
+        sides = (added > 0, added < 0)
+        self._rates = np.array([rates.min(axis=1, where=side, initial=np.inf) for side in sides])
 
     def excess_s(self, cached: IntArray) -> float:
         if cached.sum() > self._curves.room:
@@ -80,8 +84,9 @@ class _Search:
         return delay_s(self._curves, cached) - self._relaxed.bound_s
 
     def best_within(self, cap_s: float) -> IntArray:
-        """The optimum, if its delay is within `cap_s` of the bound."""
-        relaxed, air_s = self._relaxed, self._curves.air_s
+        """Return the optimum, if its delay is within `cap_s` of the bound."""
+        relaxed = self._relaxed
+        air_s = self._curves.air_s
         least = self._rates.min(axis=0)
         files = np.flatnonzero(least <= cap_s)
         files = files[np.argsort(least[files], kind="stable")]
@@ -89,11 +94,13 @@ class _Search:
         ahead = np.column_stack([self._rates[:, files], [relaxed.price_s, 1e100]])
         ahead = np.minimum.accumulate(ahead[:, ::-1], axis=1)[:, ::-1]
         tilt = 2 * _WIDER * np.sqrt(air_s * cap_s)
-        labels, trail = _Labels(np.zeros(1, np.int64), np.zeros(1), np.zeros(1)), []
+        labels = _Labels(np.zeros(1, np.int64), np.zeros(1), np.zeros(1))
+        trail = []
         for position, f in enumerate(files.tolist()):
             amounts = self._amounts(f, cap_s)
             self._spend(len(labels.added) * len(amounts.added))
-            limits: Any = (self._spare, *ahead[:, position + 1], cap_s, tilt)
+            filling_s, freeing_s = ahead[:, position + 1]
+            limits = (self._spare, filling_s, freeing_s, cap_s, tilt)
             parent, choice = _extend(labels, amounts, limits)
             if len(parent) == _MAX_LABELS:
                 raise _OutOfEffort
@@ -102,13 +109,15 @@ class _Search:
             labels = _Labels._make(column[kept] for column in labels)
             trail.append((f, parent[kept].astype(np.int32), amounts.added[choice[kept]]))
             self._spend(30 * len(parent))
-        cached, left = self.base.copy(), self._spare - labels.added
+        cached = self.base.copy()
+        left = self._spare - labels.added
         off_tangent = self._base_slowness.sum() + labels.slower - relaxed.tangent
         excess = labels.regret_s + relaxed.price_s * left + air_s * off_tangent**2
         if len(excess):
             label = excess.argmin()
             for f, parent, added in reversed(trail):
-                cached[f], label = cached[f] + added[label], parent[label]
+                cached[f] += added[label]
+                label = parent[label]
         return cached
 
     def _spend(self, pairs: int) -> None:
@@ -117,11 +126,13 @@ class _Search:
             raise _OutOfEffort
 
     def _amounts(self, f: int, cap_s: float) -> _Labels:
-        """Those of a file with a regret up to the cap, least regret first."""
-        corners, regrets = self._relaxed.corners[f], self._relaxed.regrets_s[f]
+        """Return a file's amounts with a regret up to the cap, least regret first."""
+        corners = self._relaxed.corners[f]
+        regrets = self._relaxed.regrets_s[f]
         spans = []
         for low, high, first, last in zip(corners, corners[1:], regrets, regrets[1:], strict=False):
-            if (least := min(first, last)) <= cap_s:
+            least = min(first, last)
+            if least <= cap_s:
                 share = 1 if max(first, last) <= cap_s else (cap_s - least) / abs(last - first)
                 reach = int(share * (high - low))
                 spans.append((low, low + reach) if first <= last else (high - reach, high))
@@ -129,36 +140,42 @@ class _Search:
             raise _OutOfEffort
         cached = np.unique(np.concatenate([np.arange(low, high + 1) for low, high in spans]))
         regret = np.interp(cached, corners, regrets)
-        cached, regret = cached[np.argsort(regret, kind="stable")], np.sort(regret)
+        cached = cached[np.argsort(regret, kind="stable")]
         slowness = terms_at(self._curves, np.full(len(cached), f), cached)[0]
-        return _Labels(cached - self.base[f], regret, slowness - self._base_slowness[f])
+        return _Labels(cached - self.base[f], np.sort(regret), slowness - self._base_slowness[f])
 
 
 @compiled
 def _extend(
     labels: _Labels, amounts: _Labels, limits: tuple[int, float, float, float, float]
 ) -> IntArray:
-    """The pairs that can end within the cap, but for most of those that another beats."""
+    """Return the pairs that can end within the cap, but for most of those that another beats."""
     spare, filling_s, freeing_s, cap_s, tilt = limits
-    pairs, count = np.empty((2, _MAX_LABELS), np.int64), 0
+    pairs = np.empty((2, _MAX_LABELS), np.int64)
+    count = 0
     # For each number of segments, modulo the table's length: the best pair so far.
     slots = 1 << int(np.log2(min(len(labels.added) * len(amounts.added), 2**18) + 1) + 1)
-    seen_added, seen = np.zeros(slots, np.int64), np.full((slots, 2), np.inf)
+    seen_added = np.zeros(slots, np.int64)
+    seen = np.full((slots, 2), np.inf)
     for i in np.argsort(labels.regret_s):
         for j in range(len(amounts.added)):
             regret = labels.regret_s[i] + amounts.regret_s[j]
             if regret > cap_s:
                 break
-            added, slower = labels.added[i] + amounts.added[j], labels.slower[i] + amounts.slower[j]
+            added = labels.added[i] + amounts.added[j]
+            slower = labels.slower[i] + amounts.slower[j]
             if regret + max((spare - added) * filling_s, (added - spare) * freeing_s) > cap_s:
                 continue
             slot = added & (slots - 1)
-            rival = seen[slot, 0] + tilt * abs(slower - seen[slot, 1])
-            if seen_added[slot] == added and rival <= regret:
+            rival_regret, rival_slower = seen[slot, 0], seen[slot, 1]
+            is_rival = seen_added[slot] == added
+            if is_rival and rival_regret + tilt * abs(slower - rival_slower) <= regret:
                 continue
-            if seen_added[slot] != added or regret < seen[slot, 0]:
-                seen_added[slot], seen[slot, 0], seen[slot, 1] = added, regret, slower
-            pairs[0, count], pairs[1, count], count = i, j, count + 1
+            if not is_rival or regret < rival_regret:
+                seen_added[slot] = added
+                seen[slot, 0], seen[slot, 1] = regret, slower
+            pairs[0, count], pairs[1, count] = i, j
+            count += 1
             if count == _MAX_LABELS:
                 return pairs
     return pairs[:, :count].copy()
@@ -173,8 +190,10 @@ def _undominated(labels: _Labels, tilt: float) -> IntArray:
 
 @compiled
 def _new_lows(groups: IntArray, values: FloatArray) -> BoolArray:
-    is_low, lowest = np.zeros(len(values), np.bool_), np.inf
+    is_low = np.zeros(len(values), np.bool_)
+    lowest = np.inf
     for i in range(len(values)):
         if i == 0 or groups[i] != groups[i - 1] or values[i] < lowest:
-            is_low[i], lowest = True, values[i]
+            is_low[i] = True
+            lowest = values[i]
     return is_low

@@ -18,7 +18,7 @@ from edgegym.oracles.cluster.curves import Curves, corners_of, terms_at
 _HALVINGS = 40
 
 
-class Relaxation(NamedTuple):
+class Lagrangian(NamedTuple):
     bound_s: float
     tangent: float
     price_s: float
@@ -27,8 +27,8 @@ class Relaxation(NamedTuple):
     placement: IntArray  # (files,) that fits; all but one file have no regret
 
 
-def relax(curves: Curves) -> Relaxation:
-    """The best tangent and price. The bound is concave in the tangent, so halving finds it."""
+def relax(curves: Curves) -> Lagrangian:
+    """Find the best tangent and price. The bound is concave in the tangent, so halving does."""
     corners = corners_of(curves)
     files = np.arange(len(corners))
     terms = terms_at(curves, files.repeat(corners.shape[1]), corners.ravel())
@@ -42,7 +42,7 @@ def relax(curves: Curves) -> Relaxation:
     priced = costs + price * corners
     least = priced.min(axis=1)
     bound = least.sum() - price * curves.room - curves.air_s * tangent**2
-    return Relaxation(bound, tangent, price, corners, priced - least[:, None], placement)
+    return Lagrangian(bound, tangent, price, corners, priced - least[:, None], placement)
 
 
 @compiled
@@ -50,9 +50,10 @@ def _knapsack(
     corners: IntArray, costs: FloatArray, slowness: FloatArray, room: int
 ) -> tuple[float, IntArray, float]:
     """Take the edges of the files' lower hulls, steepest first, as if they could be split."""
-    edges, slopes, count = np.empty((corners.size, 3), np.int64), np.empty(corners.size), 0
+    edges = []  # each is a slope, a file, and its first and last corner
     for f in range(len(corners)):
-        start, last = 0, -np.inf
+        start = 0
+        last = -np.inf
         while True:
             end, slope = start, 0.0
             for j in range(start + 1, corners.shape[1]):
@@ -63,15 +64,17 @@ def _knapsack(
             if end == start:
                 break
             last = max(last, slope)  # or rounding could put a file's edges out of order
-            edges[count, 0], edges[count, 1], edges[count, 2], slopes[count] = f, start, end, last
-            start, count = end, count + 1
-    placement, reached = np.zeros(len(corners), np.int64), slowness[:, 0].sum()
-    for edge in np.argsort(slopes[:count], kind="mergesort"):
-        f, start, end = edges[edge]
+            edges.append((last, f, start, end))
+            start = end
+    placement = np.zeros(len(corners), np.int64)
+    reached = slowness[:, 0].sum()
+    for edge in np.argsort(np.array([edge[0] for edge in edges]), kind="mergesort"):
+        slope, f, start, end = edges[edge]
         width = corners[f, end] - corners[f, start]
         taken = min(width, room)
-        placement[f], room = placement[f] + taken, room - taken
+        placement[f] += taken
+        room -= taken
         reached += (slowness[f, end] - slowness[f, start]) * taken / width
         if taken < width:
-            return -slopes[edge], placement, reached
+            return -slope, placement, reached
     return 0.0, placement, reached

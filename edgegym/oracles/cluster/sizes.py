@@ -18,14 +18,17 @@ def over_sizes(run: Run) -> Run:
     def solve(instance: ClusterInstance, context: Context) -> Answer:
         if instance.max_cluster_size is None:
             return run(instance, context)
-        solutions, bounds = [], []
+        solutions = []
+        bounds = []
         for size in instance.sizes:
             deadline = share_of_time(context.deadline, 1 / (instance.max_cluster_size - size + 1))
             answer = run(instance.with_size(size), Context(deadline, context.rng))
             solutions.append(ClusterSolution(answer.solution.cached, size))
-            bounds += [] if answer.bound is None else [answer.bound]
+            if answer.bound is not None:
+                bounds.append(answer.bound)
         delays = [evaluate(instance, solution).objective for solution in solutions]
         good = [delay <= min(delays) * (1 + _TIE) for delay in delays]
-        return Answer(solutions[good.index(True)], min(bounds, default=None))
+        bound = min(bounds) if len(bounds) == len(solutions) else None
+        return Answer(solutions[good.index(True)], bound)
 
     return solve

@@ -24,7 +24,9 @@ SOLVERS = {
         scored=False,
     ),
     "greedy": Solver("Adds the copy with the best marginal profit until none pays", greedy),
-    "geo": Solver("Geographic caching: random, with the best chance for each file", geographic),
+    "geo": Solver(
+        "Geographic caching: random, with the best probability for each file", geographic
+    ),
     "mpc": Solver("The most popular files at every station", most_popular),
     "random": Solver("Uniformly random files at each station", uniformly_random),
 }

@@ -17,56 +17,52 @@ from edgegym.problems.leasing.filling import fill_cache
 from edgegym.problems.leasing.instance import LeasingInstance, LeasingSolution
 from edgegym.problems.leasing.objective import savings_of, units_for
 
-# For a cache of so many units, the chance that it holds each file.
-Chances = Callable[[int], FloatArray]
+# For a cache of so many units, the probability that it holds each file.
+Probabilities = Callable[[int], FloatArray]
 
 
 def most_popular(instance: LeasingInstance, context: Context) -> Answer:
-    """MPC: every station stores the globally most requested files."""
+    """Store the globally most requested files at every station (MPC)."""
     ranking = _by_popularity(instance)
 
     @cache
-    def chances(units: int) -> FloatArray:
+    def probabilities(units: int) -> FloatArray:
         return fill_cache(instance, ranking, units).astype(np.float64)
 
-    leases = _best_leases(instance, as_coverage(instance), chances)
-    return Answer(LeasingSolution(np.array([chances(units) for units in leases])))
+    leases = _best_leases(instance, as_coverage(instance), probabilities)
+    return Answer(LeasingSolution(np.array([probabilities(units) for units in leases])))
 
 
 def uniformly_random(instance: LeasingInstance, context: Context) -> Answer:
-    """RANDOM: each station fills its cache with files drawn uniformly."""
+    """Fill each cache with files drawn uniformly (RANDOM)."""
     share = instance.unit_size / instance.file_size.sum()
 
-    def chances(units: int) -> FloatArray:
+    def probabilities(units: int) -> FloatArray:
         return np.full(instance.files, min(1.0, units * share))
 
-    leases = _best_leases(instance, as_coverage(instance), chances)
-    orders = (context.rng.permutation(instance.files) for _ in leases)
-    caches = [
-        fill_cache(instance, order, units) for order, units in zip(orders, leases, strict=True)
-    ]
+    leases = _best_leases(instance, as_coverage(instance), probabilities)
+    caches = [fill_cache(instance, context.rng.permutation(instance.files), n) for n in leases]
     return Answer(LeasingSolution(np.array(caches)))
 
 
 def geographic(instance: LeasingInstance, context: Context) -> Answer:
-    """GEO (Blaszczyszyn and Giovanidis): stations draw independently, with the best chances."""
+    """Let stations draw independently (GEO, by Blaszczyszyn and Giovanidis)."""
     coverage = as_coverage(instance)
-    chances = geographic_chances(instance, coverage)
+    probabilities = geographic_probabilities(instance, coverage)
     ranking = _by_popularity(instance)
     caches = []
-    for units in _best_leases(instance, coverage, chances):
-        # Lay the chances end to end, and pick at a random offset and every 1 after it.
-        ends = np.floor(np.cumsum(chances(units)[ranking]) + context.rng.random())
+    for units in _best_leases(instance, coverage, probabilities):
+        # Lay the probabilities end to end, and pick at a random offset and every 1 after it.
+        ends = np.floor(np.cumsum(probabilities(units)[ranking]) + context.rng.random())
         drawn = np.diff(ends, prepend=0) > 0
         # With files of one size the draw fits exactly; otherwise popular files fill what is left.
-        caches.append(
-            fill_cache(instance, np.concatenate([ranking[drawn], ranking[~drawn]]), units)
-        )
+        order = np.concatenate([ranking[drawn], ranking[~drawn]])
+        caches.append(fill_cache(instance, order, units))
     return Answer(LeasingSolution(np.array(caches)))
 
 
-def geographic_chances(instance: LeasingInstance, coverage: Coverage) -> Chances:
-    """Maximise `sum_f a_f (1 - sum_k p_k (1 - b_f)^k)` over the chances b that fill the cache.
+def geographic_probabilities(instance: LeasingInstance, coverage: Coverage) -> Probabilities:
+    """Maximise `sum_f a_f (1 - sum_k p_k (1 - b_f)^k)` over probabilities b that fill the cache.
 
     Here a_f is the value of file f, and p_k the share of all value that k stations cover.
     """
@@ -78,13 +74,13 @@ def geographic_chances(instance: LeasingInstance, coverage: Coverage) -> Chances
     wanted = worth > 0
 
     def at_level(level: float) -> FloatArray:
-        """The chances at which each file's marginal value per size is this level."""
+        """Return the probabilities at which each file's marginal value per size is this level."""
         result = np.zeros(instance.files)
         result[wanted] = 1 - np.interp(level / worth[wanted], slope, missing)
         return result
 
     @cache
-    def chances(units: int) -> FloatArray:
+    def probabilities(units: int) -> FloatArray:
         room = units * instance.unit_size
         low, high = 0.0, 2 * worth.max() * slope[-1]
         more, fewer = wanted.astype(np.float64), np.zeros(instance.files)
@@ -97,18 +93,20 @@ def geographic_chances(instance: LeasingInstance, coverage: Coverage) -> Chances
                 low, more = level, trial
             else:
                 high, fewer = level, trial
-        # Without overlap the chances jump from 0 to 1, so blend the two sides of the jump.
+        # Without overlap they jump from 0 to 1, so blend the two sides of the jump.
         return fewer + (more - fewer) * (room - fewer @ sizes) / ((more - fewer) @ sizes)
 
-    return chances
+    return probabilities
 
 
 def _by_popularity(instance: LeasingInstance) -> IntArray:
     return np.argsort(-instance.demand.sum(axis=0), kind="stable")
 
 
-def _best_leases(instance: LeasingInstance, coverage: Coverage, chances: Chances) -> list[int]:
-    """Each station's units: the common cache size that pays best, or its cap if that is less."""
+def _best_leases(
+    instance: LeasingInstance, coverage: Coverage, probabilities: Probabilities
+) -> list[int]:
+    """Return each station's units: the common cache size that pays best, or its cap if less."""
     everything = int(units_for(instance.file_size.sum(), instance.unit_size))
     low, high = 0, min(everything, int(instance.max_units.max()))
     if not instance.price.any():
@@ -119,7 +117,7 @@ def _best_leases(instance: LeasingInstance, coverage: Coverage, chances: Chances
     def expected_profit(size: int) -> float:
         leases = np.minimum(instance.max_units, size)
         distinct, kind = np.unique(leases, return_inverse=True)
-        held = np.array([chances(units) for units in distinct.tolist()])
+        held = np.array([probabilities(units) for units in distinct.tolist()])
         log_missing = np.log(np.maximum(1 - held, 1e-300))[kind]
         won = -np.expm1(membership @ log_missing)
         rent = (instance.price * (held.sum(axis=1) > 0)[kind]) @ leases

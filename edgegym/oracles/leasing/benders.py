@@ -12,7 +12,6 @@ from scipy.sparse.csgraph import connected_components
 from edgegym.common.arrays import BoolArray, FloatArray, IntArray
 from edgegym.oracles.base import Answer, Context
 from edgegym.oracles.leasing.cutting import Master, close_gap
-from edgegym.oracles.leasing.greedy import greedy_placement
 from edgegym.problems.leasing.coverage import Coverage, as_coverage
 from edgegym.problems.leasing.instance import LeasingInstance
 
@@ -27,20 +26,15 @@ _STEEP = 1e3
 
 
 def benders(instance: LeasingInstance, context: Context) -> Answer:
-    return close_gap(_CoveringCuts(instance), _start(instance), context.deadline)
+    return close_gap(_CoveringCuts(instance), context.deadline)
 
 
 def benders_as_printed(instance: LeasingInstance, context: Context) -> Answer:
-    master = _PrintedCuts(instance)
-    return close_gap(master, _start(instance), context.deadline, PRINTED_ITERATIONS)
-
-
-def _start(instance: LeasingInstance) -> BoolArray:
-    return greedy_placement(instance, as_coverage(instance))
+    return close_gap(_PrintedCuts(instance), context.deadline, PRINTED_ITERATIONS)
 
 
 def _tangents(instance: LeasingInstance, loads: FloatArray) -> tuple[FloatArray, Coverage]:
-    """Savings are at most the stations' intercepts plus the prizes won."""
+    """Return intercepts by station, and prizes. Savings are at most those plus the prizes won."""
     if not instance.is_log:
         return np.zeros(len(loads)), as_coverage(instance)
     intercepts = instance.hit_value * (np.log1p(loads) - loads / (1 + loads))
@@ -93,43 +87,36 @@ class _CoveringCuts(Master):
 
     def _cut_at(self, loads: FloatArray) -> None:
         intercepts, coverage = _tangents(self.instance, loads)
-        groups = np.split(coverage.members, coverage.start[1:-1])
-        pairs = zip(coverage.region.tolist(), groups, strict=True)
-        columns = [self._served_by(s, tuple(sorted(group.tolist()))) for s, group in pairs]
-        served, requests = zip(*columns, strict=True)
+        groups = [tuple(sorted(own)) for own in np.split(coverage.members, coverage.start[1:-1])]
+        served, requests = zip(*map(self._served_by, coverage.region, groups), strict=True)
         part = self._part[coverage.members[coverage.start[:-1]]]
         prizes = coverage.hit_value * requests
         is_steep = prizes * _RANGE > _STEEP * self.most_savings
+        values = np.minimum(coverage.value, self.most_savings) / self._unit
         by_file = [
-            (
-                part[g],
-                self._won_by(tuple(sorted(groups[g].tolist()))),
-                -np.minimum(coverage.value[:, g], self.most_savings) / self._unit,
-            )
-            for g in np.flatnonzero(is_steep)
+            (part[g], self._won_by(groups[g]), -values[:, g]) for g in np.flatnonzero(is_steep)
         ]
         self.add_rows(
             np.bincount(self._part, intercepts) / self._unit,
             (np.arange(len(self._savings)), self._savings, 1),
-            (part, served, -prizes * ~is_steep / self._unit),
+            (part, served, np.where(is_steep, 0.0, -prizes / self._unit)),
             *by_file,
         )
 
     def _served_by(self, s: int, group: tuple[int, ...]) -> tuple[int, float]:
-        """The column of the region's requests that these stations can serve, and its unit."""
+        """Return the column of a region's requests that these stations can serve, and its unit."""
         if (s, group) not in self._served:
             won = self._won_by(group)
-            demand = self.instance.demand[s] * self.programme.upper[won]
+            demand = self.instance.demand[s] * self.upper[won]
             unit = demand.sum() / _RANGE
-            column = self.add_columns(0.0, _RANGE * (unit > 0))
+            column = self.add_columns(0.0, _RANGE if unit else 0.0)
             self.add_rows(0.0, (0, column, 1), (0, won, -demand / (unit or 1)))
             self._served[s, group] = int(column), unit
         return self._served[s, group]
 
     def _won_by(self, group: tuple[int, ...]) -> IntArray:
-        """By file, the column of whether any of these stations stores it."""
+        """Return, by file, the column of whether any of these stations stores it."""
         if group not in self._won:
-            won = self._won[group] = self.add_columns(0.0, self.useful[list(group)].any(axis=0))
-            row = np.arange(len(won))
-            self.add_rows(0.0 * row, (row, won, 1), (row, self.x[list(group)], -1))
+            self._won[group] = self.add_columns(0.0, self.useful[list(group)].any(axis=0))
+            self.keep_below(self._won[group], self.x[list(group)])
         return self._won[group]

@@ -21,8 +21,10 @@ def lagrangian_bound(
     Each station then fills a knapsack on its own, and any offers give a bound. They follow the
     subgradient, in steps sized by the distance to a known `profit`.
     """
-    membership, value = coverage.matrix(), coverage.value
-    offers, best = value, np.inf
+    membership = coverage.matrix()
+    value = coverage.value
+    offers = value
+    best = np.inf
     for iteration in range(_ITERATIONS):
         margins = (offers @ membership - one_file.rent) * (one_file.profit_alone > 0)
         taken = _fractional_knapsacks(margins, one_file.units, instance)
@@ -42,7 +44,7 @@ def lagrangian_bound(
 def _fractional_knapsacks(
     margins: FloatArray, units: FloatArray, instance: LeasingInstance
 ) -> FloatArray:
-    """The share of each file that each station takes, as (files, stations)."""
+    """Return the share of each file that each station takes, as (files, stations)."""
     order = np.argsort(-margins / units[:, None], axis=0)
     needed = units[order]
     before = np.vstack([np.zeros(instance.stations), np.cumsum(needed[:-1], axis=0)])

@@ -6,13 +6,12 @@ denominator of equation 16 (the penalty), and the empty and full buckets that en
 """
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from edgegym.common.arrays import FloatArray, IntArray, totals
 from edgegym.common.compiled import compiled
-from edgegym.problems.files import instance_of, load_solution
+from edgegym.problems.files import InstanceSource, SolutionSource, instance_of, load_solution
 from edgegym.problems.leasing.balance import Pools, pool_requests
 from edgegym.problems.leasing.objective import check_shape, savings_of
 from edgegym.registry import get_problem
@@ -35,35 +34,45 @@ class Association:
     iterations: int  # updates of the multipliers
 
 
-def associate(instance: Any, solution: Any) -> Association:
-    """The association that saves most for a leasing placement, found as the paper does.
+def associate(instance: InstanceSource, solution: SolutionSource) -> Association:
+    """Return the association that saves most for a leasing placement, by the paper's Algorithm 1.
 
-    Each argument is an object, a dict or a path. Every station solves a small problem of its own,
-    and they agree through a price on each pool of requests.
+    Every station solves a small problem of its own, and they agree through a price on each pool of
+    requests.
+
+    Args:
+        instance: A leasing instance, a dict or a path.
+        solution: A solution of it, a dict or a path.
+
+    Raises:
+        InputError: If the instance is of another problem, or the placement has another shape.
     """
-    instance = instance_of(instance, "leasing")
+    network = instance_of(instance, "leasing")
     placement = load_solution(solution, get_problem("leasing")).placement
-    check_shape(instance, placement)
-    regions, pools = instance.regions, pool_requests(instance, placement, instance.demand)
-    flow, gap, iterations = np.zeros(0), 0.0, 0
-    if len(pools.requests):
-        flow, gap, iterations = _solve(pools, instance.stations, instance.is_log)
-    loads = totals(pools.stations, pools.weights * flow, instance.stations)
-    savings, room = savings_of(instance, loads), instance.hit_value * gap
-    traffic = pools.shares_by_file(instance, flow) * instance.demand[regions.region_of_link]
+    check_shape(network, placement)
+    regions = network.regions
+    pools = pool_requests(network, placement, network.demand)
+    flow, gap, iterations = _solve(pools, network.stations, network.is_log)
+    loads = totals(pools.stations, pools.weights * flow, network.stations)
+    savings = savings_of(network, loads)
+    room = network.hit_value * gap
+    traffic = pools.shares_by_file(network, flow) * network.demand[regions.region_of_link]
     by_region = np.split(traffic, regions.start[1:-1])
     optimal = bool(room <= _TOLERANCE * savings)
     return Association(savings, savings + room, optimal, by_region, loads, iterations)
 
 
 def _solve(pools: Pools, stations: int, is_log: bool) -> tuple[FloatArray, float, int]:
-    """Returns a feasible flow, its duality gap and the number of updates."""
-    pool, first, servers = pools.pool_of_edge, pools.start[:-1], np.diff(pools.start)
+    """Return a feasible flow, its duality gap and the number of updates."""
+    if not len(pools.requests):
+        return np.zeros(0), 0.0, 0
+    pool = pools.pool_of_edge
+    servers = np.diff(pools.start)
 
     def offers_and_gap(flow: FloatArray) -> tuple[FloatArray, float, float]:
         loads = totals(pools.stations, pools.weights * flow, stations)
-        offers = pools.weights / (1 + loads * is_log)[pools.stations]
-        best = np.maximum.reduceat(offers, first)
+        offers = pools.weights / (1 + loads)[pools.stations] if is_log else pools.weights
+        best = np.maximum.reduceat(offers, pools.start[:-1])
         savings = (np.log1p(loads) if is_log else loads).sum()
         return best, float(flow @ (best[pool] - offers)), float(savings)
 
@@ -126,13 +135,15 @@ def fill_buckets(
         # At each bucket's bottom and top, the rate at which the load rises changes.
         marks = np.concatenate((-a / w, (rho * n - a) / w))
         changes = np.concatenate((w * w / rho, -w * w / rho))
-        load, rate, reached = (w * np.minimum(np.maximum(a / rho, 0), n)).sum(), 0.0, 0.0
+        load = (w * np.minimum(np.maximum(a / rho, 0), n)).sum()
+        rate = reached = 0.0
         for mark in np.argsort(marks):
             height = max(marks[mark], 0.0)
             if height * (1 + load + rate * (height - reached)) >= 1:
                 break
             load += rate * (height - reached)
-            rate, reached = max(rate + changes[mark], 0.0), height
+            rate = max(rate + changes[mark], 0.0)
+            reached = height
         # Solve level * (1 + load + rate * (level - reached)) = 1, in the form that does not cancel.
         base = 1 + load - rate * reached
         root = np.sqrt(base * base + 4 * rate)

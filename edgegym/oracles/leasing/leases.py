@@ -4,8 +4,9 @@ import numpy as np
 
 from edgegym.common.arrays import BoolArray, FloatArray
 from edgegym.oracles.certificates import Encoding
-from edgegym.oracles.covers import smallest_cover
-from edgegym.oracles.highs import Model
+from edgegym.oracles.highs import Programme
+from edgegym.oracles.incumbent import Incumbent
+from edgegym.oracles.scaling import smallest_cover
 from edgegym.problems.leasing.instance import LeasingInstance, LeasingSolution
 from edgegym.problems.leasing.objective import leased_units, least_rent, units_for
 
@@ -15,7 +16,11 @@ _GRID = 2.0**-16
 _MOST_UNITS_COUNTED = 1e5
 
 
-class Leases(Model):
+def no_lease(instance: LeasingInstance) -> Incumbent[LeasingSolution]:
+    return Incumbent(instance, LeasingSolution(np.zeros((instance.stations, instance.files), bool)))
+
+
+class Leases(Programme):
     """The columns x, as a placement, and z, what each station leases. Subclasses add savings.
 
     Sizes a millionth apart can make a solver cut off the optimum. So they are rounded down, which
@@ -24,7 +29,8 @@ class Leases(Model):
 
     def __init__(self, instance: LeasingInstance, useful: BoolArray, count_units: bool) -> None:
         super().__init__()
-        self.instance, self.useful = instance, useful
+        self.instance = instance
+        self.useful = useful
         self.forbidden: set[bytes] = set()
         units = instance.file_size / instance.unit_size * useful.any(axis=0)
         # Either z counts whole units and bears the rent, or it only keeps the cap.
@@ -33,17 +39,16 @@ class Leases(Model):
         self._sizes = _round_down(units / scale)
         caps = np.minimum(instance.max_units, leased_units(instance, useful))
         most = _round_down(caps / scale * (1 + 1e-9))
-        self.x = self.add_columns(-least_rent(instance) * (not counts), useful, True)
-        self.z = self.add_columns(-instance.price * counts, most, counts)
+        self.x = self.add_columns(0.0 if counts else -least_rent(instance), useful, whole=True)
+        self.z = self.add_columns(-instance.price if counts else 0.0, most, whole=counts)
         row = np.arange(instance.stations)
-        self.add_rows(0.0 * row, (row[:, None], self.x, self._sizes), (row, self.z, -1))
+        self.add_rows(np.zeros(len(row)), (row[:, None], self.x, self._sizes), (row, self.z, -1))
         if counts:  # the smallest file takes a unit too
             m, f = np.nonzero(useful & (self._sizes < 0.01))
-            row = np.arange(len(m))
-            self.add_rows(0.0 * row, (row, self.x[m, f], 1), (row, self.z[m], -1))
+            self.keep_below(self.x[m, f], self.z[m])
 
     def values(self, placement: BoolArray) -> FloatArray:
-        """Of the first columns."""
+        """Return the values of the first columns at this placement."""
         placement = placement & self.useful
         units = leased_units(self.instance, placement)
         return np.append(placement, units if self._counts_units else placement @ self._sizes)
@@ -51,13 +56,11 @@ class Leases(Model):
     def placement(self, values: FloatArray) -> BoolArray:
         return values[self.x] > 0.5
 
-    def encoding(self) -> Encoding:
-        return Encoding(
-            self.programme, self.x.ravel(), lambda x: LeasingSolution(self.placement(x))
-        )
+    def encoding(self) -> Encoding[LeasingSolution]:
+        return Encoding(self, self.x.ravel(), lambda x: LeasingSolution(self.placement(x)))
 
     def exclude(self, values: FloatArray) -> bool:
-        """Add a row for each station that needs more units than it took. False if none does."""
+        """Add a row for each station that needs more units than it took. Return whether any do."""
         placement = self.placement(values)
         taken = np.rint(values[self.z]) if self._counts_units else self.instance.max_units
         short = leased_units(self.instance, placement) > taken
@@ -66,13 +69,14 @@ class Leases(Model):
         return bool(short.any())
 
     def _exclude_at(self, m: int, held: BoolArray, taken: float) -> None:
-        """Not all of the files that overflow together, or else all the units that they need."""
-        sizes, unit_size = self.instance.file_size, self.instance.unit_size
+        """Bar the files that overflow together, unless they get all the units that they need."""
+        sizes = self.instance.file_size
+        unit_size = self.instance.unit_size
         cover = smallest_cover(sizes * held, lambda total: units_for(total, unit_size) > taken)
         needed = max(units_for(sizes[cover].sum() * (1 - 1e-14), unit_size), taken + 1)
         fits = needed <= self.instance.max_units[m]
         weight = needed if fits else 1
-        terms = (0, self.x[m, cover], weight), (0, self.z[m], -1 * fits)
+        terms = (0, self.x[m, cover], weight), (0, self.z[m], -1 if fits else 0)
         self.add_rows(weight * (len(cover) - 1.0), *terms)
 
     def forbid(self, placement: BoolArray) -> None:

@@ -6,26 +6,20 @@ Otherwise one MILP holds all files.
 """
 
 import time
-from typing import Any
 
 import numpy as np
 
 from edgegym.common.arrays import BoolArray, FloatArray
 from edgegym.oracles.base import OPTIMALITY_TOLERANCE, Answer, Context, is_beaten, share_of_time
 from edgegym.oracles.certificates import certified
-from edgegym.oracles.highs import ROUNDING, Outcome, Programme, Relaxation, solve_milp
+from edgegym.oracles.highs import ROUNDING, HighsAnswer, Programme, WarmLP, solve_milp
 from edgegym.oracles.leasing.bounds import lagrangian_bound
 from edgegym.oracles.leasing.greedy import greedy_placement
-from edgegym.oracles.leasing.incumbent import Incumbent
+from edgegym.oracles.leasing.leases import no_lease
 from edgegym.oracles.leasing.programmes import AllFiles, OneFile
 from edgegym.problems.leasing.coverage import Coverage, as_coverage
 from edgegym.problems.leasing.instance import LeasingInstance, LeasingSolution
-from edgegym.problems.leasing.objective import (
-    TIE,
-    caps_can_bind,
-    leased_units,
-    rent_is_additive,
-)
+from edgegym.problems.leasing.objective import TIE, caps_can_bind, leased_units, rent_is_additive
 
 # Setting up one MILP takes about as long as this many warm LPs.
 _SEARCH_NODES = 100
@@ -34,42 +28,43 @@ _SEARCH_NODES = 100
 def exact_linear(instance: LeasingInstance, context: Context) -> Answer:
     coverage = as_coverage(instance)
     one_file = OneFile(instance, coverage)
-    best = Incumbent(instance, greedy_placement(instance, coverage))
+    best = no_lease(instance)
+    best.offer(LeasingSolution(greedy_placement(instance, coverage)))
     additive = rent_is_additive(instance)
     splits = additive and not caps_can_bind(instance)
 
     # Where the split may not hold, most of the time is kept for the whole problem.
     deadline = context.deadline if splits else share_of_time(context.deadline, 1 / 3)
-    by_file = _ByFile(one_file, coverage, best.placement)
+    by_file = _ByFile(one_file, coverage, best.solution.placement)
     by_file.relax(deadline)
     if additive and np.all(leased_units(instance, by_file.placement) <= instance.max_units):
         by_file.branch(deadline)
-    best.offer(by_file.placement)
+    best.offer(LeasingSolution(by_file.placement))
     # Profit is a difference, so its rounding errors scale with the savings. A tie is no profit.
     savings = one_file.savings_alone * (one_file.profit_alone > TIE * one_file.savings_alone)
     bound = float((by_file.bound + ROUNDING * savings.sum(axis=1)) @ savings.any(axis=1))
     if not (splits or best.is_proven_by(bound)):
         deadline = share_of_time(context.deadline, 1 / 3)
-        bound = min(bound, lagrangian_bound(instance, coverage, one_file, best.profit, deadline))
+        bound = min(bound, lagrangian_bound(instance, coverage, one_file, best.gain, deadline))
 
     whole = None
     while not (splits or best.is_proven_by(bound)) and time.perf_counter() < context.deadline:
         whole = whole or AllFiles(instance, one_file)
-        start = whole.values(best.placement)
-        outcome = solve_milp(whole.programme, context.deadline, start, best.profit or bound)
-        bound = min(bound, outcome.bound)
-        if outcome.x is None:
+        start = whole.values(best.solution.placement)
+        x, found = solve_milp(whole, context.deadline, start, best.gain or bound)
+        bound = min(bound, found)
+        if x is None:
             break
-        best.offer(whole.placement(outcome.x))
-        if not whole.exclude(outcome.x):
+        best.offer(LeasingSolution(whole.placement(x)))
+        if not whole.exclude(x):
             break
-    answer = Answer(LeasingSolution(best.placement), bound, ceiling=float(coverage.value.sum()))
+    ceiling = float(coverage.value.sum())
     # Bounds from multipliers need no check.
-    is_sure = whole is None and best.is_proven_by(bound) and not is_beaten(best.profit, bound)
+    is_sure = whole is None and best.is_proven_by(bound) and not is_beaten(best.gain, bound)
     if is_sure or time.perf_counter() > context.deadline:
-        return answer
+        return Answer(best.solution, bound, ceiling=ceiling)
     whole = whole or AllFiles(instance, one_file)
-    return certified(instance, answer, whole.encoding(), context.deadline)
+    return certified(best, bound, whole.encoding(), context.deadline, ceiling)
 
 
 class _ByFile:
@@ -77,7 +72,7 @@ class _ByFile:
 
     def __init__(self, one_file: OneFile, coverage: Coverage, start: BoolArray) -> None:
         self._one_file = one_file
-        self._relaxation = Relaxation(one_file.programme(0))
+        self._relaxation = WarmLP(one_file.programme(0))
         margins = one_file.profit_alone
         self.placement = start & (margins.T > 0)
         rent = np.einsum("fm,mf->f", one_file.rent, self.placement)
@@ -110,21 +105,19 @@ class _ByFile:
 
     def _search(self, f: int, deadline: float) -> None:
         """Branch and bound on the holders, depth first. The bound is the largest of any leaf."""
-        programme, stations = self._one_file.programme(f), len(self.placement)
+        programme = self._one_file.programme(f)
+        stations = len(self.placement)
         nodes = [(self.bound[f], np.zeros_like(programme.upper), programme.upper)]
         leaves: list[float] = []
         for _ in range(_SEARCH_NODES):
             if not nodes:
                 break
             bound, lower, upper = nodes.pop()
-            outcome = self._relaxation.solve(programme.gain, upper, deadline, lower)
-            bound = min(bound, outcome.bound)
-            self._offer(f, programme, outcome.x)
-            if outcome.x is None or not _has_gap(bound, self.profit[f]):
-                leaves.append(bound)
-                continue
-            doubt = np.where(lower < upper, np.minimum(outcome.x, 1 - outcome.x), 0)[:stations]
-            if doubt.max() <= 0:
+            x, found = self._relaxation.solve(programme.gain, upper, deadline, lower)
+            bound = min(bound, found)
+            self._offer(f, programme, x)
+            doubt = np.where(lower < upper, 0 if x is None else np.minimum(x, 1 - x), 0)[:stations]
+            if doubt.max() <= 0 or not _has_gap(bound, self.profit[f]):
                 leaves.append(bound)
                 continue
             chosen = np.arange(len(upper)) == doubt.argmax()
@@ -132,11 +125,11 @@ class _ByFile:
         self.bound[f] = max(leaves + [bound for bound, _, _ in nodes])
 
     def _open_files(self) -> list[int]:
-        """Files with a gap left, the most valuable first."""
+        """Return the files with a gap left, the most valuable first."""
         order = np.argsort(-self.bound, kind="stable")
         return order[_has_gap(self.bound, self.profit)[order]].tolist()
 
-    def _record(self, f: int, programme: Programme, outcome: Outcome) -> None:
+    def _record(self, f: int, programme: Programme, outcome: HighsAnswer) -> None:
         self.bound[f] = min(self.bound[f], outcome.bound)
         self._offer(f, programme, outcome.x)
 
@@ -145,8 +138,9 @@ class _ByFile:
             holders = x[: len(self.placement)] > 0.5
             profit = programme.gain @ self._one_file.values(f, holders)
             if profit > self.profit[f]:
-                self.placement[:, f], self.profit[f] = holders, profit
+                self.placement[:, f] = holders
+                self.profit[f] = profit
 
 
-def _has_gap(bound: Any, profit: Any) -> Any:
-    return bound - profit > OPTIMALITY_TOLERANCE / 2 * bound
+def _has_gap(bound: FloatArray | float, profit: FloatArray | float) -> BoolArray:
+    return np.greater(bound - profit, OPTIMALITY_TOLERANCE / 2 * bound)

@@ -40,7 +40,7 @@ class OneFile:
         return Programme(gain * upper, upper, self.whole, self.rows, np.zeros(self.rows.shape[0]))
 
     def values(self, f: int, holders: BoolArray) -> FloatArray:
-        """The variables when these stations store the file."""
+        """Return the variables when these stations store the file."""
         won = (self._shared @ holders > 0) & (self.prizes[f] > 0)
         return np.concatenate([holders, won]).astype(np.float64)
 

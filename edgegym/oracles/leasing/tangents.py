@@ -7,15 +7,12 @@ import numpy as np
 from edgegym.common.arrays import BoolArray, FloatArray
 from edgegym.oracles.base import Answer, Context
 from edgegym.oracles.leasing.cutting import Master, close_gap
-from edgegym.oracles.leasing.greedy import greedy_placement
 from edgegym.oracles.logarithms import Logarithms
-from edgegym.problems.leasing.coverage import as_coverage
 from edgegym.problems.leasing.instance import LeasingInstance
 
 
 def exact_log(instance: LeasingInstance, context: Context) -> Answer:
-    start = greedy_placement(instance, as_coverage(instance))
-    return replace(close_gap(_Tangents(instance), start, context.deadline), iterations=())
+    return replace(close_gap(_Tangents(instance), context.deadline), iterations=())
 
 
 class _Tangents(Master):
@@ -26,12 +23,13 @@ class _Tangents(Master):
         regions = instance.regions
         volume = instance.demand[regions.region_of_link] * regions.weights[:, None]
         link, f = np.nonzero(self.useful[regions.stations] & (volume > 0))
-        m, pair = regions.stations[link], regions.region_of_link[link] * instance.files + f
+        m = regions.stations[link]
+        pair = regions.region_of_link[link] * instance.files + f
         shared = np.bincount(pair)[pair] > 1  # where only one station can serve, y is its x
-        y, copies = self.x[m, f], self.x[m, f]
-        holder, y[shared] = y[shared], self.add_columns(0.0, np.ones(shared.sum()))
-        row = np.arange(len(holder))
-        self.add_rows(0.0 * row, (row, y[shared], 1), (row, holder, -1))
+        copies = self.x[m, f]
+        y = copies.copy()
+        y[shared] = self.add_columns(0.0, np.ones(shared.sum()))
+        self.keep_below(y[shared], copies[shared])
         pairs, row = np.unique(pair[shared], return_inverse=True)
         self.add_rows(np.ones(len(pairs)), (row, y[shared], 1))
         loads = (m, y, volume[link, f])

@@ -19,7 +19,7 @@ _MOST_REMEMBERED = 4096
 
 class Buyer(Protocol):
     def best_lease(self, price: FloatArray, caps: IntArray) -> tuple[IntArray, float]:
-        """The units by station with the most profit, and their savings."""
+        """Return the units by station with the most profit, and their savings."""
 
     def savings(self, units: IntArray) -> float: ...
 
@@ -39,7 +39,7 @@ class _Plan(NamedTuple):
 
 
 class _SolvingBuyer:
-    """Solves each question anew. Only a proven answer will do, as payoffs rest on it."""
+    """It solves each question anew. Only a proven answer will do, as payoffs rest on it."""
 
     def __init__(self, instance: LeasingInstance) -> None:
         self._instance = instance
@@ -74,7 +74,8 @@ class _SolvingBuyer:
     def _solve(self, price: FloatArray, caps: IntArray) -> _Plan:
         if self._frontier is not None and not np.ptp(price):
             placement, savings = self._frontier.best_placement(price[0])
-            if np.all((units := placement.sum(axis=1)) <= caps):
+            units = placement.sum(axis=1)
+            if np.all(units <= caps):
                 return _Plan(placement, units, savings)
         instance = replace(self._instance, price=price, max_units=caps)
         result = run_solver(SOLVERS["exact"], instance, TIME_LIMIT_S)

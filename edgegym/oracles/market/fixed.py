@@ -14,17 +14,17 @@ _GRID = 25
 
 
 def fixed_price(markets: Sequence[Market]) -> list[Offer]:
-    """One price, memory and association for all markets."""
+    """Offer one price, memory and association in all markets."""
     return _tuned(markets, _one_price(markets), choose_by_market=False)
 
 
 def fixed_price_informed(markets: Sequence[Market]) -> list[Offer]:
-    """One price for all markets, with the memory and association that turn out best in each."""
+    """Offer one price, with the memory and association that turn out best in each market."""
     return _tuned(markets, _one_price(markets), choose_by_market=True)
 
 
 def fixed_action(markets: Sequence[Market]) -> list[Offer]:
-    """One memory and association, and one share of each market's `max_price`."""
+    """Offer one memory and association, at one share of each market's `max_price`."""
     ceilings = np.array([market.max_price for market in markets])
     return _tuned(markets, lambda share: share * ceilings, choose_by_market=False)
 
@@ -37,7 +37,7 @@ def _one_price(markets: Sequence[Market]) -> Callable[[float], FloatArray]:
 def _tuned(
     markets: Sequence[Market], prices_at: Callable[[float], FloatArray], choose_by_market: bool
 ) -> list[Offer]:
-    """The offers with the most income in all: a grid of prices, then a finer one at its best."""
+    """Return the offers with the most income in all, from a grid of prices and then a finer one."""
     providers = [Followers(market) for market in markets]
     choices = max(map(choices_of, markets), key=len)
 
@@ -46,9 +46,11 @@ def _tuned(
         offers = [[offer._replace(price=price) for offer in choices] for price in prices]
         rows = zip(providers, offers, strict=True)
         incomes = np.array([[cp.play([offer]).profits[0] for offer in row] for cp, row in rows])
-        picks = (incomes if choose_by_market else 0 * incomes + incomes.sum(axis=0)).argmax(axis=1)
+        common = np.full(len(markets), incomes.sum(axis=0).argmax())
+        picks = incomes.argmax(axis=1) if choose_by_market else common
         plan = [row[pick] for row, pick in zip(offers, picks, strict=True)]
         return float(incomes[np.arange(len(picks)), picks].sum()), root, plan
 
-    root = max(map(plan_at, np.linspace(0, 1, _GRID)))[1]
-    return max(map(plan_at, np.clip(root + np.linspace(-1, 1, _GRID) / (_GRID - 1), 0, 1)))[2]
+    _, root, _ = max(map(plan_at, np.linspace(0, 1, _GRID)))
+    _, _, plan = max(map(plan_at, np.clip(root + np.linspace(-1, 1, _GRID) / (_GRID - 1), 0, 1)))
+    return plan

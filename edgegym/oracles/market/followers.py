@@ -1,7 +1,7 @@
 """The providers' side of a round: their best responses to the offers and to each other."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,7 +24,7 @@ class Response(NamedTuple):
 
 
 class Followers:
-    """Keeps what it works out about one market."""
+    """The providers of one market. It keeps what it works out about them."""
 
     def __init__(self, market: Market) -> None:
         self.market = market
@@ -37,29 +37,31 @@ class Followers:
         return self._buyers[key]
 
     def respond(self, supply: Supply, fixed: Mapping[int, IntArray] | None = None) -> Response:
-        """Iterated best response among the providers whose requests are not `fixed`."""
+        """Iterate best responses among the providers whose requests are not `fixed`."""
         requests = np.zeros((len(self.market.providers), self.market.stations), dtype=np.int64)
         for provider, units in (fixed or {}).items():
             requests[provider] = units
         free = [provider for provider in range(len(requests)) if provider not in (fixed or {})]
         if len(requests) == len(free) == 1:  # the common case, at a fraction of the cost
-            choice = self.buyer(0, supply).best_lease(supply.price, supply.installed)
-            return Response(choice[0][None], choice[0][None], [choice])
+            units, savings = self.buyer(0, supply).best_lease(supply.price, supply.installed)
+            return Response(units[None], units[None], [(units, savings)])
         choices: list[tuple[IntArray, float]] = []
-        wanted, chosen_within = requests.copy(), np.full_like(requests, -1)
+        wanted = requests.copy()
+        chosen_within = np.full_like(requests, -1)
         turns = [free] * _PASSES + [[provider] for provider in free] * _PASSES
         for movers in turns if free else ():
             reach = within_reach(requests, supply.installed)
             # A lease stays the best if no more is on offer, and it is still to be had.
-            stale: Any = ((reach > chosen_within) | (reach < wanted)).any(axis=1)
+            stale = np.any((reach > chosen_within) | (reach < wanted), axis=1)
             if not stale[free].any():
                 break
             for provider in (mover for mover in movers if stale[mover]):
                 caps = chosen_within[provider] = reach[provider]
-                choices.append(self.buyer(provider, supply).best_lease(supply.price, caps))
-                units = wanted[provider] = choices[-1][0]
+                units, savings = self.buyer(provider, supply).best_lease(supply.price, caps)
+                choices.append((units, savings))
+                wanted[provider] = units
                 # One that is rationed keeps up its claim, or a rival would take the odd unit.
-                claim = requests[provider] * (units == caps)
+                claim = np.where(units == caps, requests[provider], 0)
                 requests[provider] = np.maximum(units, claim)
         return Response(requests, ration(requests, supply.installed), choices)
 
@@ -70,7 +72,8 @@ class Followers:
         placements: Mapping[int, BoolArray] | None = None,
     ) -> Round:
         """Play out a round. Providers without a placement of their own store what saves most."""
-        market, supply = self.market, supply_of(self.market, offers)
+        market = self.market
+        supply = supply_of(self.market, offers)
         granted = ration(requests, supply.installed)
         savings = np.zeros(len(granted))
         for provider, units in enumerate(granted):
@@ -83,11 +86,11 @@ class Followers:
         return Round(market, tuple(offers), requests, granted, savings)
 
     def play(self, offers: Sequence[Offer]) -> Round:
-        """The round in which every provider responds."""
+        """Return the round in which every provider responds."""
         return self.settle(offers, self.respond(supply_of(self.market, offers)).requests)
 
     def best_profit(self, provider: int, played: Round) -> float:
-        """What a provider could have earned by changing only its own lease and placement."""
+        """Return what a provider could have earned by changing only its lease and placement."""
         supply = played.supply
         caps = within_reach(played.requests, supply.installed)[provider]
         units, savings = self.buyer(provider, supply).best_lease(supply.price, caps)

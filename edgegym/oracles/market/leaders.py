@@ -12,6 +12,8 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
+import numpy as np
+
 from edgegym.oracles.market.followers import Followers, Response
 from edgegym.problems.market.instance import Market
 from edgegym.problems.market.rules import TICKS, Offer, memory_cost_of, price_at, supply_of, tick_of
@@ -34,7 +36,7 @@ class _Probe(NamedTuple):
 
 
 def choices_of(market: Market) -> list[Offer]:
-    """Every level of memory with every association, at no price yet."""
+    """Return every level of memory with every association, at no price yet."""
     offers = [Offer(level, 0.0) for level in market.memory_levels.tolist()]
     if market.is_closest_link.all():
         return offers
@@ -42,8 +44,9 @@ def choices_of(market: Market) -> list[Offer]:
 
 
 def best_offer(followers: Followers, mno: int, offers: Sequence[Offer]) -> tuple[Offer, float]:
-    """The Stackelberg offer and its income, if rivals keep theirs and the providers respond."""
-    market, own = followers.market, followers.market.owner == mno
+    """Return the Stackelberg offer and its income, if rivals keep theirs and providers respond."""
+    market = followers.market
+    own = followers.market.owner == mno
 
     def probe(offer: Offer, tick: int) -> _Probe:
         offer = offer._replace(price=price_at(market, tick))
@@ -59,11 +62,13 @@ def best_offer(followers: Followers, mno: int, offers: Sequence[Offer]) -> tuple
         return price_at(market, high.tick - 1) * units - low.memory_cost
 
     def crossing(low: _Probe, high: _Probe) -> float | None:
-        """The price at which the first choice that differs between the two changes."""
-        others = supply_of(market, offers).price * ~own
-        for before, after in zip(low.response.choices, high.response.choices, strict=False):
-            if fewer := int((before[0] - after[0])[own].sum()):
-                return float(before[1] - after[1] - others @ (before[0] - after[0])) / fewer
+        """Return the price at which the first choice that differs between the two changes."""
+        others = np.where(own, 0.0, supply_of(market, offers).price)
+        pairs = zip(low.response.choices, high.response.choices, strict=False)
+        for (units, savings), (later_units, later_savings) in pairs:
+            dropped = units - later_units
+            if dropped[own].sum():
+                return float(savings - later_savings - others @ dropped) / int(dropped[own].sum())
         return None
 
     ends = [(probe(offer, 0), probe(offer, TICKS)) for offer in choices_of(market)]
@@ -72,7 +77,8 @@ def best_offer(followers: Followers, mno: int, offers: Sequence[Offer]) -> tuple
     heap = sorted((-most_income(*pair), next(order), *pair) for pair in ends)
     while heap and -heap[0][0] > best.income:
         _, _, low, high = heapq.heappop(heap)
-        if high.tick - low.tick < 2 or (price := crossing(low, high)) is None:
+        price = crossing(low, high) if high.tick - low.tick > 1 else None
+        if price is None:
             continue
         tick = math.floor(tick_of(market, max(price, 0.0)))
         if not low.tick - 1 <= tick <= high.tick:  # a solver's tolerance has moved the breakpoint
@@ -91,7 +97,7 @@ def gain_of(best: float, earned: float, stake: float) -> float:
 def iterate_offers(followers: Followers, fixed: Mapping[int, Offer]) -> tuple[Offer, ...]:
     """From closed shops, let the operator that gains most answer, again and again.
 
-    Returns the offers at which the operators that are not `fixed` had least to gain in all.
+    Return the offers at which the operators that are not `fixed` had least to gain in all.
     """
     market = followers.market
     closed = Offer(int(market.memory_levels[0]), market.max_price)
@@ -100,7 +106,8 @@ def iterate_offers(followers: Followers, fixed: Mapping[int, Offer]) -> tuple[Of
     answers: dict[tuple[Offer, ...], tuple[Offer, float]] = {}
     remaining: dict[tuple[Offer, ...], float] = {}
     while offers not in remaining and len(remaining) <= MAX_MOVES:
-        played, moves = followers.play(offers), []
+        played = followers.play(offers)
+        moves = []
         for mno in free:
             rivals = (*offers[:mno], closed._replace(memory=-1), *offers[mno + 1 :])
             if rivals not in answers:

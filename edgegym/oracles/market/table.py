@@ -9,7 +9,8 @@ from edgegym.common.compiled import compiled
 from edgegym.problems.leasing.instance import LeasingInstance
 
 # About a tenth of a second, and 160 MB while a placement is traced back.
-_MOST_WORK, _MOST_ENTRIES = 4e8, 2e7
+_MOST_WORK = 4e8
+_MOST_ENTRIES = 2e7
 # A lease must beat a smaller one by this share of their savings, so that rounding breaks no tie.
 _TIE = 1e-12
 
@@ -22,10 +23,11 @@ def fits_a_table(instance: LeasingInstance, most_units: IntArray) -> bool:
 
 
 class SavingsTable:
-    """For linear savings and files of one unit. A pattern is a set of holders, as bits."""
+    """A buyer for linear savings and files of one unit. A pattern is a set of holders, as bits."""
 
     def __init__(self, instance: LeasingInstance, most_units: IntArray) -> None:
-        regions, self._most = instance.regions, np.minimum(most_units, instance.files)
+        regions = instance.regions
+        self._most = np.minimum(most_units, instance.files)
         self._bits = np.arange(2**instance.stations)[:, None] >> np.arange(instance.stations) & 1
         weights = np.zeros((len(regions), instance.stations))
         weights[regions.region_of_link, regions.stations] = regions.weights
@@ -40,15 +42,19 @@ class SavingsTable:
         return float(self._table[self._index(units)])
 
     def best_lease(self, price: FloatArray, caps: IntArray) -> tuple[IntArray, float]:
-        return _best_lease(self._table, self._strides, price, np.minimum(caps, self._most))
+        # A read-only price would compile the kernel a second time.
+        return _best_lease(self._table, self._strides, price.copy(), np.minimum(caps, self._most))
 
     def placement(self, units: IntArray) -> BoolArray:
-        files, shifts = len(self._values), self._bits @ self._strides
-        layers, index = self._fill(layers=files + 1), self._index(units)
+        files = len(self._values)
+        shifts = self._bits @ self._strides
+        layers = self._fill(layers=files + 1)
+        index = self._index(units)
         placement = np.zeros((len(units), files), dtype=np.bool_)
         for f in reversed(range(files)):
             pattern = np.argmax(layers[f, index - shifts] + self._values[f])
-            placement[:, f], index = self._bits[pattern], index - shifts[pattern]
+            placement[:, f] = self._bits[pattern]
+            index -= shifts[pattern]
         return placement
 
     def _index(self, units: IntArray) -> int:
@@ -63,14 +69,16 @@ class SavingsTable:
 @compiled
 def _add_files(empty: FloatArray, values: FloatArray, shifts: IntArray, layers: int) -> FloatArray:
     """Layer f, modulo their number, has the most savings from the first f files."""
-    table, first = np.empty((layers, len(empty))), shifts[-1]
+    table = np.empty((layers, len(empty)))
+    first = shifts[-1]
     table[0] = empty
     for f in range(len(values)):
         old, new = table[f % layers], table[(f + 1) % layers]
         new[:] = old
         target = new[first:]
         for pattern in range(1, len(shifts)):
-            source, value = old[first - shifts[pattern] :], values[f, pattern]
+            source = old[first - shifts[pattern] :]
+            value = values[f, pattern]
             for i in range(len(target)):
                 target[i] = max(target[i], source[i] + value)
         new += empty
@@ -82,10 +90,12 @@ def _best_lease(
     table: FloatArray, strides: IntArray, price: FloatArray, caps: IntArray
 ) -> tuple[IntArray, float]:
     last = len(caps) - 1
-    units, best = np.zeros(len(caps), np.int64), np.zeros(len(caps), np.int64)
+    units = np.zeros(len(caps), np.int64)
+    best = np.zeros(len(caps), np.int64)
     best_profit, best_savings = 0.0, 0.0
     while True:
-        index, rent = 1, 0.0
+        index = 1
+        rent = 0.0
         for m in range(last):
             index += (units[m] + 1) * strides[m]
             rent += units[m] * price[m]
@@ -96,7 +106,8 @@ def _best_lease(
                 best[:], best[last] = units, count
         m = last - 1  # count on, as an odometer does
         while m >= 0 and units[m] == caps[m]:
-            units[m], m = 0, m - 1
+            units[m] = 0
+            m -= 1
         if m < 0:
             return best, best_savings
         units[m] += 1

@@ -15,19 +15,20 @@ MAX_COMBINATIONS = 100_000
 
 
 def most_welfare(market: Market) -> tuple[float, list[int]]:
-    """In one round, with each operator's memory. OPT association never saves less than CLOSEST."""
+    """Return a round's most welfare, with each operator's memory. CLOSEST never saves more."""
     if len(market.memory_levels) ** market.mnos > MAX_COMBINATIONS:
         raise InputError(
             f"the welfare optimum tries up to {MAX_COMBINATIONS:,} combinations of memory_levels, "
             f"but {market.mnos} operators have {len(market.memory_levels)} each."
         )
     planner = make_buyer(_as_one_provider(market), market.most_units)
-    free, best, best_levels = np.zeros(market.stations), -np.inf, ()
-    most_savings = planner.best_lease(free, market.most_units)[1]
+    _, most_savings = planner.best_lease(np.zeros(market.stations), market.most_units)
+    best, best_levels = -np.inf, ()
     for levels in itertools.product(market.memory_levels.tolist(), repeat=market.mnos):
         installed = supply_of(market, [Offer(level, 0.0) for level in levels]).installed
         cost = float(installed @ market.memory_cost)
-        if most_savings - cost > best and (welfare := planner.savings(installed) - cost) > best:
+        welfare = planner.savings(installed) - cost if most_savings - cost > best else -np.inf
+        if welfare > best:
             best, best_levels = welfare, levels
     return best, list(best_levels)
 

@@ -5,15 +5,35 @@ routes: one of route 3 for the channel, one of route 3 for the rate, and one of 
 groups are merged, and devices that do not ask need no copy, which leaves the problem as it is.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from edgegym.common.arrays import BoolArray, FloatArray, IntArray
 from edgegym.common.compiled import compiled
+from edgegym.oracles.multicast.knapsack import CACHE, ENERGY
+from edgegym.problems.multicast.instance import SENT_INPUT, SENT_OUTPUT, MulticastInstance
 
 _HALVINGS = 16
 _PRICE_ROUNDS = 3
+# For each copy, its column of `x`, and what it counts for: the two of route 3 count half each.
+_COLUMNS = (SENT_INPUT - 1, SENT_INPUT - 1, SENT_OUTPUT - 1)
+_COUNTS = (0.5, 0.5, 1.0)
+
+# One device's routes, their aim, its stiffness, the needs and which routes are open.
+_Projection = tuple[FloatArray, FloatArray, FloatArray, FloatArray, BoolArray]
+
+
+class BudgetShares(NamedTuple):
+    needs: FloatArray  # (devices, tasks, 4, 2) as shares of the budgets; 0 where not open
+    is_open: BoolArray  # (devices, tasks, 4) whether the route fits on its own
+
+
+def budget_shares(instance: MulticastInstance, allowed: BoolArray | bool = True) -> BudgetShares:
+    budgets = instance.budgets[:, None, None]
+    is_open = allowed & np.all(instance.needs <= budgets, axis=3)
+    needs = np.where(is_open[..., None], instance.needs, 0.0)
+    return BudgetShares(needs / np.maximum(budgets, 1e-200), is_open)
 
 
 class Groups(NamedTuple):
@@ -32,14 +52,14 @@ def iterate(
     groups: Groups,
     tangent: FloatArray,
     pull: FloatArray,
-    limits: tuple[FloatArray, BoolArray],
+    limits: BudgetShares,
     gamma: float,
     iterations: int,
 ) -> None:
     """Update `x` (devices, tasks, 4), the scaled `multipliers` and the budgets' `prices` in place.
 
     `tangent` is `(a - b) / 2` of the last CCCP step, by group, and `pull` the slope of its reward
-    for whole routes. `limits` has the needs as shares of the budgets, and which routes are open.
+    for whole routes.
     """
     needs, is_open = limits
     mass = np.zeros(x.shape[:2])
@@ -51,19 +71,16 @@ def iterate(
     for _ in range(iterations):
         target = x.copy()
         for g in range(len(groups.task)):
-            f, members = groups.task[g], range(groups.start[g], groups.start[g + 1])
-            for i in members:
-                for copy in range(3):
-                    copies[copy, i] = x[groups.device[i], f, 2 + copy // 2] - multipliers[copy, i]
-            own = slice(groups.start[g], groups.start[g + 1])
-            _update_copies(copies[:, own], groups.factors[:, own], tangent[g], gamma)
-            for i in members:
+            f = groups.task[g]
+            first, end = groups.start[g], groups.start[g + 1]
+            for i in range(first, end):
+                for copy, j in enumerate(_COLUMNS):
+                    copies[copy, i] = x[groups.device[i], f, j] - multipliers[copy, i]
+            _update_copies(copies[:, first:end], groups.factors[:, first:end], tangent[g], gamma)
+            for i in range(first, end):
                 k = groups.device[i]
-                for copy in range(3):  # the two copies of route 3 count half each
-                    j, share = (
-                        2 + copy // 2,
-                        groups.weight[g] / mass[k, f] * (1.0 if copy == 2 else 0.5),
-                    )
+                for copy, j in enumerate(_COLUMNS):
+                    share = groups.weight[g] / mass[k, f] * _COUNTS[copy]
                     target[k, f, j] += share * (copies[copy, i] + multipliers[copy, i] - x[k, f, j])
         for k in range(len(x)):
             stiffness = gamma * mass[k]
@@ -71,10 +88,8 @@ def iterate(
             _project((x[k], aim, stiffness, needs[k], is_open[k]), prices[k])
         for g in range(len(groups.task)):
             for i in range(groups.start[g], groups.start[g + 1]):
-                for copy in range(3):
-                    multipliers[copy, i] += (
-                        copies[copy, i] - x[groups.device[i], groups.task[g], 2 + copy // 2]
-                    )
+                for copy, j in enumerate(_COLUMNS):
+                    multipliers[copy, i] += copies[copy, i] - x[groups.device[i], groups.task[g], j]
 
 
 @compiled
@@ -100,10 +115,11 @@ def _update_copies(copies: FloatArray, factors: FloatArray, tangent: float, gamm
 
 @compiled
 def _level(copies: FloatArray, factors: FloatArray, slope: float) -> float:
-    """The maximum, of factor times copy, at which lowering it further costs this slope."""
+    """Return the maximum, of factor times copy, at which lowering it further costs this slope."""
     height = 0.0
     while True:
-        excess, softness = -slope, 0.0
+        excess = -slope
+        softness = 0.0
         for i in range(len(copies)):
             if factors[i] * copies[i] > height:
                 excess += copies[i] / factors[i]
@@ -114,12 +130,13 @@ def _level(copies: FloatArray, factors: FloatArray, slope: float) -> float:
 
 
 @compiled
-def _project(device: Any, prices: FloatArray) -> None:
-    """One device's nearest routes that keep equations 3 to 5, from the last `prices`."""
+def _project(device: _Projection, prices: FloatArray) -> None:
+    """Find one device's nearest routes that keep equations 3 to 5, from the last `prices`."""
     for turn in range(2 * _PRICE_ROUNDS):
         resource = turn % 2
         price = prices[resource]
-        here, step = _excess(device, prices, resource, price), 0.02 * price + 1e-4
+        here = _excess(device, prices, resource, price)
+        step = 0.02 * price + 1e-4
         for _ in range(30):  # walk towards the root, and finish with a secant
             if abs(here) < 1e-5 or (price == 0 and here < 0):
                 break
@@ -128,24 +145,28 @@ def _project(device: Any, prices: FloatArray) -> None:
             if here * there < 0:
                 _excess(device, prices, resource, price + (other - price) * here / (here - there))
                 break
-            price, here, step = other, there, 3 * step
+            price, here = other, there
+            step *= 3
 
 
 @compiled
-def _excess(device: Any, prices: FloatArray, resource: int, price: float) -> float:
-    """Set one price and the nearest routes at the prices. Returns by how much they overspend."""
+def _excess(device: _Projection, prices: FloatArray, resource: int, price: float) -> float:
+    """Set one price and the nearest routes at the prices. Return by how much they overspend."""
     x, aim, stiffness, needs, is_open = device
-    prices[resource], used = price, -1.0
+    prices[resource] = price
+    used = -1.0
     for f in range(len(x)):
         for j in range(4):
-            paid = needs[f, j, 0] * prices[0] + needs[f, j, 1] * prices[1]
+            paid = needs[f, j, CACHE] * prices[CACHE] + needs[f, j, ENERGY] * prices[ENERGY]
             x[f, j] = aim[f, j] - paid / stiffness[f] if is_open[f, j] else -np.inf
         shift = -1e300
         while True:  # raise the shift until what lies above it adds up to 1
-            total, count = -1.0, 0
+            total = -1.0
+            count = 0
             for j in range(4):
                 if x[f, j] > shift:
-                    total, count = total + x[f, j], count + 1
+                    total += x[f, j]
+                    count += 1
             if not count or total / count <= shift:
                 break
             shift = total / count

@@ -30,7 +30,7 @@ def greedy_caching(instance: MulticastInstance, context: Context) -> Answer:
 
 
 def greedy_caching_and_computing(instance: MulticastInstance, context: Context) -> Answer:
-    """As printed: inputs, then outputs if any cache is left, and route 3 only if none is."""
+    """Do as printed: inputs, then outputs if any cache is left, and route 3 only if none is."""
     return _inputs_first(instance, always_fetch=False)
 
 
@@ -40,16 +40,15 @@ def inputs_first(instance: MulticastInstance, context: Context) -> Answer:
 
 
 def _inputs_first(instance: MulticastInstance, always_fetch: bool) -> Answer:
-    route, popularity, energy = (
-        all_at_the_server(instance),
-        instance.popularity,
-        instance.computing_j,
-    )
+    route = all_at_the_server(instance)
+    popularity = instance.popularity
+    energy = instance.computing_j
     rate = instance.output_rate_bps
     _take(instance, route, CACHED_INPUT, popularity * rate / (instance.output_bits + energy))
-    fetches = always_fetch | (instance.used(route)[:, 0] >= instance.cache_bits * (1 - SLACK))
+    cached_bits, _ = instance.used(route).T
+    fetches = always_fetch | (cached_bits >= instance.cache_bits * (1 - SLACK))
     _take(instance, route, CACHED_OUTPUT, popularity)
-    saved = popularity * (rate - instance.input_rate_bps) * fetches[:, None]
+    saved = np.where(fetches[:, None], popularity * (rate - instance.input_rate_bps), 0.0)
     _take(instance, route, SENT_INPUT, saved / np.maximum(energy, 1e-200))
     return Answer(MulticastSolution(route))
 
@@ -58,20 +57,19 @@ def _take(instance: MulticastInstance, route: IntArray, choice: int, scores: Flo
     """Move tasks from route 4 to this one, best first, until one does not fit."""
     left = instance.budgets - instance.used(route)
     for k, needs in enumerate(instance.needs[:, :, choice - 1]):
-        is_open = (route[k] == SENT_OUTPUT) & (scores[k] > 0) & np.isfinite(needs[:, 1])
+        is_open = (route[k] == SENT_OUTPUT) & (scores[k] > 0) & np.isfinite(needs).all(axis=1)
         order = np.flatnonzero(is_open)[np.argsort(-scores[k, is_open], kind="stable")]
         route[k, order[(needs[order].cumsum(axis=0) <= left[k]).all(axis=1)]] = choice
 
 
 def uniformly_random(instance: MulticastInstance, context: Context) -> Answer:
-    """Tasks in random order, each on a random route among those that still fit."""
-    route, left, devices = (
-        all_at_the_server(instance),
-        instance.budgets.copy(),
-        np.arange(instance.devices),
-    )
+    """Put tasks, in random order, each on a random route among those that still fit."""
+    route = all_at_the_server(instance)
+    left = instance.budgets.copy()
+    devices = np.arange(instance.devices)
     for f in context.rng.permutation(instance.tasks):
         fits = (instance.needs[:, f] <= left[:, None]).all(axis=2)
-        choice = (fits * (1 + context.rng.random(fits.shape))).argmax(axis=1)
-        route[:, f], left = choice + 1, left - instance.needs[devices, f, choice]
+        choice = np.where(fits, 1 + context.rng.random(fits.shape), 0).argmax(axis=1)
+        route[:, f] = choice + 1
+        left -= instance.needs[devices, f, choice]
     return Answer(MulticastSolution(route))

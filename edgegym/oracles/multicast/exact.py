@@ -7,10 +7,10 @@ import numpy as np
 
 from edgegym.oracles.base import Answer, Context, share_of_time
 from edgegym.oracles.multicast.greedy import greedy_runs
-from edgegym.oracles.multicast.incumbent import Incumbent
+from edgegym.oracles.multicast.incumbent import BestRouting
 from edgegym.oracles.multicast.patterns import has_few_patterns, solve_by_patterns
 from edgegym.oracles.multicast.shares import bound_by_shares
-from edgegym.oracles.multicast.symmetric import is_symmetric, symmetric_optimum
+from edgegym.oracles.multicast.symmetric import symmetric_optimum, varying_fields
 from edgegym.problems.multicast.instance import MulticastInstance, MulticastSolution
 
 # Of the time, kept for the step under way when it runs out.
@@ -18,14 +18,15 @@ _RESERVE = 0.05
 
 
 def exact(instance: MulticastInstance, context: Context) -> Answer:
-    if is_symmetric(instance):
+    if not varying_fields(instance):
         found = symmetric_optimum(instance)
         return Answer(found.solution, found.bandwidth_hz)
-    return search(instance, share_of_time(context.deadline, 1 - _RESERVE))
+    return search_routes(instance, share_of_time(context.deadline, 1 - _RESERVE))
 
 
-def search(instance: MulticastInstance, deadline: float) -> Answer:
-    best, first_deadline = Incumbent(instance), share_of_time(deadline, 1 / 4)
+def search_routes(instance: MulticastInstance, deadline: float) -> Answer:
+    best = BestRouting(instance)
+    first_deadline = share_of_time(deadline, 1 / 4)
     for routes in greedy_runs(instance, best.link):
         best.offer(routes)
         if time.perf_counter() > first_deadline:
@@ -45,7 +46,7 @@ def search(instance: MulticastInstance, deadline: float) -> Answer:
 
 
 def output_caching(instance: MulticastInstance, context: Context) -> Answer:
-    """Problem 4: only routes 1 and 4. Its bound holds if no output is larger than its input."""
+    """Solve Problem 4, of routes 1 and 4. Its bound holds if no output is larger than its input."""
     endless = np.full(instance.tasks, 1e30)
     too_slow = replace(instance, cycles_per_bit=endless, cpu_hz=np.full(instance.devices, 1e-30))
     answer = exact(too_slow, context)

@@ -9,8 +9,14 @@ from edgegym.common.arrays import FloatArray, IntArray
 from edgegym.common.compiled import compiled
 from edgegym.oracles.base import Answer, Context
 from edgegym.oracles.multicast.baselines import all_at_the_server
+from edgegym.oracles.multicast.knapsack import CACHE, ENERGY
 from edgegym.problems.multicast.bandwidth import Link, added_hz, link_of, streams_hz, task_hz
-from edgegym.problems.multicast.instance import SENT_OUTPUT, MulticastInstance, MulticastSolution
+from edgegym.problems.multicast.instance import (
+    SENT_INPUT,
+    SENT_OUTPUT,
+    MulticastInstance,
+    MulticastSolution,
+)
 
 # The weight of cache, against energy, in the cost of a change. Below 0 the gain alone counts.
 _CACHE_WEIGHTS = (0.5, 0.7, 0.3, 0.85, 0.15, 0.999, 0.001, -1.0)
@@ -27,7 +33,7 @@ def greedy(instance: MulticastInstance, context: Context) -> Answer:
 
 
 def greedy_runs(instance: MulticastInstance, link: Link) -> Iterator[IntArray]:
-    """Routes as (tasks, devices), for each way of weighing the two budgets."""
+    """Yield routes, as (tasks, devices), for each way of weighing the two budgets."""
     for weight in _CACHE_WEIGHTS:
         yield improved(instance, link, all_at_the_server(instance).T.copy(), weight)
 
@@ -38,7 +44,9 @@ def improved(
     """Change these routes in place until no single change pays."""
     left = instance.budgets - instance.used(routes.T)
     weights = np.array([cache_weight, 1 - cache_weight]) / np.maximum(instance.budgets, 1e-200)
-    while _change_routes(link, routes, instance.needs, left, weights * (cache_weight >= 0)):
+    if cache_weight < 0:
+        weights[:] = 0
+    while _change_routes(link, routes, instance.needs, left, weights):
         pass
     return routes
 
@@ -50,19 +58,18 @@ def _change_routes(
     tasks, devices = routes.shape
 
     def best_change(k: int, f: int) -> tuple[float, int]:
-        """Its gain for its cost, and its route; no gain if there is none."""
-        old, best, best_route = routes[f, k] - 1, 0.0, 0
-        if old < 2:
+        """Return its gain for its cost, and its route. Without a change, the gain is 0."""
+        old = routes[f, k] - 1
+        best, best_route = 0.0, 0
+        if routes[f, k] < SENT_INPUT:
             return best, best_route
         costs = (0.0, 0.0, *added_hz(link, f, routes[f], k))
         for new in range(SENT_OUTPUT):
             gain = costs[old] * (1 - 1e-9) - costs[new]
-            cache, energy = (
-                needs[k, f, new, 0] - needs[k, f, old, 0],
-                needs[k, f, new, 1] - needs[k, f, old, 1],
-            )
-            if gain > 0 and cache <= left[k, 0] and energy <= left[k, 1]:
-                score = gain / max(weights[k, 0] * cache + weights[k, 1] * energy, 1e-12)
+            cache = needs[k, f, new, CACHE] - needs[k, f, old, CACHE]
+            energy = needs[k, f, new, ENERGY] - needs[k, f, old, ENERGY]
+            if gain > 0 and cache <= left[k, CACHE] and energy <= left[k, ENERGY]:
+                score = gain / max(weights[k, CACHE] * cache + weights[k, ENERGY] * energy, 1e-12)
                 # A later route takes less cache, so it wins a tie.
                 if score >= best and (new < 2 or gain > _ROUNDING * task_hz(link, f, routes[f])):
                     best, best_route = score, new + 1
@@ -78,7 +85,8 @@ def _change_routes(
             heapq.heappush(heap, (-score, k, f))
             continue
         left[k] -= needs[k, f, route - 1] - needs[k, f, routes[f, k] - 1]
-        routes[f, k], changed = route, True
+        routes[f, k] = route
+        changed = True
         for other in range(devices):
             if other == k or devices <= _MOST_RENEWED:
                 heapq.heappush(heap, (-best_change(other, f)[0], other, f))

@@ -15,7 +15,7 @@ from edgegym.problems.multicast.instance import (
 )
 
 
-def rounded(instance: MulticastInstance, link: Link, x: FloatArray) -> IntArray:
+def round_routes(instance: MulticastInstance, link: Link, x: FloatArray) -> IntArray:
     """Round `x`, of shape (devices, tasks, 4), and spend the budgets that this leaves.
 
     It is one pass, and no search: nothing that has been cached is ever taken out.
@@ -28,7 +28,8 @@ def rounded(instance: MulticastInstance, link: Link, x: FloatArray) -> IntArray:
 
 def _likeliest(instance: MulticastInstance, order: IntArray, x: FloatArray) -> IntArray:
     """Put each device's tasks, in this order, on their likeliest route that still fits."""
-    route, left = all_at_the_server(instance), instance.budgets.copy()
+    route = all_at_the_server(instance)
+    left = instance.budgets.copy()
     devices = np.arange(instance.devices)
     likelihood = x + 1e-9 * np.arange(4)  # a tie goes to the route that takes less
     for tasks in order.T:

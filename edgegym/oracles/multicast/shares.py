@@ -12,7 +12,7 @@ import numpy as np
 
 from edgegym.common.arrays import FloatArray, IntArray
 from edgegym.common.compiled import compiled
-from edgegym.oracles.multicast.incumbent import Incumbent
+from edgegym.oracles.multicast.incumbent import BestRouting
 from edgegym.oracles.multicast.knapsack import price_routes
 from edgegym.problems.multicast.instance import SENT_INPUT, SENT_OUTPUT
 
@@ -20,19 +20,25 @@ ITERATIONS = 120
 _TRIED_EVERY = 20
 
 
-def bound_by_shares(best: Incumbent, deadline: float) -> float:
+def bound_by_shares(best: BestRouting, deadline: float) -> float:
     """Devices that use a transmission most pay first. Their answers also lead to better routes."""
-    instance, (popularity, input_bps, output_bps, hz_per_bps, _, _) = best.instance, best.link
+    instance = best.instance
+    popularity, input_bps, output_bps, hz_per_bps, *_ = best.link
     alone_hz = np.array([input_bps * hz_per_bps, np.outer(output_bps, hz_per_bps)])
     sent = np.array([SENT_INPUT, SENT_OUTPUT])[:, None, None]
-    use, costs = 1.0 * (best.routes == sent), np.zeros((instance.devices, instance.tasks, 4))
-    routes, bound, rng = best.routes.copy(), 0.0, np.random.default_rng(0)
+    use = 1.0 * (best.routes == sent)
+    costs = np.zeros((instance.devices, instance.tasks, 4))
+    routes = best.routes.copy()
+    bound = 0.0
+    rng = np.random.default_rng(0)
     for iteration in range(ITERATIONS):
-        step, total = 2 / (iteration + 2), 0.0
+        step = 2 / (iteration + 2)
+        total = 0.0
         for stream, alone in enumerate(alone_hz):
             order = np.argsort(-use[stream] + 1e-3 * rng.random(alone.shape), axis=1)
             charges = _charges(alone, popularity, order).T
-            costs[:, :, 2 + stream] += step * (charges - costs[:, :, 2 + stream])
+            sending = costs[:, :, SENT_INPUT - 1 + stream]
+            sending += step * (charges - sending)
         for k in range(instance.devices):
             if time.perf_counter() > deadline:
                 return bound
@@ -50,11 +56,11 @@ def bound_by_shares(best: Incumbent, deadline: float) -> float:
 
 @compiled
 def _charges(alone_hz: FloatArray, popularity: FloatArray, order: IntArray) -> FloatArray:
-    """What each device adds to the expected largest of `alone_hz`, all as (tasks, devices)."""
+    """Return what each device adds to the expected largest `alone_hz`, as (tasks, devices)."""
     charges = np.zeros(alone_hz.shape)
     for f in range(len(order)):
         levels = np.sort(alone_hz[f])
-        # For each step between levels: its height, times the chance that no device reaches it.
+        # For each step between levels: its height, times the probability that none reaches it.
         unreached = np.diff(np.concatenate((np.zeros(1), levels)))
         for k in order[f]:
             for level in range(len(levels)):

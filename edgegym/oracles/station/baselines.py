@@ -1,4 +1,4 @@
-"""The paper's baselines at the stations, and chance. Each then fetches by the cheapest links."""
+"""The paper's baselines at the stations, and a random one. Each fetches by the cheapest links."""
 
 import numpy as np
 
@@ -10,15 +10,14 @@ from edgegym.problems.station.instance import StationInstance
 
 
 def most_popular(instance: StationInstance, context: Context) -> Answer:
-    return _each_alone(
-        instance, instance.rate, np.broadcast_to(instance.packets, instance.rate.shape)
-    )
+    whole_files = np.broadcast_to(instance.packets, instance.rate.shape)
+    return _each_alone(instance, instance.rate, whole_files)
 
 
 def least_recently_used(instance: StationInstance, context: Context) -> Answer:
     """The time since a file was last asked for is exponential, at its rate."""
     recency = instance.rate / context.rng.exponential(size=instance.rate.shape)
-    return _each_alone(instance, recency, instance.packets * (instance.rate > 0))
+    return _each_alone(instance, recency, np.where(instance.rate > 0, instance.packets, 0))
 
 
 def uniformly_random(instance: StationInstance, context: Context) -> Answer:
@@ -32,20 +31,24 @@ def femtor(instance: StationInstance, context: Context) -> Answer:
 
 
 def uncoded(instance: StationInstance, context: Context) -> Answer:
-    room = instance.cache_packets.copy()
-    return Answer(
-        with_fetching(instance, _whole(instance.by_rate, instance.packets, instance.rate, room))
+    cached = _whole(
+        instance.by_rate, instance.packets, instance.rate, instance.cache_packets.copy()
     )
+    return Answer(with_fetching(instance, cached))
 
 
 def _each_alone(instance: StationInstance, scores: FloatArray, amounts: IntArray) -> Answer:
-    rows = zip(amounts, np.argsort(-scores, kind="stable"), instance.cache_packets, strict=True)
-    return Answer(with_fetching(instance, np.array([in_turn(*row) for row in rows])))
+    return Answer(with_fetching(instance, fill_in_order(scores, amounts, instance.cache_packets)))
+
+
+def fill_in_order(scores: FloatArray, amounts: IntArray, room: IntArray) -> IntArray:
+    """Return what each station takes of these amounts, the highest score first."""
+    return np.array(list(map(in_turn, amounts, np.argsort(-scores, kind="stable"), room)))
 
 
 @compiled
 def _spread(order: IntArray, packets: IntArray, room: IntArray) -> IntArray:
-    """One copy of each file in turn, as evenly as the caches allow; then another, and so on."""
+    """Place one copy of each file in turn, as evenly as the caches allow; then another."""
     cached = np.zeros((len(room), len(packets)), np.int64)
     for _ in range(len(room)):
         for f in order:
@@ -54,24 +57,24 @@ def _spread(order: IntArray, packets: IntArray, room: IntArray) -> IntArray:
             need = packets[f]
             for place, n in enumerate(np.argsort(room, kind="mergesort")):
                 amount = min(need // (len(room) - place), room[n], packets[f] - cached[n, f])
-                cached[n, f], room[n], need = cached[n, f] + amount, room[n] - amount, need - amount
+                cached[n, f] += amount
+                room[n] -= amount
+                need -= amount
     return cached
 
 
 @compiled
 def _whole(order: IntArray, packets: IntArray, rate: FloatArray, room: IntArray) -> IntArray:
-    """One whole copy of each file in turn, where it is asked for most; then another, and so on."""
+    """Place one whole copy of each file in turn, where it is asked for most; then another."""
     cached = np.zeros(rate.shape, np.int64)
     for _ in range(len(room)):
         for f in order:
             best = -1
             for n in range(len(room)):
-                if (
-                    packets[f] <= room[n]
-                    and not cached[n, f]
-                    and (best < 0 or rate[n, f] > rate[best, f])
-                ):
+                is_open = packets[f] <= room[n] and not cached[n, f]
+                if is_open and (best < 0 or rate[n, f] > rate[best, f]):
                     best = n
             if best >= 0:
-                cached[best, f], room[best] = packets[f], room[best] - packets[f]
+                cached[best, f] = packets[f]
+                room[best] -= packets[f]
     return cached

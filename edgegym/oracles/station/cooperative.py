@@ -7,6 +7,7 @@ import numpy as np
 from edgegym.common.arrays import FloatArray, IntArray, in_turn
 from edgegym.common.compiled import compiled
 from edgegym.oracles.base import Answer, Context
+from edgegym.oracles.station.baselines import fill_in_order
 from edgegym.problems.station.fetching import with_fetching
 from edgegym.problems.station.instance import StationInstance, StationSolution
 
@@ -19,27 +20,34 @@ def printed(instance: StationInstance, context: Context) -> Answer:
 
 def corrected(instance: StationInstance, context: Context) -> Answer:
     cached = _placed(instance, total_copies(instance, printed=False))
-    solution = _repaired(instance, _topped_up(instance, cached))
+    # Procedure 2's list can run out while the only stations with room already hold the undealt
+    # files whole. That room goes to the packets that each station is asked for most.
+    left = instance.cache_packets - cached.sum(axis=1)
+    cached += fill_in_order(instance.rate, instance.packets - cached, left)
+    solution = _repaired(instance, cached)
     return Answer(with_fetching(instance, solution.cached, solution.fetched))
 
 
 def total_copies(instance: StationInstance, printed: bool) -> IntArray:
-    """Procedure 1: the packets of each file in all caches together."""
-    packets, library = instance.packets, int(instance.packets.sum())
+    """Return the packets of each file in all caches together (Procedure 1)."""
+    packets = instance.packets
+    library = int(instance.packets.sum())
     room = int(np.minimum(instance.cache_packets, library).sum())
     rounds = max(min(instance.stations, -(-room // library)) - 1, 0)
-    worth, room = instance.rate.sum(axis=0), room - rounds * library
+    room -= rounds * library
+    worth = instance.rate.sum(axis=0)
     if not printed:
         return rounds * packets + in_turn(packets, instance.by_rate, room)
 
     def above(level: float) -> IntArray:
-        """How many of the entries j * A(f) pass the level, without listing them all."""
+        """Return how many of the entries j * A(f) pass the level, without listing them all."""
         below = np.divide(level, worth, out=np.full(len(worth), np.inf), where=worth > 0)
         return packets - np.minimum(below, packets).astype(np.int64)
 
     low, high = 0.0, 2 * float((worth * packets).max())
     for _ in range(_HALVINGS):
-        if (middle := (low + high) / 2) in (low, high):
+        middle = (low + high) / 2
+        if middle in (low, high):
             break
         low, high = (middle, high) if above(middle).sum() > room else (low, middle)
     sure = above(high)
@@ -48,8 +56,9 @@ def total_copies(instance: StationInstance, printed: bool) -> IntArray:
 
 
 def _placed(instance: StationInstance, copies: IntArray) -> IntArray:
-    """Procedure 2."""
-    most, costs = np.minimum(copies, instance.packets), instance.link_cost
+    """Deal these packets to the stations (Procedure 2)."""
+    most = np.minimum(copies, instance.packets)
+    costs = instance.link_cost
     worth = most * instance.rate * (costs.sum(axis=0) - costs.diagonal())[:, None]
     order = np.argsort(-worth.T.ravel(), kind="stable")
     return _deal(order, most, copies.copy(), instance.cache_packets.copy())
@@ -61,23 +70,13 @@ def _deal(order: IntArray, most: IntArray, copies: IntArray, room: IntArray) -> 
     for index in order:
         f, n = divmod(index, len(room))
         cached[n, f] = min(most[f], copies[f], room[n])
-        copies[f], room[n] = copies[f] - cached[n, f], room[n] - cached[n, f]
+        copies[f] -= cached[n, f]
+        room[n] -= cached[n, f]
     return cached
 
 
-def _topped_up(instance: StationInstance, cached: IntArray) -> IntArray:
-    """Give the room that Procedure 2 leaves to the packets that each station is asked for most.
-
-    Its list can run out while the only stations with room already hold the undealt files whole.
-    """
-    left = instance.cache_packets - cached.sum(axis=1)
-    orders = np.argsort(-instance.rate, kind="stable")
-    rows = zip(instance.packets - cached, orders, left, strict=True)
-    return cached + np.array([in_turn(*row) for row in rows])
-
-
 def _repaired(instance: StationInstance, cached: IntArray) -> StationSolution:
-    """Procedure 3 on unlimited links, then Algorithm 3."""
+    """Fetch by Procedure 3 on unlimited links, then thin the full ones by Algorithm 3."""
     fetched = with_fetching(replace(instance, link_capacity_bps=None), cached).fetched.copy()
     for (k, n), room in np.ndenumerate(instance.link_room()):
         if fetched[k, n] @ instance.rate[n] > room:

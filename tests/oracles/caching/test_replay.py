@@ -1,5 +1,6 @@
 import itertools
 import json
+import pickle
 from collections import OrderedDict
 
 import gymnasium as gym
@@ -100,6 +101,24 @@ def test_replay_by_bytes_takes_each_items_largest_size(write, capsys):
     assert edgegym.replay(log, capacity_bytes=10)["hits"] == 1
     with pytest.raises(InputError, match="needs a column of sizes"):
         edgegym.replay(write("bare.txt", "a\nb\n"), capacity_bytes=10)
+
+
+def test_a_replay_has_attributes_and_is_the_released_dict(write):
+    log = write("log.csv", "url,bytes\na,1\nb,3\na,1\n")
+    counts = edgegym.replay(log, capacity=2)
+    assert (counts.requests, counts.hits, counts.hit_ratio) == (3, 1, 1 / 3)
+    assert counts.byte_hit_ratio is None
+    released = {"requests": 3, "hits": 1, "hit_ratio": 1 / 3, "seconds": counts.seconds}
+    assert (
+        counts == json.loads(json.dumps(counts)) == pickle.loads(pickle.dumps(counts)) == released
+    )
+    assert edgegym.replay(log, capacity_bytes=4).byte_hit_ratio == 1 / 5
+
+
+@pytest.mark.parametrize("span", [0.5, (0, 2), (0.5,), ("a", 1), (0, float("nan")), (False, True)])
+def test_a_bad_span_is_refused_before_the_log_is_read(span):
+    with pytest.raises(InputError, match="span"):
+        edgegym.replay("no-such-log.csv", capacity=2, span=span)
 
 
 def test_the_byte_hit_ratio_counts_the_bytes_that_each_row_logs(write):

@@ -4,8 +4,8 @@ import numpy as np
 from hypothesis import given
 
 import edgegym
-from edgegym.oracles.device.epm import rounded
-from edgegym.oracles.device.options import options_of
+from edgegym.oracles.device.copies import copies_of
+from edgegym.oracles.device.epm import round_copies
 from tests.hierarchy import device, small_devices, small_stations, station, traffic
 
 
@@ -13,7 +13,7 @@ def test_epm_keeps_whole_copies_and_fills_by_the_gain_beside_them():
     """Device 1 asks more for file 0, but gets nine tenths of it from device 0."""
     data = device(file_size=[1, 1], cache_size=[1, 1], rate=[[1, 9], [5, 2]], sharing=[[0, 1, 0.9]])
     instance = edgegym.load_instance(data)
-    solution = rounded(instance, options_of(instance), np.array([1, 0, 0.6, 0.4]))
+    solution = round_copies(instance, copies_of(instance), np.array([1, 0, 0.6, 0.4]))
     assert solution.placement.toarray().tolist() == [[1, 0], [0, 1]]
 
 

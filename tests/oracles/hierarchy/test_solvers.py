@@ -197,10 +197,11 @@ def test_routing_at_no_cost_is_proven():
 
 
 def test_a_milp_that_could_not_be_set_up_in_time_is_left_out(monkeypatch):
-    instance = edgegym.generate("device-social", 1)
+    instance = edgegym.generate("device-social", 1, devices=6, files=12)
     best = edgegym.solve(instance)
     monkeypatch.setattr("edgegym.oracles.device.programmes._SET_UP_S", 1.0)
     assert edgegym.solve(instance).optimal
     monkeypatch.setattr("edgegym.oracles.device.programmes.solve_milp", None)
     limited = edgegym.solve(instance, time_limit_s=60)
     assert limited.objective <= best.objective <= limited.bound
+    assert not limited.optimal

@@ -4,18 +4,19 @@ from hypothesis import given
 from scipy.optimize import minimize
 
 import edgegym
-from edgegym.oracles.leasing.baselines import geographic_chances
+from edgegym.oracles.leasing.baselines import geographic_probabilities
 from edgegym.problems.leasing.coverage import as_coverage
 from tests.helpers import brute_force, leasing, slow_profit, small_instances
 
 
-@pytest.mark.parametrize("solver", ["greedy", "geo", "mpc", "random", "pretrained"])
-@given(data=small_instances())
-def test_heuristics_are_feasible_and_claim_nothing(solver, data):
-    result = edgegym.solve(data, solver)
-    assert result.objective == pytest.approx(slow_profit(data, result.solution.placement))
-    assert result.objective <= brute_force(data) + 1e-9
-    assert (result.bound, result.optimal) == (None, False)
+@given(small_instances())
+def test_heuristics_are_feasible_and_claim_nothing(data):
+    optimum = brute_force(data)
+    for solver in ("greedy", "geo", "mpc", "random", "pretrained"):
+        result = edgegym.solve(data, solver)
+        assert result.objective == pytest.approx(slow_profit(data, result.solution.placement))
+        assert result.objective <= optimum + 1e-9, solver
+        assert (result.bound, result.optimal) == (None, False), solver
 
 
 @pytest.mark.parametrize("max_units", [2, 6])
@@ -77,14 +78,18 @@ def test_geo_chances_match_a_general_optimiser():
         constraints={"type": "eq", "fun": lambda chances: chances.sum() - 3},
         tol=1e-12,
     )
-    assert geographic_chances(instance, as_coverage(instance))(3) == pytest.approx(best.x, abs=1e-3)
+    assert geographic_probabilities(instance, as_coverage(instance))(3) == pytest.approx(
+        best.x, abs=1e-3
+    )
 
 
 @pytest.mark.parametrize("solver", ["geo", "random"])
 def test_files_are_drawn_with_their_chances(solver):
     instance = edgegym.generate("leasing-fixed-cache", files=12, max_units=3)
     drawn = [edgegym.solve(instance, solver, seed=seed).solution.placement for seed in range(200)]
-    chances = geographic_chances(instance, as_coverage(instance))(3) if solver == "geo" else 0.25
+    chances = (
+        geographic_probabilities(instance, as_coverage(instance))(3) if solver == "geo" else 0.25
+    )
     assert np.mean(drawn, axis=(0, 1)) == pytest.approx(chances, abs=0.03)
 
 

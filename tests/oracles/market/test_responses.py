@@ -173,7 +173,7 @@ def test_oracle_play_of_a_two_by_two_game_by_enumeration(seed):
         best = game.best_response(market, seat, found.offers)
         assert income(n, best.action) == pytest.approx(best.profit)
         assert found.gains[seat] == pytest.approx(best.profit - found.profits[seat], abs=1e-4)
-        grid = itertools.product(range(3), prices, ASSOCIATIONS)
+        grid = [(0, 0.0), *itertools.product((1, 2), prices, ASSOCIATIONS)]
         assert max(income(n, game.Offer(*offer)) for offer in grid) <= best.profit + 1e-5
 
     requests = [game.best_response(market, f"cp_{n}", found.offers).action["units"] for n in (0, 1)]

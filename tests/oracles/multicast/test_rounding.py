@@ -6,14 +6,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import edgegym
-from edgegym.oracles.multicast.rounding import rounded
+from edgegym.oracles.multicast.rounding import round_routes
 from edgegym.problems.multicast.bandwidth import link_of
 from tests.multicast import multicast, slow_bandwidth, slow_fits, small_multicasts
 
 
 def _rounded(data, x):
     instance = edgegym.load_instance(data)
-    return rounded(instance, link_of(instance), np.asarray(x, float)).tolist()
+    return round_routes(instance, link_of(instance), np.asarray(x, float)).tolist()
 
 
 def _whole(route):

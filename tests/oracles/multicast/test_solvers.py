@@ -8,8 +8,8 @@ from scipy import optimize
 
 import edgegym
 from edgegym.oracles.multicast import admm, cccp
-from edgegym.oracles.multicast.exact import search
-from edgegym.oracles.multicast.incumbent import Incumbent
+from edgegym.oracles.multicast.exact import search_routes
+from edgegym.oracles.multicast.incumbent import BestRouting
 from edgegym.oracles.multicast.shares import bound_by_shares
 from edgegym.problems.multicast.objective import draw_requests
 from tests.helpers import REFERENCE
@@ -53,14 +53,14 @@ def test_any_time_limit_leaves_a_valid_bound(name, time_limit_s):
 @settings(max_examples=60)
 def test_the_bound_for_many_devices_is_valid(data):
     assert (
-        bound_by_shares(Incumbent(edgegym.load_instance(data)), math.inf)
+        bound_by_shares(BestRouting(edgegym.load_instance(data)), math.inf)
         <= brute_force(data) + 1e-12
     )
 
 
 @pytest.mark.parametrize("name", ["multicast-paper", "multicast-tight"])
 def test_the_bound_for_many_devices_is_close(name):
-    best = Incumbent(edgegym.load_instance(REFERENCE / f"{name}.json"))
+    best = BestRouting(edgegym.load_instance(REFERENCE / f"{name}.json"))
     assert 0.85 < bound_by_shares(best, math.inf) / OPTIMA[name] <= 1
 
 
@@ -155,7 +155,9 @@ def test_admm_solves_the_convex_subproblem(seed):
         options={"ftol": 1e-12, "maxiter": 500},
     )
     state = (np.zeros(groups.factors.shape), np.zeros((2, 2)))
-    admm.iterate(x, *state, groups, tangent, pull, (needs, np.ones(shape, bool)), 0.5, 3000)
+    admm.iterate(
+        x, *state, groups, tangent, pull, admm.BudgetShares(needs, np.ones(shape, bool)), 0.5, 3000
+    )
     a, b, out = np.maximum.reduceat(demands(x), groups.start[:-1], axis=1)
     a, b = np.maximum(a, 2 * tangent - b), np.maximum(b, -2 * tangent - a)  # where slack is cheaper
     assert cost(x, a, b, out) == pytest.approx(expected.fun, abs=2e-4)
@@ -178,7 +180,7 @@ def test_the_closed_form_matches_the_search(seed):
         "cpu_hz": rng.choice([7e9, 1e10, 2e10, 1e11]),
     }
     instance = edgegym.generate("multicast-symmetric", devices=3, tasks=7, **drawn)
-    closed, searched = edgegym.symmetric_optimum(instance), search(instance, math.inf)
+    closed, searched = edgegym.symmetric_optimum(instance), search_routes(instance, math.inf)
     assert closed.bandwidth_hz == pytest.approx(
         edgegym.evaluate(instance, searched.solution).objective
     )
