@@ -5,7 +5,7 @@ from typing import Generic, TypeVar
 
 import numpy as np
 
-from edgegym.common.errors import InputError, shown, unknown
+from edgegym.common.errors import InputError, unknown
 from edgegym.envs.dynamics import Dynamics
 from edgegym.envs.sources import GeneratorLike, GivenGenerator
 from edgegym.problems.api import log_notes, make_generator
@@ -61,7 +61,9 @@ def choose_generator(
         return GivenGenerator(entry, generator)
     if suite is not None:
         family = _family_of(suite, entry, entry_of_preset(default_preset))
-        chosen = family.changed(settings, TRAINING_SPAN).generator()
+        changed = family.changed(settings, TRAINING_SPAN).settings  # which cannot hold None
+        unset = {key: value for key, value in settings.items() if value is None}
+        chosen = make_generator(family.preset, changed | unset)
     else:
         preset = default_preset if preset is None else preset
         if entry_of_preset(preset).instance_type is not entry.instance_type:
@@ -106,9 +108,3 @@ def check_options(options: Mapping[str, object] | None, *known: str) -> Mapping[
         if key not in known:
             raise unknown("option of reset", key, known)
     return options or {}
-
-
-def check_render_mode(render_mode: str | None) -> str | None:
-    if render_mode not in (None, "rgb_array"):
-        raise InputError(f"render_mode is {shown(render_mode)}, but must be 'rgb_array' or None.")
-    return render_mode

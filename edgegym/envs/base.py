@@ -13,10 +13,11 @@ from numpy.typing import NDArray
 
 from edgegym.common.arrays import BoolArray
 from edgegym.common.errors import InputError, shown, unknown
-from edgegym.envs.arguments import check_options, check_render_mode, choose_generator, training_seed
+from edgegym.envs.arguments import check_options, choose_generator, training_seed
 from edgegym.envs.dynamics import Dynamics, Image
 from edgegym.envs.masking import MaskableDiscrete
 from edgegym.envs.sequential import SequentialDynamics
+from edgegym.envs.solving import StateView
 from edgegym.envs.sources import GeneratorLike
 from edgegym.problems.base import Generator
 from edgegym.problems.files import InstanceSource
@@ -60,7 +61,11 @@ class BaseEnv(ABC):
         render_mode: str | None = None,
         **settings: object,
     ) -> None:
-        self.render_mode = check_render_mode(render_mode)
+        if render_mode not in (None, "rgb_array"):
+            raise InputError(
+                f"render_mode is {shown(render_mode)}, but must be 'rgb_array' or None."
+            )
+        self.render_mode = render_mode
         self._on_suite = suite is not None
         options = {key: settings.pop(key) for key in self._option_names() if key in settings}
         default = self.default_preset or self.dynamics_type.problem
@@ -92,6 +97,16 @@ class EpisodeAccess:
         """The instance of the current episode, for those who bring their own encoder."""
         self._require_reset()
         return self.dynamics.instances[self._index]
+
+    def state_view(self) -> StateView[Record]:
+        """Return a snapshot of the solution so far, the current file and the room left.
+
+        Raises:
+            ResetNeeded: Before the first `reset`.
+            InputError: In a market, where no solution is built.
+        """
+        self._require_reset()
+        return self.dynamics.state_view(self._index)
 
     def render(self) -> Image | None:
         """Return a picture of the episode as it stands, if `render_mode` is "rgb_array"."""

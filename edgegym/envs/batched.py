@@ -16,6 +16,7 @@ from edgegym.envs.base import BaseEnv, EnvObservation, EpisodeAccess, Info, Mask
 from edgegym.envs.dynamics import WAIT, Image
 from edgegym.envs.sequential import SequentialDynamics
 from edgegym.envs.single import SingleEnv
+from edgegym.envs.solving import StateView
 from edgegym.problems.base import Generator
 from edgegym.problems.records import Record
 
@@ -150,6 +151,10 @@ class BatchedEnv(BaseEnv, VectorEnv[EnvObservation, object, FloatArray | BoolArr
             self._restart(np.flatnonzero(finished), infos)
             observation = self.dynamics.observe()
         return observation, rewards, finished, np.zeros(self.num_envs, dtype=np.bool_), infos
+
+    def state_view(self) -> tuple[StateView[Record], ...]:
+        """Return a snapshot of each environment's episode."""
+        return tuple(env.state_view() for env in self.envs)
 
     def render(self) -> tuple[Image, ...] | None:
         """Return a picture of each environment, if `render_mode` is "rgb_array"."""

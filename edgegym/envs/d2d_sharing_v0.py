@@ -27,7 +27,7 @@ serves them. Those add up to the team's reward.
 
 Each `reset` draws an instance; `options={"instance": ...}` gives one. All are `terminated` after
 the last file, and their `info` then has `objective`, `solution` and `metrics`. `edgegym.solve` on
-`env.unwrapped.instance` gives the central optimum.
+`env.unwrapped.instance` gives the central optimum, and `env.state_view()` the solution so far.
 
 ## Arguments
 

@@ -66,12 +66,14 @@ All seats are `terminated` after its `rounds`, with their mean profit as `info["
 
 ## Arguments
 
+Of `env`, `raw_env`, `parallel_env` and `seat_env`:
+
 | argument | meaning |
 |---|---|
 | `preset`, any generator parameter | as in `mnos=3` or `rounds=20` |
 | `instance` | a market; or a leasing instance, or a list of them, with any of the terms |
 | `filled` | seats or roles that play themselves, as in `{"cp": "oracle"}` |
-| `generator`, `render_mode` | as for `edgegym/Leasing-v0` |
+| `suite`, `generator`, `render_mode` | as for `edgegym/Leasing-v0` |
 
 A policy is `"oracle"`, `"random"`, an `Offer`, a function from an observation to an action, or an
 object with Stable-Baselines3's `predict`.

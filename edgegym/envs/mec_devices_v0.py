@@ -24,7 +24,7 @@ Every device gets the fall in the task's expected bandwidth, over `info["reward_
 
 Each `reset` draws an instance; `options={"instance": ...}` gives one. All are `terminated` after
 the last task, and their `info` then has `objective`, `solution` and `metrics`. `edgegym.solve` on
-`env.unwrapped.instance` gives the central optimum.
+`env.unwrapped.instance` gives the central optimum, and `env.state_view()` the solution so far.
 
 ## Arguments
 

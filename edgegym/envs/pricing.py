@@ -66,7 +66,7 @@ class PricingEnv(SingleEnv):
     |---|---|
     | `preset`, any generator parameter | `"pricing"` by default; as in `demand_uncertainty=2` |
     | `instance` | a market; or a leasing instance, with any of the terms, such as `memory_cost` |
-    | `generator`, `render_mode` | as for `edgegym/Leasing-v0` |
+    | `suite`, `generator`, `render_mode` | as for `edgegym/Leasing-v0` |
     """
 
     dynamics_type = PricingDynamics

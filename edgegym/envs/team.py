@@ -19,6 +19,7 @@ from edgegym.envs.dynamics import Step
 from edgegym.envs.masking import MaskableDiscrete
 from edgegym.envs.policies import Actor, JointPolicy, role_of
 from edgegym.envs.sequential import Observation, SequentialDynamics
+from edgegym.envs.solving import StateView
 from edgegym.oracles.base import Answer, Context, Solver
 from edgegym.oracles.functions import oracles_of
 from edgegym.problems.base import Generator
@@ -150,6 +151,14 @@ class TeamEnv(GameEnv, EpisodeAccess, ParallelEnv):
 
 class InTurn(parallel_to_aec_wrapper):
     """It checks each action when it is given, and not only once all devices have moved."""
+
+    @property
+    def instance(self) -> Record:
+        return self.env.instance
+
+    def state_view(self) -> StateView[Record]:
+        """Return a snapshot of the solution, which has this turn's moves once all have moved."""
+        return self.env.state_view()
 
     def step(self, action: object) -> None:
         if self.env.agents:

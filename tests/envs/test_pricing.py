@@ -75,7 +75,8 @@ def test_pricing_has_one_operator():
 
 
 def test_the_shipped_agent_beats_the_best_fixed_price():
-    scores = edgegym.run_benchmark("pricing", instances=12).scores
+    solvers = ["exact", "pretrained", "fixed-price", "fixed-price-informed"]
+    scores = edgegym.run_benchmark("pricing", solvers=solvers, instances=12).scores
     assert scores["exact"].gap == pytest.approx(0, abs=1e-12)
     assert scores["pretrained"].objective > scores["fixed-price"].objective
     assert scores["fixed-price-informed"].objective >= scores["fixed-price"].objective

@@ -168,7 +168,7 @@ def test_misuse_is_explained():
 
 
 def test_exploitability_can_take_the_timing_of_the_parallel_form():
-    market = edgegym.generate("market", 1, rounds=4)
+    market = edgegym.generate("market", 1, rounds=3, memory_levels=[4])
     policies = {"mno": lambda seen: [0, -0.5 if seen[0] > 0.8 else 0.9, 1], "cp": lambda _: [0] * 4}
     env = game.parallel_env(instance=market)
     observations, infos = env.reset()
