@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
 
@@ -21,7 +21,7 @@ from edgegym.problems.fields import (
 )
 from edgegym.problems.files import FORMAT, instance_of
 from edgegym.problems.online.forms import FORMS, Form
-from edgegym.problems.records import OpenRecord, Record, with_alias
+from edgegym.problems.records import OpenRecord, Record, UnknownRecord, with_alias
 from edgegym.registry import all_entries, get_problem
 from edgegym.registry.kinds import OnlineProblem
 
@@ -37,7 +37,7 @@ PERIOD, GROUP, ITEM, COUNT = range(4)
 class OnlineInstance(OpenRecord):
     """The first `history` periods are known from the start; the `periods` after them are scored."""
 
-    network: Record  # a static instance, whose own demand only sets the scale
+    network: UnknownRecord  # a static instance, whose own demand only sets the scale
     # For each item, the file of the network whose size it has.
     item_file: Annotated[IntArray, Rule(whole_numbers, "items")]
     requests: Annotated[IntArray, Rule(whole_numbers, "rows", Axis("columns", 4))]  # by period
@@ -46,6 +46,7 @@ class OnlineInstance(OpenRecord):
     period_requests: PositiveAmount  # of an ordinary period; they stand for the network's demand
     shortlist: Annotated[int, Rule(counts, most=MAX_SHORTLIST)]  # the items that a policy weighs
     switching_cost: Amount = 0.0  # fetching a file of mean size costs as much as so many requests
+    refill_requests: ClassVar[float]  # its alias
 
     def __post_init__(self) -> None:
         with reading("network"):
