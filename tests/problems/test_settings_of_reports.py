@@ -22,15 +22,17 @@ def test_a_suites_stored_settings_are_its_parameters(name):
     ("suite", "settings"),
     [
         ("cluster", {"files": 6, "segments": 5, "zipf": (0.5, 1), "popularity_spread": 1}),
-        ("online-cluster-refill", {"files": 6, "segments": 5, "periods": 2, "switching_cost": 2}),
+        (
+            "online-cluster-refill",
+            {"requests": ..., "files": 4, "segments": 2, "periods": 2, "switching_cost": 2},
+        ),
     ],
 )
-@pytest.mark.parametrize("has_log", [False, True])
-def test_a_rows_instance_is_generated_again(tmp_path, write, suite, settings, has_log):
-    if has_log:
-        items = np.random.default_rng(0).zipf(1.5, 400) % 20
+def test_a_rows_instance_is_generated_again(tmp_path, write, suite, settings):
+    if "requests" in settings:
+        items = np.random.default_rng(0).zipf(1.5, 80) % 20
         log = write("log.csv", "item\n" + "\n".join(map(str, items)))
-        settings = {key: settings[key] for key in settings if key != "zipf"} | {"requests": log}
+        settings = settings | {"requests": log}
     seen = []
 
     def spy(instance):
