@@ -3,6 +3,7 @@
 import contextlib
 import logging
 from collections.abc import Callable, Iterable
+from functools import cached_property
 from pathlib import Path
 from typing import ParamSpec, TypeVar
 
@@ -27,7 +28,7 @@ def compiled(
     """Compile a function on its first call, and keep the result if any folder is writable."""
     kernel = numba.njit(function, error_model="numpy")
     if isinstance(kernel, CPUDispatcher):  # with NUMBA_DISABLE_JIT it is none
-        kernel.targetoptions["_nrt"] = allocates
+        kernel.targetoptions.update(_nrt=allocates, no_cfunc_wrapper=True)
         kernel.__class__ = _InterruptibleKernel if allocates else _Kernel
     return kernel
 
@@ -46,6 +47,15 @@ class _Kernel(CPUDispatcher):
             with contextlib.suppress(RuntimeError):  # no folder is writable
                 self._cache = _KernelCache(self)
         return super().compile(sig)
+
+    @cached_property
+    def _numba_type_(self) -> types.Dispatcher:
+        """Other kernels call a twin with no entry from Python, which is quicker to compile."""
+        if "no_cpython_wrapper" in self.targetoptions:
+            return types.Dispatcher(self)
+        options = {**self.targetoptions, "no_cpython_wrapper": True}
+        self._twin = _Kernel(self.py_func, targetoptions=options)  # its type holds it only weakly
+        return types.Dispatcher(self._twin)
 
 
 class _InterruptibleKernel(_Kernel):
@@ -68,6 +78,8 @@ class _KernelCache(FunctionCache):
         module_and_name, _, line_and_python = self._impl.filename_base.rpartition("-")
         python = line_and_python.partition(".")[2]
         variant = "allocating" if kernel.targetoptions["_nrt"] else "lean"
+        if "no_cpython_wrapper" in kernel.targetoptions:
+            variant += "-inner"
         self._any_version = f"{module_and_name}-{variant}.{python}."
         self._this_version = self._any_version + fingerprint(kernel)
         self._cache_file = IndexDataCacheFile(self.cache_path, self._this_version, None)

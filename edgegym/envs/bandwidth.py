@@ -1,17 +1,18 @@
 """edgegym/Bandwidth-v0."""
 
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 from gymnasium import spaces
+from numpy.typing import NDArray
 
 from edgegym.common.arrays import FloatArray
 from edgegym.common.errors import InputError, shown
 from edgegym.envs.batched import BatchedEnv
 from edgegym.envs.dynamics import WAIT, Image, Step, picture
-from edgegym.envs.sequential import grown
 from edgegym.envs.single import SingleEnv
-from edgegym.envs.solving import ProblemDynamics
+from edgegym.envs.solving import ProblemDynamics, StateView
+from edgegym.envs.tables import grown
 from edgegym.problems.bandwidth.generator import MIN_GROUPS
 from edgegym.problems.bandwidth.instance import BandwidthInstance, BandwidthSolution
 from edgegym.problems.base import Generator
@@ -21,21 +22,25 @@ from edgegym.problems.cluster.objective import radio_delay_s
 _SPAN = 5.0
 
 
-class BandwidthDynamics(ProblemDynamics):
+class BandwidthDynamics(
+    ProblemDynamics[BandwidthInstance, BandwidthSolution, NDArray[np.float32], FloatArray]
+):
     """Actions reach `step` as weights above 0, which leaves room for `WAIT`."""
 
     problem = "bandwidth"
 
     def __init__(self, num_envs: int, generator: Generator) -> None:
         super().__init__(num_envs, generator)
-        self._copies = np.arange(num_envs)
-        self._cursor, self._periods = np.zeros((2, num_envs), np.int64)
+        self._indices = np.arange(num_envs)
+        self._cursor = np.zeros(num_envs, np.int64)
+        self._periods = np.zeros(num_envs, np.int64)
         self._efficiency = np.ones((num_envs, self.slots))
-        # As (copies, periods + 1, slots). After the last period there is no load.
-        self._load, self._split = np.zeros((2, num_envs, 2, self.slots))
+        # These are by episode, period and slot. After the last period there is one without load.
+        self._load = np.zeros((num_envs, 2, self.slots))
+        self._split = np.zeros((num_envs, 2, self.slots))
 
-    @staticmethod
-    def candidates_in(instance: BandwidthInstance) -> int:
+    @classmethod
+    def candidates_in(cls, instance: BandwidthInstance) -> int:
         return max(instance.groups, MIN_GROUPS)
 
     def spaces(self) -> tuple[spaces.Box, spaces.Box]:
@@ -44,61 +49,77 @@ class BandwidthDynamics(ProblemDynamics):
     def _slots_of(self, instance: BandwidthInstance) -> list[int]:
         return [*range(instance.groups - 1), self.slots - 1]
 
-    def _start(self, copy: int, instance: BandwidthInstance) -> None:
-        periods, slots = instance.periods, self._slots_of(instance)
+    def _start(self, index: int, instance: BandwidthInstance) -> None:
+        periods = self._periods[index] = instance.periods
+        slots = self._slots_of(instance)
+        self._cursor[index] = 0
         self._load = grown(self._load, periods + 1, self.slots)
+        self._load[index] = 0.0
+        self._load[index][:periods, slots] = instance.load
         self._split = grown(self._split, periods + 1, self.slots)
-        self._cursor[copy], self._periods[copy] = 0, periods
-        self._load[copy], self._efficiency[copy] = 0.0, 1.0
-        self._load[copy][:periods, slots] = instance.load
-        self._split[copy][:periods, slots] = instance.equal_split
-        self._efficiency[copy, slots] = instance.efficiency
+        self._split[index][:periods, slots] = instance.equal_split
+        self._efficiency[index] = 1.0
+        self._efficiency[index, slots] = instance.efficiency
 
-    def checked(self, actions: Any) -> FloatArray:
+    def checked(self, actions: object) -> FloatArray:
         try:
             array = np.asarray(actions, np.float64)
         except (TypeError, ValueError):
             array = np.zeros(0)
-        if array.shape != (len(self._copies), self.slots) or not (np.abs(array) <= 1 + 1e-6).all():
+        if array.shape != self._efficiency.shape or not (np.abs(array) <= 1 + 1e-6).all():
             raise InputError(
                 f"the actions are {shown(actions)}, but each must be {self.slots} numbers from -1 "
                 "to 1."
             )
         return np.exp(_SPAN * array)
 
-    def step(self, actions: FloatArray) -> Step:
-        acting, reward = np.flatnonzero(actions[:, 0] != WAIT), np.zeros(len(actions))
+    def step(self, actions: FloatArray) -> Step[NDArray[np.float32]]:
+        acts = actions[:, 0] != WAIT
+        acting = np.flatnonzero(acts)
         now = (acting, self._cursor[acting])
-        load, efficiency = self._load[now], self._efficiency[acting]
-        weights = actions[acting] * (load > 0)
+        load = self._load[now]
+        efficiency = self._efficiency[acting]
+        weights = np.where(load > 0, actions[acting], 0.0)
         split = weights / weights.sum(axis=1, keepdims=True)
-        equal_s, own_s = (
-            radio_delay_s(load, s, efficiency, 1.0) for s in (self._split[now], split)
-        )
-        reward[acting], self._split[now] = np.log(equal_s / own_s), split
+        equal_s = radio_delay_s(load, self._split[now], efficiency, 1.0)
+        reward = np.zeros(len(actions))
+        reward[acting] = np.log(equal_s / radio_delay_s(load, split, efficiency, 1.0))
+        self._split[now] = split
         self._cursor[acting] += 1
-        return Step(self.observe(), reward, self._cursor == self._periods, actions[:, 0] != WAIT)
+        return Step(self.observe(), reward, self._cursor == self._periods, boundary=acts)
 
-    def observe(self) -> Any:
-        load = self._load[self._copies, self._cursor]
+    def observe(self) -> NDArray[np.float32]:
+        load = self._load[self._indices, self._cursor]
         log_load = np.log(np.maximum(load, np.exp(-2 * _SPAN))) / _SPAN + 1
         features = (load, log_load, np.log(self._efficiency) / _SPAN)
         return np.hstack(features).clip(-1, 1).astype(np.float32)
 
-    def solution(self, copy: int) -> BandwidthSolution:
-        instance = self.instances[copy]
-        return BandwidthSolution(self._split[copy][: instance.periods, self._slots_of(instance)])
+    def solution(self, index: int) -> BandwidthSolution:
+        instance = self.instance(index)
+        return BandwidthSolution(self._split[index][: instance.periods, self._slots_of(instance)])
 
-    def action_towards(self, copy: int, solution: BandwidthSolution) -> FloatArray:
-        instance, action = self.instances[copy], np.full(self.slots, -1.0)
-        split = solution.split[min(self._cursor[copy], instance.periods - 1)]
+    def current(self, index: int) -> int | None:
+        period = int(self._cursor[index])
+        return period if period < self._periods[index] else None
+
+    def _room_left(self, index: int) -> list[float]:
+        return [0.0 if self.current(index) is None else self.instance(index).bandwidth_hz]
+
+    def state_view(self, index: int) -> StateView[BandwidthSolution]:
+        view = super().state_view(index)
+        # The equal splits of later periods would tell which groups have a load.
+        return replace(view, solution=BandwidthSolution(view.solution.split[: view.current]))
+
+    def action_towards(self, index: int, solution: BandwidthSolution) -> FloatArray:
+        instance = self.instance(index)
+        split = solution.split[min(self._cursor[index], instance.periods - 1)]
         weights = np.maximum(split / split.max(), np.exp(-2 * _SPAN))
+        action = np.full(self.slots, -1.0)
         action[self._slots_of(instance)] = np.log(weights) / _SPAN + 1
         return action.clip(-1, 1)
 
-    def draw(self, copy: int) -> Image:
-        decided = self.solution(copy).split[: self._cursor[copy]]
-        return picture(self.problem, self.instances[copy], decided)
+    def draw(self, index: int) -> Image:
+        return picture(self.problem, self.instance(index), self.state_view(index).solution.split)
 
 
 class BandwidthEnv(SingleEnv):
@@ -107,6 +128,11 @@ class BandwidthEnv(SingleEnv):
     A group is the users of the k-th nearest station, or those whose segments cross the backhaul.
     The placement is fixed, and the groups' loads change as popularity drifts. Equation 18 is the
     best split.
+
+    ## State
+
+    The current period. In `state_view()`, `solution` has the splits of the earlier periods only,
+    and `current` is the period. `room_left` has one entry: the band still to split, in Hz.
 
     ## Actions
 
@@ -146,6 +172,6 @@ class BandwidthEnv(SingleEnv):
 
 
 class BandwidthVectorEnv(BatchedEnv):
-    """Copies of `BandwidthEnv` that step together. Also takes `num_envs` and `autoreset_mode`."""
+    """A batch of `BandwidthEnv`. It also takes `num_envs` and `autoreset_mode`."""
 
     dynamics_type = BandwidthDynamics

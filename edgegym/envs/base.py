@@ -19,7 +19,7 @@ from edgegym.envs.masking import MaskableDiscrete
 from edgegym.envs.sequential import SequentialDynamics
 from edgegym.envs.solving import StateView
 from edgegym.envs.sources import GeneratorLike
-from edgegym.problems.base import Generator
+from edgegym.problems.base import Generator, Stored
 from edgegym.problems.files import InstanceSource
 from edgegym.problems.records import Record
 
@@ -98,7 +98,7 @@ class EpisodeAccess:
         self._require_reset()
         return self.dynamics.instances[self._index]
 
-    def state_view(self) -> StateView[Record]:
+    def state_view(self) -> StateView[Stored]:
         """Return a snapshot of the solution so far, the current file and the room left.
 
         Raises:

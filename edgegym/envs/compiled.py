@@ -1,34 +1,100 @@
-"""A sweep whose step is one call of a compiled kernel."""
+"""Sequential episodes whose step is one call of a compiled kernel."""
 
-from collections.abc import Callable
-from typing import Any, ClassVar
+from collections.abc import Callable, Iterator
+from typing import ClassVar, Generic, Protocol, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
-from edgegym.common.arrays import IntArray
-from edgegym.envs.dynamics import Step
-from edgegym.envs.sequential import SequentialDynamics
+from edgegym.common.arrays import BoolArray, FloatArray, IntArray
+from edgegym.envs.dynamics import InstanceT, Step
+from edgegym.envs.sequential import Observation, SequentialDynamics
+from edgegym.envs.solving import SolutionT
+from edgegym.envs.tables import Features, Grid, Row, Table, grown, layouts_of
 from edgegym.problems.base import Generator
 
+CandidateT = TypeVar("CandidateT", bound=Features)
+ContextT = TypeVar("ContextT", bound=Features)
+Mask = NDArray[np.int8]
+# What a kernel fills in: the candidates, context, mask, reward, finished and boundary of the batch.
+Outputs = tuple[Grid[CandidateT], Table[ContextT], Mask, FloatArray, BoolArray, BoolArray]
+# The candidates, context and mask of one episode.
+Seen = tuple[Table[CandidateT], ContextT, Mask]
 
-class CompiledDynamics(SequentialDynamics):
+
+class Progress(Row):
+    """Where an episode stands. Each kernel adds its own figures."""
+
+    cursor: int = 0  # the position of the current file, task or request
+
+
+class KernelState(Protocol):
+    """A named tuple of arrays, padded to the largest instance so far. See `layouts_of`."""
+
+    @property
+    def episodes(self) -> Table[Progress]: ...
+    def __iter__(self) -> Iterator[object]: ...
+
+
+StateT = TypeVar("StateT", bound=KernelState)
+
+
+class CompiledDynamics(
+    SequentialDynamics[InstanceT, SolutionT], Generic[InstanceT, SolutionT, StateT]
+):
+    """A subclass lays instances out in its kernel's state, and reads solutions from it.
+
+    `kernel_step(arrays, actions, outputs)` acts in each episode and fills in the zeroed `Outputs`.
+    It gets the state as a plain tuple, which numba takes faster than a named one.
+    """
+
+    state_type: type[StateT]
+    candidate_type: ClassVar[type[Features]]
+    context_type: ClassVar[type[Features]]
     kernel_step: ClassVar[Callable[..., None]]
-    _state: Any  # a named tuple of arrays, whose `episodes` have a `cursor`
+
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        cls.candidate_features = cls.candidate_type.names
+        cls.context_features = cls.context_type.names
 
     def __init__(self, num_envs: int, generator: Generator) -> None:
         super().__init__(num_envs, generator)
-        # The file, task or request at each position of the sweep.
+        # The file, task or request at each position of an episode.
         self.orders = [np.zeros(0, dtype=np.int64)] * num_envs
+        layouts = layouts_of(self.state_type)
+        self._arrays = tuple(np.zeros((num_envs, *[1] * len(axes)), t) for t, axes in layouts)
+        self._state = self.state_type(*self._arrays)
+        self._lengths: dict[str, int] = {}
+
+    def _make_room(self, **lengths: int) -> StateT:
+        """Return the state, after padding the axes of these names to at least these lengths."""
+        longer = {axis: n for axis, n in lengths.items() if n > self._lengths.get(axis, 1)}
+        if longer:
+            self._arrays = tuple(
+                grown(array, *(longer.get(axis, 1) for axis in layout.axes))
+                for array, layout in zip(self._arrays, layouts_of(self.state_type), strict=True)
+            )
+            self._state = self.state_type(*self._arrays)
+            self._lengths |= longer
+        return self._state
 
     @property
     def cursors(self) -> IntArray:
         return self._state.episodes["cursor"]
 
-    def current(self, copy: int) -> int | None:
-        cursor, order = self.cursors[copy], self.orders[copy]
+    def current(self, index: int) -> int | None:
+        cursor = self.cursors[index]
+        order = self.orders[index]
         return int(order[cursor]) if cursor < len(order) else None
 
-    def _step(self, actions: IntArray, step: Step) -> None:
-        # Numba takes plain tuples faster than named ones.
-        outputs = tuple(step.observation.values())
-        type(self).kernel_step(tuple(self._state), actions, outputs, *step[1:])
+    def _step(self, actions: IntArray, step: Step[Observation]) -> None:
+        seen, reward, finished, boundary = step
+        # These views give the columns their names. The constructor is faster than `view`.
+        num_envs = len(reward)
+        candidates = np.ndarray(
+            (num_envs, self.slots), self.candidate_type.dtype, seen["candidates"]
+        )
+        context = np.ndarray(num_envs, self.context_type.dtype, seen["context"])
+        outputs = (candidates, context, seen["action_mask"], reward, finished, boundary)
+        type(self).kernel_step(self._arrays, actions, outputs)

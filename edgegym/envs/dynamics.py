@@ -2,15 +2,16 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, NamedTuple, TypeVar
 
 import numpy as np
 from gymnasium import spaces
+from gymnasium.error import ResetNeeded
 from numpy.typing import NDArray
 
 from edgegym.common.arrays import BoolArray, FloatArray
 from edgegym.common.errors import InputError
-from edgegym.problems.base import Generator
+from edgegym.problems.base import Generator, Stored
 from edgegym.registry import get_entry, get_problem
 from edgegym.registry.kinds import Entry
 from edgegym.registry.lazy import imported
@@ -19,74 +20,86 @@ if TYPE_CHECKING:
     from edgegym.envs.solving import StateView
 
 Image = NDArray[np.uint8]
+InstanceT = TypeVar("InstanceT")
+ObservationT = TypeVar("ObservationT")
+ActionsT = TypeVar("ActionsT")
 
 # The action that leaves an episode of a batch as it is, and only observes it.
 WAIT = -1
 
 
-class Step(NamedTuple):
-    """Each field has the batch as its first axis."""
+class Step(NamedTuple, Generic[ObservationT]):
+    """The result of a step. Each field has the batch as its first axis."""
 
-    observation: Any
+    observation: ObservationT
     reward: FloatArray
     finished: BoolArray
     boundary: BoolArray  # no action so far bears on any reward still to come
 
 
-class Dynamics(ABC):
-    """The single environment is a batch of one."""
+class Dynamics(ABC, Generic[InstanceT, ObservationT, ActionsT]):
+    """A batch of episodes, each known by its `index`. The single environment is a batch of one."""
 
     problem: ClassVar[str]
     options: ClassVar[tuple[str, ...]] = ()  # the environment's arguments that are ours
     reports_steps: ClassVar[bool] = False  # whether `step_info` holds anything
 
     def __init__(self, num_envs: int, generator: Generator) -> None:
-        self.instances: list[Any] = [None] * num_envs
+        self.instances: list[Any] = [None] * num_envs  # None until an episode starts
         self.reward_scale = np.ones(num_envs)
         self.moves = 0  # the resets and steps of the environment over it
 
     @classmethod
     @abstractmethod
-    def generator_for(cls, source: Any, settings: Mapping[str, Any]) -> Generator:
-        """Of an environment that is made with `instance=source` and these other arguments."""
+    def generator_for(cls, source: object, settings: Mapping[str, object]) -> Generator:
+        """Return the generator of an environment with `instance=source` and these arguments."""
 
     @abstractmethod
     def spaces(self) -> tuple[spaces.Space[Any], spaces.Space[Any]]:
-        """Of one episode's observations and actions."""
+        """Return the spaces of one episode's observations and actions."""
 
     @abstractmethod
-    def start(self, copy: int, instance: Any, rng: np.random.Generator) -> None:
+    def start(self, index: int, instance: InstanceT, rng: np.random.Generator) -> None:
         """Set one episode to its beginning."""
 
-    @abstractmethod
-    def checked(self, actions: Any) -> NDArray[Any]:
-        """A user's actions for the batch, as `step` takes them."""
+    def instance(self, index: int) -> InstanceT:
+        """Return the instance of one episode, or raise `ResetNeeded` if it has not started."""
+        if self.instances[index] is None:
+            raise ResetNeeded("Call reset() first.")
+        return self.instances[index]
 
-    def checked_one(self, action: Any) -> NDArray[Any]:
+    @abstractmethod
+    def checked(self, actions: object) -> ActionsT:
+        """Return a user's actions for the batch as `step` takes them, or raise an InputError."""
+
+    def checked_one(self, action: object) -> ActionsT:
         return self.checked([action])
 
     @abstractmethod
-    def step(self, actions: NDArray[Any]) -> Step:
+    def step(self, actions: ActionsT) -> Step[ObservationT]:
         """Advance every episode. The arrays returned are new."""
 
-    def observe(self) -> Any:
-        return self.step(np.full(len(self.instances), WAIT)).observation
+    def observe(self) -> ObservationT:
+        """Return the observations of the batch, and change nothing."""
+        waiting: Any = np.full(len(self.instances), WAIT)
+        return self.step(waiting).observation
 
-    def row(self, observation: Any, copy: int) -> Any:
-        return observation[copy]
+    def row(self, observation: Any, index: int) -> ObservationT:
+        """Return one episode's part of the batch's observations."""
+        return observation[index]
 
-    def state_view(self, index: int) -> "StateView[Any]":
+    def state_view(self, index: int) -> "StateView[Stored]":
         """Return a snapshot of the solution that one episode is building."""
         raise InputError(f"{self.problem} builds no solution, so it has no state_view().")
 
-    def step_info(self, copy: int) -> dict[str, Any]:
+    def step_info(self, index: int) -> dict[str, Any]:
         return {}
 
     @abstractmethod
-    def final_info(self, copy: int) -> dict[str, Any]: ...
+    def final_info(self, index: int) -> dict[str, Any]: ...
 
     @abstractmethod
-    def draw(self, copy: int) -> Image: ...
+    def draw(self, index: int) -> Image: ...
 
 
 def picture(name: str, *arguments: object) -> Image:

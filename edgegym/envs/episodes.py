@@ -1,6 +1,8 @@
 """Environments for a problem whose episode is written in plain NumPy."""
 
 from abc import ABC, abstractmethod
+from copy import deepcopy
+from dataclasses import replace
 from functools import cache
 from typing import Any, ClassVar
 
@@ -11,8 +13,9 @@ from edgegym.common.arrays import FloatArray, IntArray
 from edgegym.common.errors import InputError
 from edgegym.envs.batched import SequentialVectorEnv
 from edgegym.envs.dynamics import WAIT, Step
-from edgegym.envs.sequential import SequentialDynamics
+from edgegym.envs.sequential import Observation, SequentialDynamics
 from edgegym.envs.single import SequentialEnv
+from edgegym.envs.solving import StateView
 from edgegym.problems.base import Generator, Stored
 from edgegym.problems.records import Record
 from edgegym.registry import get_problem
@@ -68,6 +71,10 @@ class Episode(ABC):
     def solution(self) -> Stored:
         """Return what has been built so far."""
 
+    def room_left(self) -> ArrayLike:
+        """Return the room that each cache has left, which `env.state_view()` shows."""
+        return []
+
     def action_towards(self, solution: Any) -> int | None:
         """Return the next candidate on the way to this solution, or None to move on.
 
@@ -76,7 +83,7 @@ class Episode(ABC):
         raise InputError(f"to play a solver, {type(self).__name__} needs action_towards().")
 
 
-class EpisodeDynamics(SequentialDynamics):
+class EpisodeDynamics(SequentialDynamics[Record, Stored]):
     """A batch of `Episode` objects, stepped one after another."""
 
     episode_type: ClassVar[type[Episode]]
@@ -95,14 +102,14 @@ class EpisodeDynamics(SequentialDynamics):
     def candidates_in(cls, instance: Record) -> int:
         return np.size(cls.episode_type(instance).allowed())
 
-    def _start(self, copy: int, instance: Record) -> None:
+    def _start(self, index: int, instance: Record) -> None:
         episode = self.episode_type(instance)
         if not 0 < episode.reward_scale < np.inf:
             raise InputError(f"reward_scale is {episode.reward_scale}, but must be above 0.")
-        self._episodes[copy] = episode
-        self.reward_scale[copy] = episode.reward_scale
-        self._objectives[copy] = self._signed_objective(instance, episode)
-        self._ended[copy] = False
+        self._episodes[index] = episode
+        self.reward_scale[index] = episode.reward_scale
+        self._objectives[index] = self._signed_objective(instance, episode)
+        self._ended[index] = False
 
     def _signed_objective(self, instance: Record, episode: Episode) -> float:
         problem = get_problem(self.problem)
@@ -114,28 +121,28 @@ class EpisodeDynamics(SequentialDynamics):
             )
         return evaluation.objective if problem.maximise else -evaluation.objective
 
-    def _step(self, actions: IntArray, step: Step) -> None:
-        for copy, action in enumerate(actions.tolist()):
-            if action != WAIT and not self._ended[copy]:
-                step.reward[copy] = self._act(copy, action)
-                step.boundary[copy] = self._ended[copy]
-            step.finished[copy] = self._ended[copy]
-            self._observe(self._episodes[copy], self.row(step.observation, copy))
+    def _step(self, actions: IntArray, step: Step[Observation]) -> None:
+        for index, action in enumerate(actions.tolist()):
+            if action != WAIT and not self._ended[index]:
+                step.reward[index] = self._act(index, action)
+                step.boundary[index] = self._ended[index]
+            step.finished[index] = self._ended[index]
+            self._observe(self._episodes[index], self.row(step.observation, index))
 
-    def _act(self, copy: int, action: int) -> float:
-        episode = self._episodes[copy]
+    def _act(self, index: int, action: int) -> float:
+        episode = self._episodes[index]
         if episode.finished:  # from the start, and still an episode takes one step
             pass
-        elif action < self.slots and self.masks[copy, action]:
+        elif action < self.slots and self.masks[index, action]:
             episode.pick(action)
         else:
             episode.move_on()
-        self._ended[copy] = episode.finished
-        before = self._objectives[copy]
-        self._objectives[copy] = self._signed_objective(self.instances[copy], episode)
-        return (self._objectives[copy] - before) / self.reward_scale[copy]
+        self._ended[index] = episode.finished
+        before = self._objectives[index]
+        self._objectives[index] = self._signed_objective(self.instance(index), episode)
+        return (self._objectives[index] - before) / self.reward_scale[index]
 
-    def _observe(self, episode: Episode, observation: dict[str, FloatArray]) -> None:
+    def _observe(self, episode: Episode, observation: Observation) -> None:
         observation["action_mask"][-1] = 1
         if episode.finished:
             return
@@ -151,15 +158,23 @@ class EpisodeDynamics(SequentialDynamics):
         observation["context"][0] = 0.5  # a return ahead of about 1, which the critic corrects
         observation["context"][1:] = context
 
-    def current(self, copy: int) -> int | None:
-        episode = self._episodes[copy]
+    def current(self, index: int) -> int | None:
+        episode = self._episodes[index]
         return None if episode.finished else episode.current
 
-    def solution(self, copy: int) -> Stored:
-        return self._episodes[copy].solution()
+    def solution(self, index: int) -> Stored:
+        return self._episodes[index].solution()
 
-    def action_towards(self, copy: int, solution: Stored) -> int:
-        episode = self._episodes[copy]
+    def _room_left(self, index: int) -> ArrayLike:
+        return self._episodes[index].room_left()
+
+    def state_view(self, index: int) -> StateView[Stored]:
+        view = super().state_view(index)
+        # An episode may hand out the very arrays that it goes on to change.
+        return replace(view, solution=deepcopy(view.solution))
+
+    def action_towards(self, index: int, solution: Stored) -> int:
+        episode = self._episodes[index]
         candidate = None if episode.finished else episode.action_towards(solution)
         return self.slots if candidate is None else int(candidate)
 

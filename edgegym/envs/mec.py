@@ -1,7 +1,8 @@
-"""The devices' game, on the routing sweep. Its public face is `edgegym.envs.mec_devices_v0`."""
+"""The devices' game, on MEC routing. Its public face is `edgegym.envs.mec_devices_v0`."""
 
 from edgegym.common.arrays import FloatArray
 from edgegym.envs.multicast.dynamics import MulticastDynamics
+from edgegym.envs.multicast.kernel import MulticastCandidate, RouteKind
 from edgegym.envs.team import TeamEnv, central_solvers
 from edgegym.problems.multicast.generator import CHOICES
 
@@ -11,9 +12,11 @@ class DevicesEnv(TeamEnv):
     dynamics_type = MulticastDynamics
     dynamics: MulticastDynamics
     default_preset = "mec"
-    choices, action_words = CHOICES, "0 to 3, for the routes 1 to 4"
-    # The others' tastes reach a device only as what its own routes would save on the air.
-    columns, budgets = MulticastDynamics.candidate_features[2:], 2
+    choices = CHOICES
+    action_words = "0 to 3, for the routes 1 to 4"
+    # The others' preferences reach a device only as what its own routes would save on the air.
+    columns = tuple(name for name in MulticastCandidate.names if name not in RouteKind.names)
+    budgets = 2
 
     def _budgets_left(self) -> FloatArray:
         return self.dynamics.budgets_left(0)

@@ -6,72 +6,101 @@ from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from edgegym.common.arrays import FloatArray
 from edgegym.common.errors import InputError
 from edgegym.envs.arguments import OneInstance
-from edgegym.envs.dynamics import Dynamics
-from edgegym.problems.base import Evaluation, Generator
+from edgegym.envs.dynamics import ActionsT, Dynamics, InstanceT, ObservationT
+from edgegym.problems.base import Evaluation, Generator, Stored
 from edgegym.problems.files import instance_of
 from edgegym.registry import get_problem
 
-SolutionT = TypeVar("SolutionT")
+SolutionT = TypeVar("SolutionT", bound=Stored)
+SolutionT_co = TypeVar("SolutionT_co", bound=Stored, covariant=True)
 
 
 @dataclass(frozen=True, eq=False)
-class StateView(Generic[SolutionT]):
-    """A snapshot of an episode, which later steps do not change."""
+class StateView(Generic[SolutionT_co]):
+    """A snapshot of an episode. Later steps do not change it, and it holds nothing of the future.
 
-    solution: SolutionT
+    Each environment's page says what the fields mean there, and in which unit.
+
+    Attributes:
+        solution: What has been built so far, of the problem's own type of solution.
+        current: The file, task or request that is being decided. It is None at the end.
+        room_left: The room that each cache has left, in the unit of the instance's sizes.
+        energy_left_j: What each device has left of its energy, in multicast; None elsewhere.
+    """
+
+    solution: SolutionT_co
     current: int | None
     room_left: FloatArray
     energy_left_j: FloatArray | None = None
 
 
-class ProblemDynamics(Dynamics):
+class ProblemDynamics(
+    Dynamics[InstanceT, ObservationT, ActionsT],
+    Generic[InstanceT, SolutionT, ObservationT, ActionsT],
+):
     def __init__(self, num_envs: int, generator: Generator) -> None:
         super().__init__(num_envs, generator)
         self.slots = generator.max_candidates
 
     @classmethod
-    def generator_for(cls, source: Any, settings: Mapping[str, Any]) -> Generator:
+    def generator_for(cls, source: object, settings: Mapping[str, object]) -> Generator:
         instance = instance_of(source, cls.problem)
         return OneInstance(instance, cls.candidates_in(instance), settings)
 
-    @staticmethod
+    @classmethod
     @abstractmethod
-    def candidates_in(instance: Any) -> int: ...
+    def candidates_in(cls, instance: InstanceT) -> int:
+        """Return the slots that an environment needs to play this instance."""
 
     @abstractmethod
-    def _start(self, copy: int, instance: Any) -> None:
+    def _start(self, index: int, instance: InstanceT) -> None:
         """Set one episode to its beginning, with its reward scale."""
 
     @abstractmethod
-    def solution(self, copy: int) -> Any:
-        """What an episode has built so far."""
+    def solution(self, index: int) -> SolutionT:
+        """Return what an episode has built so far."""
 
     @abstractmethod
-    def action_towards(self, copy: int, solution: Any) -> Any:
-        """The next action on the way to this feasible solution."""
+    def current(self, index: int) -> int | None:
+        """Return the file, task or request that is being decided, or None at the end."""
 
-    def start(self, copy: int, instance: Any, rng: np.random.Generator) -> None:
+    @abstractmethod
+    def _room_left(self, index: int) -> ArrayLike:
+        """Return the room that each cache has left."""
+
+    @abstractmethod
+    def action_towards(self, index: int, solution: SolutionT) -> int | FloatArray:
+        """Return the next action on the way to this feasible solution."""
+
+    def start(self, index: int, instance: InstanceT, rng: np.random.Generator) -> None:
         if self.candidates_in(instance) > self.slots:
             raise InputError(
                 f"the instance has {self.candidates_in(instance)} candidates a step, but this "
                 f"environment has room for {self.slots}. Make one with instance=..."
             )
-        self._start(copy, instance)
-        self.instances[copy] = instance
+        self._start(index, instance)
+        self.instances[index] = instance
 
-    def final_info(self, copy: int) -> dict[str, Any]:
-        solution = self.solution(copy)
-        evaluation = get_problem(self.problem).evaluate(self.instances[copy], solution)
-        return self._info_of(copy, solution, evaluation)
+    def state_view(self, index: int) -> StateView[SolutionT]:
+        self.instance(index)  # raises before the first reset
+        # Budgets forgive rounding errors, by which the room can fall below 0.
+        room_left = np.maximum(self._room_left(index), 0.0, dtype=np.float64)
+        return StateView(self.solution(index), self.current(index), room_left)
 
-    def _info_of(self, copy: int, solution: Any, evaluation: Evaluation) -> dict[str, Any]:
+    def final_info(self, index: int) -> dict[str, Any]:
+        solution = self.solution(index)
+        evaluation = self._evaluate(index, solution)
         return {
             "objective": evaluation.objective,
             "solution": solution.to_dict(),
             "metrics": evaluation.metrics,
-            "reward_scale": float(self.reward_scale[copy]),
+            "reward_scale": float(self.reward_scale[index]),
         }
+
+    def _evaluate(self, index: int, solution: SolutionT) -> Evaluation:
+        return get_problem(self.problem).evaluate(self.instance(index), solution)

@@ -9,7 +9,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import edgegym
-from edgegym.envs.association import AssociationEnv, kernel
 from tests.helpers import ASSOCIATION, leasing, run_episode, small_instances, unmasked_actions
 
 
@@ -122,12 +121,6 @@ def test_an_instance_survives_a_file(tmp_path, suffix):
     instance = edgegym.generate("association")
     edgegym.save(instance, tmp_path / f"a{suffix}")
     assert edgegym.load_instance(tmp_path / f"a{suffix}").to_dict() == instance.to_dict()
-
-
-def test_the_docstring_names_each_feature_in_its_place():
-    for names in (kernel.CANDIDATE_FEATURES, kernel.CONTEXT_FEATURES):
-        for index, name in enumerate(names):
-            assert f"| {index} | `{name}` |" in AssociationEnv.__doc__
 
 
 def test_the_shipped_agent_closes_the_gap_from_random_play_to_the_split():

@@ -96,7 +96,7 @@ def test_a_device_does_not_see_what_the_others_hold():
     assert np.array_equal(*views)
 
 
-def test_a_batch_that_is_too_large_says_how_many_copies_fit():
+def test_a_batch_that_is_too_large_says_how_many_environments_fit():
     env = gym.make_vec("edgegym/DeviceCaching-v0", 64, devices=100, files=10_000)
-    with pytest.raises(edgegym.InputError, match=r"at most 50 copies .* not 64"):
+    with pytest.raises(edgegym.InputError, match=r"at most 50 environments .* not 64"):
         env.reset(seed=0)

@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import edgegym
-from edgegym.envs.leasing import LeasingEnv, kernel
+from edgegym.envs.leasing.kernel import LeasingCandidate
 from tests.helpers import (
     LEASING,
     REFERENCE,
@@ -54,16 +54,10 @@ def test_features_by_hand():
         "last_copies": 0,
         "paid_room": 0,
     }
-    found = dict(zip(kernel.CANDIDATE_FEATURES, observation["candidates"][1], strict=True))
+    found = dict(zip(LeasingCandidate.names, observation["candidates"][1], strict=True))
     assert found == pytest.approx(expected, abs=1e-6)
     ahead = (10 * rival + 1 * margin) / 8.5
     assert observation["context"] == pytest.approx([ahead / (1 + ahead), 0, 6 / 17, 0.5, 0])
-
-
-def test_the_docstring_names_each_feature_in_its_place():
-    for names in (kernel.CANDIDATE_FEATURES, kernel.CONTEXT_FEATURES):
-        for index, name in enumerate(names):
-            assert f"| {index} | `{name}` |" in LeasingEnv.__doc__
 
 
 @given(small_instances(), st.integers(0, 99))

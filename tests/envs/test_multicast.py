@@ -11,7 +11,6 @@ from pettingzoo.test import api_test, parallel_api_test, parallel_seed_test, see
 
 import edgegym
 from edgegym.envs import mec_devices_v0
-from edgegym.envs.multicast import MecRoutingEnv, kernel
 from tests.helpers import run_episode, unmasked_actions
 from tests.multicast import (
     ROUTING,
@@ -74,12 +73,6 @@ def test_sampled_rewards_vary_around_the_expected_ones():
     assert objective == same
     assert np.std(sampled) > 0.1
     assert np.mean(sampled) == pytest.approx(exact[0], abs=4 * np.std(sampled) / 300**0.5)
-
-
-def test_the_docstring_names_each_feature_in_its_place():
-    for names in (kernel.CANDIDATE_FEATURES, kernel.CONTEXT_FEATURES):
-        for index, name in enumerate(names):
-            assert f"| {index} | `{name}` |" in MecRoutingEnv.__doc__
 
 
 def test_the_shipped_agent_is_close_to_the_optimum_on_a_hard_preset():

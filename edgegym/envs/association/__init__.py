@@ -11,6 +11,12 @@ class AssociationEnv(SequentialEnv):
     The operator knows the expected demand and the time left, but not who will come. Users whose
     file no covering station has do not appear.
 
+    ## State
+
+    The users sent so far, and the one who has just come. In `state_view()`, `solution` has the
+    stations of the earlier users only, and `current` is this user's number. `room_left` is infinite
+    at every station, as none turns a user away.
+
     ## Actions
 
     `Discrete(slots + 1)`. Action `m` sends the user to station `m`, and is masked unless that
@@ -33,12 +39,15 @@ class AssociationEnv(SequentialEnv):
     | 6 | `load` | over the network's highest |
     | 7 | `closest` | 1 if the instance says that this is the user's closest station |
 
+    The expected users are the instance's demand times the share of the window that is left. All
+    four entries of `context` are always 0 in this version, whatever their names suggest.
+
     | entry | name | meaning |
     |---|---|---|
-    | 0 | `return_ahead` | `x / (1 + x)`, where x estimates the return up to the next boundary |
-    | 1 | `time_left` | the share of the window |
-    | 2 | `holders` | 1 over the number of covering stations with the file |
-    | 3 | `is_log` | 1 under log savings |
+    | 0 | `return_ahead` | 0 |
+    | 1 | `time_left` | 0 |
+    | 2 | `holders` | 0 |
+    | 3 | `is_log` | 0 |
 
     ## Rewards
 
@@ -68,6 +77,6 @@ class AssociationEnv(SequentialEnv):
 
 
 class AssociationVectorEnv(SequentialVectorEnv):
-    """Copies of `AssociationEnv` that step together. Also takes `num_envs` and `autoreset_mode`."""
+    """A batch of `AssociationEnv`. It also takes `num_envs` and `autoreset_mode`."""
 
     dynamics_type = AssociationDynamics

@@ -1,16 +1,17 @@
-"""The association sweep: instances into the kernel's arrays, and solutions out of them."""
+"""Association instances into the kernel's arrays, and solutions out of them."""
 
 import os
 from collections.abc import Mapping
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 
+from edgegym.common.arrays import FloatArray
 from edgegym.common.errors import InputError, unknown
 from edgegym.envs.arguments import refuse_together
 from edgegym.envs.association import kernel
 from edgegym.envs.compiled import CompiledDynamics
-from edgegym.envs.sequential import grown
+from edgegym.envs.solving import StateView
 from edgegym.oracles.base import run_solver
 from edgegym.oracles.functions import oracles_of
 from edgegym.problems.association.generator import GivenCaches
@@ -22,32 +23,23 @@ from edgegym.problems.leasing.objective import check_shape
 from edgegym.registry import get_problem
 
 
-class AssociationDynamics(CompiledDynamics):
+class AssociationDynamics(
+    CompiledDynamics[AssociationInstance, AssociationSolution, kernel.AssociationState]
+):
     problem = "association"
-    candidate_features = kernel.CANDIDATE_FEATURES
-    context_features = kernel.CONTEXT_FEATURES
+    state_type = kernel.AssociationState
+    candidate_type = kernel.AssociationCandidate
+    context_type = kernel.AssociationContext
     kernel_step = kernel.step
 
-    def __init__(self, num_envs: int, generator: Generator) -> None:
-        super().__init__(num_envs, generator)
-        self._state = kernel.State(
-            episodes=np.zeros(num_envs, kernel.EPISODE),
-            users=np.zeros((num_envs, 1), kernel.USER),
-            start=np.zeros((num_envs, 1), np.int64),
-            members=np.zeros((num_envs, 1), np.int64),
-            weight=np.zeros((num_envs, 1)),
-            placement=np.zeros((num_envs, self.slots, 1), np.bool_),
-            load=np.zeros((num_envs, self.slots)),
-            expected=np.zeros((num_envs, self.slots, 4)),
-        )
-
     @classmethod
-    def generator_for(cls, source: Any, settings: Mapping[str, Any]) -> Generator:
+    def generator_for(cls, source: object, settings: Mapping[str, object]) -> Generator:
         network = instance_of(source, "association", "leasing")
         if isinstance(network, AssociationInstance):
             return super().generator_for(network, settings)
         others = dict(settings)
-        placement, solvers = others.pop("placement", None), oracles_of("leasing")
+        placement = others.pop("placement", None)
+        solvers = oracles_of("leasing")
         refuse_together(instance=network, **others)
         if placement is None:
             raise InputError("a leasing instance needs placement=: a solution, or a solver's name.")
@@ -61,43 +53,60 @@ class AssociationDynamics(CompiledDynamics):
         check_shape(network, caches)
         return GivenCaches(network, caches)
 
-    @staticmethod
-    def candidates_in(instance: AssociationInstance) -> int:
+    @classmethod
+    def candidates_in(cls, instance: AssociationInstance) -> int:
         return instance.leasing.stations
 
-    def _start(self, copy: int, instance: AssociationInstance) -> None:
-        self.orders[copy] = np.arange(instance.users)
-        network, old = instance.leasing, self._state
-        regions, links = network.regions, len(network.regions.stations)
-        state = self._state = old._replace(
-            users=grown(old.users, instance.users),
-            start=grown(old.start, len(regions) + 1),
-            members=grown(old.members, links),
-            weight=grown(old.weight, links),
-            placement=grown(old.placement, self.slots, network.files),
+    def _start(self, index: int, instance: AssociationInstance) -> None:
+        network = instance.leasing
+        regions = network.regions
+        state = self._make_room(
+            stations=self.slots,
+            users=instance.users,
+            region_bounds=len(regions.start),
+            links=len(regions.stations),
+            files=network.files,
         )
-        self.reward_scale[copy] = network.hit_value or 1.0
-        slope = network.hit_value / self.reward_scale[copy]
-        state.episodes[copy] = (instance.users, network.stations, 0, slope, network.is_log)
-        users = state.users[copy, : instance.users]
-        users["region"], users["file"] = instance.user_region, instance.user_file
-        users["time"], users["station"] = instance.user_time, NOWHERE
+        self.orders[index] = np.arange(instance.users)
+        self.reward_scale[index] = network.hit_value or 1.0
+        state.episodes[index] = kernel.AssociationProgress(
+            users=instance.users,
+            stations=network.stations,
+            slope=network.hit_value / self.reward_scale[index],
+            is_log=network.is_log,
+        ).as_tuple()
+        users = state.users[index][: instance.users]
+        users["region"] = instance.user_region
+        users["file"] = instance.user_file
+        users["time"] = instance.user_time
+        users["station"] = NOWHERE
         users["closest"] = NOWHERE if network.closest is None else network.closest[users["region"]]
-        state.start[copy, : len(regions) + 1] = regions.start
-        state.members[copy, :links], state.weight[copy, :links] = regions.stations, regions.weights
-        state.placement[copy, : network.stations, : network.files] = instance.placement
-        state.load[copy] = 0.0
+        links = state.links[index][: len(regions.stations)]
+        links["station"] = regions.stations
+        links["weight"] = regions.weights
+        state.start[index, : len(regions.start)] = regions.start
+        state.placement[index, : network.stations, : network.files] = instance.placement
 
         pools = pool_requests(network, instance.placement, network.demand)
-        pool = pools.pool_of_edge
-        load, servers = pools.weights * pools.requests[pool], np.diff(pools.start)[pool]
-        for column, share in enumerate((servers == 1, 1 / servers, 1), start=1):
-            state.expected[copy, :, column] = np.bincount(pools.stations, load * share, self.slots)
+        load = pools.weights * pools.requests[pools.pool_of_edge]
+        servers = np.diff(pools.start)[pools.pool_of_edge]
+        for name, share in {"now": 0, "own": servers == 1, "shared": 1 / servers, "all": 1}.items():
+            state.loads[index][name] = np.bincount(pools.stations, load * share, self.slots)
 
-    def solution(self, copy: int) -> AssociationSolution:
-        return AssociationSolution(self._state.users[copy, : self.instances[copy].users]["station"])
+    def solution(self, index: int) -> AssociationSolution:
+        return AssociationSolution(
+            self._state.users["station"][index, : self.instance(index).users]
+        )
 
-    def action_towards(self, copy: int, solution: AssociationSolution) -> int:
-        user = self.current(copy)
+    def _room_left(self, index: int) -> FloatArray:
+        return np.full(self.instance(index).leasing.stations, np.inf)
+
+    def state_view(self, index: int) -> StateView[AssociationSolution]:
+        view = super().state_view(index)
+        # Even the number of users to come is not known.
+        return replace(view, solution=AssociationSolution(view.solution.station[: view.current]))
+
+    def action_towards(self, index: int, solution: AssociationSolution) -> int:
+        user = self.current(index)
         station = NOWHERE if user is None else solution.station[user]
         return self.slots if station == NOWHERE else int(station)

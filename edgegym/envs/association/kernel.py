@@ -1,145 +1,185 @@
 """The compiled step of user association, with the features that it observes."""
 
-from typing import Any, NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from edgegym.common.arrays import BoolArray, FloatArray, IntArray
-from edgegym.common.compiled import compiled
+from edgegym.common.arrays import BoolArray, IntArray
+from edgegym.common.compiled import lean
+from edgegym.envs.compiled import Mask, Outputs, Progress
 from edgegym.envs.dynamics import WAIT
+from edgegym.envs.tables import Features, Grid, Row, Table
 
-CANDIDATE_FEATURES = (
-    "has_file",
-    "gain_now",
-    "gain_after_own",
-    "gain_after_shared",
-    "gain_after_all",
-    "weight",
-    "load",
-    "closest",
-)
-CONTEXT_FEATURES = ("return_ahead", "time_left", "holders", "is_log")
 # Gains differ by a few percent where it matters, so their ratios are stretched by this.
 _STRETCH = 4.0
 
-EPISODE = np.dtype(
-    [
-        ("users", np.int64),
-        ("stations", np.int64),
-        ("cursor", np.int64),
-        ("slope", np.float64),
-        ("is_log", np.bool_),
-    ],
-    align=True,
-)
-USER = np.dtype(
-    [
-        ("region", np.int64),
-        ("file", np.int64),
-        ("time", np.float64),
-        ("closest", np.int64),
-        ("station", np.int64),
-    ]
-)
+
+class AssociationCandidate(Features):
+    has_file: float
+    gain_now: float
+    gain_after_own: float
+    gain_after_shared: float
+    gain_after_all: float
+    weight: float
+    load: float
+    closest: float
 
 
-class State(NamedTuple):
-    """Padded to the largest instance."""
+class AssociationContext(Features):
+    """These stay 0: that is what the released environment shows, and what its agent learned on."""
 
-    episodes: Any  # (copies,) EPISODE
-    users: Any  # (copies, users) USER
-    start: IntArray  # (copies, regions + 1)
-    members: IntArray  # (copies, links)
-    weight: FloatArray  # (copies, links)
-    placement: BoolArray  # (copies, slots, files)
-    load: FloatArray  # (copies, slots) weighted
-    # (copies, slots, 4) the load to expect over a whole window: none; from users that no other
-    # station can serve; if those that others can are shared equally; and from all.
-    expected: FloatArray
+    return_ahead: float
+    time_left: float
+    holders: float
+    is_log: float
 
 
-@compiled
+class AssociationProgress(Progress):
+    users: int
+    stations: int
+    slope: float
+    is_log: bool
+
+
+class ArrivingUser(Row):
+    region: int
+    file: int
+    time: float
+    closest: int
+    station: int
+
+
+class CoveringLink(Row):
+    station: int
+    weight: float
+
+
+class StationLoad(Row):
+    """A station's weighted load, and what it may expect over a whole window."""
+
+    now: float
+    own: float  # from users that no other station can serve
+    shared: float  # if, too, those that others can serve are shared equally
+    all: float  # from all that it can serve
+
+
+class AssociationState(NamedTuple):
+    episodes: Table[AssociationProgress]
+    users: Annotated[Grid[ArrivingUser], "users"]
+    start: Annotated[IntArray, "region_bounds"]  # region s has links[start[s]:start[s + 1]]
+    links: Annotated[Grid[CoveringLink], "links"]
+    placement: Annotated[BoolArray, "stations", "files"]
+    loads: Annotated[Grid[StationLoad], "stations"]
+
+
+@lean
 def step(
-    state: tuple[Any, ...],
+    arrays: AssociationState,
     actions: IntArray,
-    observation: tuple[Any, Any, Any],
-    reward: FloatArray,
-    finished: BoolArray,
-    boundary: BoolArray,
+    outputs: Outputs[AssociationCandidate, AssociationContext],
 ) -> None:
-    """Act in each episode, and fill in the zeroed outputs."""
-    episodes, users, start, members, weight, placement, load, expected = state
-    candidates, context, mask = observation
-    for i in range(len(actions)):
-        episode, network = episodes[i], (start[i], members[i], weight[i], placement[i])
-        if actions[i] != WAIT:
+    state = AssociationState(*arrays)
+    candidates, _, mask, reward, finished, boundary = outputs
+    for i, action in enumerate(actions):
+        episode = state.episodes[i]
+        start = state.start[i]
+        if action != WAIT:
             if episode.cursor < episode.users:
-                reward[i] = _send(episode, users[i, episode.cursor], network, load[i], actions[i])
+                user = state.users[i][episode.cursor]
+                links = state.links[i][start[user.region] : start[user.region + 1]]
+                reward[i] = _send(episode, user, links, state.placement[i], state.loads[i], action)
             episode.cursor += 1
             boundary[i] = episode.cursor >= episode.users or not episode.is_log
         # An episode without users still takes one step.
         finished[i] = episode.cursor >= max(episode.users, 1)
+        mask[i, -1] = 1
         if episode.cursor < episode.users:
-            user, outputs = users[i, episode.cursor], (candidates[i], context[i], mask[i])
-            _observe(episode, user, network, load[i], expected[i], outputs)
-        mask[i, -1] = not mask[i].any()
+            user = state.users[i][episode.cursor]
+            links = state.links[i][start[user.region] : start[user.region + 1]]
+            _observe(
+                episode, user, links, state.placement[i], state.loads[i], candidates[i], mask[i]
+            )
+            mask[i, -1] = len(links) == 0
 
 
-@compiled
-def _gain(episode: Any, load: float, added: float) -> float:
+@lean
+def _gain(episode: AssociationProgress, load: float, added: float) -> float:
     return episode.slope * (np.log1p(added / (1 + load)) if episode.is_log else added)
 
 
-@compiled
-def _send(episode: Any, user: Any, network: Any, load: FloatArray, m: int) -> float:
-    start, members, weight, placement = network
-    for link in range(start[user.region], start[user.region + 1]):
-        if members[link] == m:
-            user.station, added = m, weight[link] * placement[m, user.file]
-            gain = _gain(episode, load[m], added)
-            load[m] += added
+@lean
+def _send(
+    episode: AssociationProgress,
+    user: ArrivingUser,
+    links: Table[CoveringLink],
+    placement: BoolArray,
+    loads: Table[StationLoad],
+    m: int,
+) -> float:
+    for link in links:
+        if link.station == m:
+            user.station = m
+            added = link.weight if placement[m, user.file] else 0.0
+            gain = _gain(episode, loads[m].now, added)
+            loads[m].now += added
             return gain
     return 0.0
 
 
-@compiled
+@lean
+def _gains(
+    episode: AssociationProgress, load: StationLoad, added: float, time_left: float
+) -> tuple[float, float, float, float]:
+    """Return the gain at the present load, and after each of the three forecasts."""
+    return (
+        _gain(episode, load.now, added),
+        _gain(episode, load.now + time_left * load.own, added),
+        _gain(episode, load.now + time_left * load.shared, added),
+        _gain(episode, load.now + time_left * load.all, added),
+    )
+
+
+@lean
+def _stretched(gain: float, best: float) -> float:
+    return 2 * (gain / best if best > 0 else 0.0) ** _STRETCH - 1
+
+
+@lean
 def _observe(
-    episode: Any, user: Any, network: Any, load: FloatArray, expected: FloatArray, outputs: Any
+    episode: AssociationProgress,
+    user: ArrivingUser,
+    links: Table[CoveringLink],
+    placement: BoolArray,
+    loads: Table[StationLoad],
+    candidates: Table[AssociationCandidate],
+    mask: Mask,
 ) -> None:
-    start, members, weight, placement = network
-    candidates, context, mask = outputs
-    links, time_left = range(start[user.region], start[user.region + 1]), 1 - user.time
-
-    def gain(link: int, forecast: int) -> float:
-        m = members[link]
-        added = weight[link] * placement[m, user.file]
-        return _gain(episode, load[m] + time_left * expected[m, forecast], added)
-
-    ahead = 0.0
-    for forecast in range(expected.shape[1]):
-        best = 0.0
-        for link in links:
-            best = max(best, gain(link, forecast))
-        for link in links:
-            ratio = gain(link, forecast) / best if best > 0 else 0.0
-            candidates[members[link], 1 + forecast] = 2 * ratio**_STRETCH - 1
-        if forecast == 2:
-            ahead = best
-
-    holders, heaviest, most_load = 0, 1e-300, load[: episode.stations].max()
+    time_left = 1 - user.time
+    best_now = best_own = best_shared = best_all = most_load = 0.0
+    heaviest = 1e-300
     for link in links:
-        heaviest = max(heaviest, weight[link])
+        heaviest = max(heaviest, link.weight)
+        if placement[link.station, user.file]:
+            now, own, shared, all_ = _gains(episode, loads[link.station], link.weight, time_left)
+            best_now = max(best_now, now)
+            best_own = max(best_own, own)
+            best_shared = max(best_shared, shared)
+            best_all = max(best_all, all_)
+    for load in loads[: episode.stations]:
+        most_load = max(most_load, load.now)
+
     for link in links:
-        m = members[link]
+        m = link.station
+        has_file = placement[m, user.file]
+        added = link.weight if has_file else 0.0
+        now, own, shared, all_ = _gains(episode, loads[m], added, time_left)
         mask[m] = 1
-        holders += placement[m, user.file]
-        candidates[m, 0] = 2.0 * placement[m, user.file] - 1
-        candidates[m, 5] = weight[link] / heaviest
-        candidates[m, 6] = load[m] / most_load if most_load > 0 else 0.0
-        candidates[m, 7] = m == user.closest
-    for m in range(episode.stations if episode.is_log else 0):
-        ahead += _gain(episode, load[m], time_left * expected[m, 2])
-    context[0] = ahead / (1 + ahead)
-    context[1] = time_left
-    context[2] = 1 / holders if holders else 0.0
-    context[3] = episode.is_log
+        row = candidates[m]
+        row.has_file = 1.0 if has_file else -1.0
+        row.gain_now = _stretched(now, best_now)
+        row.gain_after_own = _stretched(own, best_own)
+        row.gain_after_shared = _stretched(shared, best_shared)
+        row.gain_after_all = _stretched(all_, best_all)
+        row.weight = link.weight / heaviest
+        row.load = loads[m].now / most_load if most_load > 0 else 0.0
+        row.closest = m == user.closest

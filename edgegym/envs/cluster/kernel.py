@@ -1,95 +1,110 @@
-"""The compiled step of the cluster sweep, with the features that it observes."""
+"""The compiled step of cluster placement, with the features that it observes."""
 
-from typing import Any, NamedTuple
+from typing import Annotated, NamedTuple
 
-import numpy as np
-
-from edgegym.common.arrays import BoolArray, FloatArray, IntArray
+from edgegym.common.arrays import FloatArray, IntArray
 from edgegym.common.compiled import lean
+from edgegym.envs.compiled import Outputs, Progress, Seen
 from edgegym.envs.dynamics import WAIT
-from edgegym.envs.features import squash
+from edgegym.envs.features import last_at_most, squash
+from edgegym.envs.tables import Features, Grid, Row, Table
 from edgegym.oracles.cluster.curves import file_terms
 
-CANDIDATE_FEATURES = (
-    "gain",
-    "lead",
-    "gain_if_cheap",
-    "gain_if_dear",
-    "share",
-    "missed",
-    "room_taken",
-    "searches",
-    "sets_size",
-)
-CONTEXT_FEATURES = ("return_ahead", "demand_ahead", "room", "price", "horizon", "spread", "full")
-DEMAND, SEGMENTS, DEMAND_BEFORE, SEGMENTS_BEFORE = range(4)
-# The guess at the price of room is rough, so gains are also shown at this multiple and fraction.
+# The shadow price of room is a rough guess, so gains are also shown at this multiple and fraction.
 _DOUBT = 1.4
 
-EPISODE = np.dtype(
-    [
-        *((name, np.int64) for name in ("files", "cursor", "room", "cache", "stride", "size")),
-        ("sizes", np.int64),  # to choose from, until one is chosen; else 0
-        *((name, np.float64) for name in ("air", "backhaul", "slowness")),
-    ]
-)
+
+class ClusterCandidate(Features):
+    gain: float
+    lead: float
+    gain_if_cheap: float
+    gain_if_dear: float
+    share: float
+    missed: float
+    room_taken: float
+    searches: float
+    sets_size: float
 
 
-class State(NamedTuple):
-    """Padded to the largest instance. Files are in sweep order, and seconds in units of reward."""
+class ClusterContext(Features):
+    return_ahead: float
+    demand_ahead: float
+    room: float
+    price: float
+    horizon: float
+    spread: float
+    full: float
 
-    episodes: Any  # (copies,) EPISODE
-    library: FloatArray  # (copies, 4, files + 1)
-    slowness: FloatArray  # (copies, ranks)
-    cached: IntArray  # (copies, files)
+
+class ClusterProgress(Progress):
+    files: int
+    room: int
+    cache: int
+    stride: int
+    cluster_size: int
+    sizes: int  # to choose from, until one is chosen; else 0
+    # The delay is `air * slowness^2 + backhaul * miss ratio`, in units of reward.
+    air: float
+    backhaul: float
+    slowness: float
+
+
+class CodedFile(Row):
+    demand: float
+    segments: int
+    cached: int
+    demand_before: float  # of all earlier files
+    segments_before: float
+
+
+class ClusterState(NamedTuple):
+    episodes: Table[ClusterProgress]
+    files: Annotated[Grid[CodedFile], "file_bounds"]  # in the episode's order, and one more
+    slowness: Annotated[FloatArray, "ranks"]
 
 
 @lean
 def step(
-    state: tuple[Any, ...],
-    actions: IntArray,
-    observation: tuple[Any, Any, Any],
-    reward: FloatArray,
-    finished: BoolArray,
-    boundary: BoolArray,
+    arrays: ClusterState, actions: IntArray, outputs: Outputs[ClusterCandidate, ClusterContext]
 ) -> None:
-    """Act in each episode, and fill in the zeroed outputs."""
-    episodes, library, slowness, cached = state
-    candidates, context, mask = observation
-    slots = candidates.shape[1]
-    for i in range(len(actions)):
-        episode, action = episodes[i], actions[i]
+    state = ClusterState(*arrays)
+    candidates, context, mask, reward, finished, boundary = outputs
+    for i, action in enumerate(actions):
+        episode = state.episodes[i]
+        files = state.files[i]
         if action != WAIT and episode.sizes:
             if action < 2 * episode.sizes and action % 2 == 0:
-                episode.size = action // 2 + 1
+                episode.cluster_size = action // 2 + 1
             episode.sizes = 0
         elif action != WAIT:
-            reward[i] = _act(episode, library[i], slowness[i], cached[i], action, slots)
+            ranks = state.slowness[i, : episode.cluster_size]
+            reward[i] = _act(episode, files, ranks, action, len(candidates[i]))
             boundary[i] = episode.cursor == episode.files
-        mask[i, -1], finished[i] = 1, episode.cursor == episode.files
+        mask[i, -1] = 1
+        finished[i] = episode.cursor == episode.files
+        seen = (candidates[i], context[i], mask[i])
         if episode.sizes:
-            _observe_sizes(episode, library[i], slowness[i], (candidates[i], context[i], mask[i]))
+            _observe_sizes(episode, files, state.slowness[i, : episode.sizes], seen)
         elif not finished[i]:
-            outputs = (candidates[i], context[i], mask[i])
-            _observe(episode, library[i], slowness[i], cached[i, episode.cursor], outputs)
+            _observe(episode, files, state.slowness[i, : episode.cluster_size], seen)
 
 
 @lean
-def amount_of(action: int, slots: int, episode: Any, segments: int, cached: int) -> int:
-    """What the file has after this action; -1 if the action is masked."""
-    most = min(segments, cached + episode["room"])
+def segments_after(action: int, slots: int, episode: ClusterProgress, file: CodedFile) -> int:
+    """Return the segments of the file that are cached after this action; -1 if it is masked."""
+    most = min(file.segments, file.cached + episode.room)
     if action == slots - 2:
-        return cached + episode["stride"] if 0 < episode["stride"] <= most - cached else -1
+        return file.cached + episode.stride if 0 < episode.stride <= most - file.cached else -1
     if action == slots - 1:
-        return cached if episode["stride"] > 1 and most > cached else -1
+        return file.cached if episode.stride > 1 and most > file.cached else -1
     k = action // 2 + 1
-    if action == slots or k > episode["size"]:
+    if action == slots or k > episode.cluster_size:
         return -1
-    up = (segments + k - 1) // k
-    if action % 2 and (segments % k == 0 or up > most):
+    rounded_up = (file.segments + k - 1) // k
+    if action % 2 and (file.segments % k == 0 or rounded_up > most):
         return -1
-    amount = min(up - action % 2, most)
-    return amount if amount > cached else -1
+    amount = min(rounded_up - action % 2, most)
+    return amount if amount > file.cached else -1
 
 
 @lean
@@ -102,64 +117,69 @@ def first_stride(segments: int, room: int) -> int:
 
 @lean
 def _act(
-    episode: Any,
-    library: FloatArray,
-    slowness: FloatArray,
-    cached: IntArray,
-    action: int,
-    slots: int,
+    episode: ClusterProgress, files: Table[CodedFile], ranks: FloatArray, action: int, slots: int
 ) -> float:
-    f, gain = episode.cursor, 0.0
-    segments = int(library[SEGMENTS, f])
-    amount = amount_of(action, slots, episode, segments, cached[f])
-    if amount > cached[f]:
-        ranks, demand = slowness[: episode.size], library[DEMAND, f]
-        before, after = file_terms(cached[f], segments, ranks), file_terms(amount, segments, ranks)
-        gain = _gain(episode, demand, before, after)
-        episode.slowness += demand * (after[0] - before[0])
-        episode.room, cached[f] = episode.room - (amount - cached[f]), amount
+    file = files[episode.cursor]
+    amount = segments_after(action, slots, episode, file)
+    gain = 0.0
+    if amount > file.cached:
+        before = file_terms(file.cached, file.segments, ranks)
+        gain, slower, _ = _change(episode, file, ranks, before, amount)
+        episode.slowness += slower
+        episode.room -= amount - file.cached
+        file.cached = amount
     if not episode.room:
         episode.cursor = episode.files
     elif amount >= 0 and action >= slots - 2 and episode.stride > 1:
         episode.stride //= 2
     else:
         episode.cursor += 1
-        episode.stride = first_stride(int(library[SEGMENTS, f + 1]), episode.room)
+        episode.stride = first_stride(files[episode.cursor].segments, episode.room)
     return gain
 
 
 @lean
-def _gain(
-    episode: Any, demand: float, before: tuple[float, float], after: tuple[float, float]
-) -> float:
-    slower = demand * (after[0] - before[0])
+def _change(
+    episode: ClusterProgress,
+    file: CodedFile,
+    ranks: FloatArray,
+    before: tuple[float, float],
+    amount: int,
+) -> tuple[float, float, float]:
+    """Return the gain of caching this amount, the rise in slowness, and the file's miss ratio."""
+    old_slowness, old_missed = before
+    slowness, missed = file_terms(amount, file.segments, ranks)
+    slower = file.demand * (slowness - old_slowness)
     radio = episode.air * slower * (2 * episode.slowness + slower)
-    return episode.backhaul * demand * (before[1] - after[1]) - radio
+    return episode.backhaul * file.demand * (old_missed - missed) - radio, slower, missed
 
 
 @lean
 def _fill_evenly(
-    episode: Any, library: FloatArray, slowness: FloatArray
+    episode: ClusterProgress, files: Table[CodedFile], ranks: FloatArray
 ) -> tuple[float, float, int, int]:
-    """A rough look ahead: the room left goes to a k-th of each next file, at the best single k.
+    """Guess that the room left goes to a k-th of each next file, at the best single k.
 
     If that covers the library, the rest raises the next files to a (k - 1)-th. Returns the gain,
-    the gain for the last segment, the last file reached, and k.
+    the shadow price of a segment, the last file reached, and k.
     """
-    best, slower = (0.0, 0.0, episode.cursor, 1), 0.0
-    rest = library[SEGMENTS_BEFORE, episode.files] - library[SEGMENTS_BEFORE, episode.cursor]
-    for k in range(1, len(slowness) + 1):
-        change = (slowness[k - 1] - slowness[0] - slower) / k
+    best = (0.0, 0.0, episode.cursor, 1)
+    best_gain = slower = 0.0
+    rest = files[episode.files].segments_before - files[episode.cursor].segments_before
+    for k in range(1, len(ranks) + 1):
+        change = (ranks[k - 1] - ranks[0] - slower) / k
         slower += change
-        served, density, last = _next_files(episode, library, k * float(episode.room))
+        served, density, last = _next_files(episode, files, k * float(episode.room))
         radio = 2 * episode.air * (episode.slowness + slower * served)
         slope = episode.backhaul - radio * slower
         gain = served * (slope + episode.air * slower**2 * served)
         price = max(slope, 0.0) * density * k
         if last == episode.files and change > 0:
-            raised, density, _ = _next_files(episode, library, (k * episode.room - rest) * (k - 1))
-            gain, price = gain + raised * radio * change, density * radio * change * k * (k - 1)
-        if gain > best[0]:
+            raised, density, _ = _next_files(episode, files, (k * episode.room - rest) * (k - 1))
+            gain += raised * radio * change
+            price = density * radio * change * k * (k - 1)
+        if gain > best_gain:
+            best_gain = gain
             best = (gain, price, last, k)
         if last == episode.files:
             break
@@ -167,55 +187,81 @@ def _fill_evenly(
 
 
 @lean
-def _next_files(episode: Any, library: FloatArray, segments: float) -> tuple[float, float, int]:
-    """The demand for the next so many segments, that for the last of them, and its file."""
-    f, files = episode.cursor, episode.files
-    end = library[SEGMENTS_BEFORE, f] + segments
-    last = np.searchsorted(library[SEGMENTS_BEFORE, : files + 1], end, side="right") - 1
-    density = library[DEMAND, last] / library[SEGMENTS, last] if last < files else 0.0
-    served = library[DEMAND_BEFORE, last] - library[DEMAND_BEFORE, f]
-    return served + density * (end - library[SEGMENTS_BEFORE, last]), density, last
+def _next_files(
+    episode: ClusterProgress, files: Table[CodedFile], segments: float
+) -> tuple[float, float, int]:
+    """Return the demand for the next so many segments, that for the last of them, and its file."""
+    first = files[episode.cursor]
+    end = first.segments_before + segments
+    position = last_at_most(files["segments_before"][: episode.files + 1], end)
+    last = files[position]
+    density = last.demand / last.segments if position < episode.files else 0.0
+    served = last.demand_before - first.demand_before
+    return served + density * (end - last.segments_before), density, position
 
 
 @lean
 def _observe(
-    episode: Any, library: FloatArray, slowness: FloatArray, cached: int, outputs: Any
+    episode: ClusterProgress,
+    files: Table[CodedFile],
+    ranks: FloatArray,
+    seen: Seen[ClusterCandidate, ClusterContext],
 ) -> None:
-    candidates, context, mask = outputs
-    f, ranks, slots = episode.cursor, slowness[: episode.size], len(candidates)
-    demand, segments = library[DEMAND, f], int(library[SEGMENTS, f])
-    ahead, price, last, k = _fill_evenly(episode, library, ranks)
-    before, unit = file_terms(cached, segments, ranks), demand * episode.backhaul + 1e-30
+    candidates, context, mask = seen
+    file = files[episode.cursor]
+    slots = len(candidates)
+    ahead, price, last, k = _fill_evenly(episode, files, ranks)
+    before = file_terms(file.cached, file.segments, ranks)
+    unit = file.demand * episode.backhaul + 1e-30
     best = 0.0
     for action in range(slots):
-        amount = amount_of(action, slots, episode, segments, cached)
+        amount = segments_after(action, slots, episode, file)
         if amount < 0:
             continue
-        after, row = file_terms(amount, segments, ranks), candidates[action]
-        gain, cost = _gain(episode, demand, before, after) / unit, price * (amount - cached) / unit
-        mask[action], best = 1, max(best, gain - cost)
-        row[0], row[1] = squash(gain - cost, 1.0), max(gain - cost, -1e9)
-        row[2], row[3] = squash(gain - cost / _DOUBT, 1.0), squash(gain - cost * _DOUBT, 1.0)
-        row[4], row[5] = amount / segments, after[1]
-        row[6], row[7] = (amount - cached) / episode.room, action >= slots - 2
+        saved, _, missed = _change(episode, file, ranks, before, amount)
+        gain = saved / unit
+        cost = price * (amount - file.cached) / unit
+        best = max(best, gain - cost)
+        mask[action] = 1
+        row = candidates[action]
+        row.gain = squash(gain - cost, 1.0)
+        row.lead = max(gain - cost, -1e9)  # until the best is known
+        row.gain_if_cheap = squash(gain - cost / _DOUBT, 1.0)
+        row.gain_if_dear = squash(gain - cost * _DOUBT, 1.0)
+        row.share = amount / file.segments
+        row.missed = missed
+        row.room_taken = (amount - file.cached) / episode.room
+        row.searches = action >= slots - 2
     for action in range(slots):
         if mask[action]:
-            candidates[action, 1] = squash(min(candidates[action, 1] - best, 0.0), 0.1)
-    context[0] = squash(ahead, 1.0)
-    context[1] = max(1 - library[DEMAND_BEFORE, f], 0.0)
-    context[2] = episode.room / max(episode.cache, 1)
-    context[3] = squash(price * segments / unit, 1.0)
-    context[4] = 1 - (f + 1) / (last + 1)
-    context[5], context[6] = 1 / k, last == episode.files
+            candidates[action].lead = squash(min(candidates[action].lead - best, 0.0), 0.1)
+    context.return_ahead = squash(ahead, 1.0)
+    context.demand_ahead = max(1 - file.demand_before, 0.0)
+    context.room = episode.room / max(episode.cache, 1)
+    context.price = squash(price * file.segments / unit, 1.0)
+    context.horizon = 1 - (episode.cursor + 1) / (last + 1)
+    context.spread = 1 / k
+    context.full = last == episode.files
 
 
 @lean
-def _observe_sizes(episode: Any, library: FloatArray, slowness: FloatArray, outputs: Any) -> None:
-    candidates, context, mask = outputs
-    best = _fill_evenly(episode, library, slowness[: episode.sizes])[0]
+def _observe_sizes(
+    episode: ClusterProgress,
+    files: Table[CodedFile],
+    ranks: FloatArray,
+    seen: Seen[ClusterCandidate, ClusterContext],
+) -> None:
+    candidates, context, mask = seen
+    best, _, _, _ = _fill_evenly(episode, files, ranks)
     for size in range(1, episode.sizes + 1):
-        gain = _fill_evenly(episode, library, slowness[:size])[0] / best if best else 1.0
-        row, mask[2 * size - 2] = candidates[2 * size - 2], 1
-        row[0], row[1], row[4], row[8] = squash(gain, 1.0), squash(gain - 1, 0.1), 1 / size, 1
-        row[2], row[3] = row[0], row[0]
-    context[0], context[1], context[2] = squash(best, 1.0), 1, episode.room > 0
+        gain, _, _, _ = _fill_evenly(episode, files, ranks[:size])
+        share_of_best = gain / best if best else 1.0
+        mask[2 * size - 2] = 1
+        row = candidates[2 * size - 2]
+        row.gain = row.gain_if_cheap = row.gain_if_dear = squash(share_of_best, 1.0)
+        row.lead = squash(share_of_best - 1, 0.1)
+        row.share = 1 / size
+        row.sets_size = 1
+    context.return_ahead = squash(best, 1.0)
+    context.demand_ahead = 1
+    context.room = episode.room > 0

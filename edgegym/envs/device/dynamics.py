@@ -1,4 +1,4 @@
-"""The device sweep: instances into the kernel's arrays, and solutions out of them."""
+"""Device instances into the kernel's arrays, and solutions out of them."""
 
 import numpy as np
 
@@ -6,89 +6,93 @@ from edgegym.common.arrays import BoolArray, FloatArray
 from edgegym.common.errors import InputError
 from edgegym.envs.compiled import CompiledDynamics
 from edgegym.envs.device import kernel
-from edgegym.envs.sequential import with_room
 from edgegym.problems.base import Generator
 from edgegym.problems.device.instance import DeviceInstance, DeviceSolution
 
 MAX_PAIRS = 5_000_000  # devices x files
-MAX_BATCH_PAIRS = 50_000_000  # over all copies
+MAX_BATCH_PAIRS = 50_000_000  # over all environments of a batch
 # Rewards are in this share of all traffic.
 _REWARD_UNIT = 0.1
 
 
-class DeviceDynamics(CompiledDynamics):
+class DeviceDynamics(CompiledDynamics[DeviceInstance, DeviceSolution, kernel.DeviceState]):
     problem = "device"
-    candidate_features = kernel.CANDIDATE_FEATURES
-    context_features = kernel.CONTEXT_FEATURES
+    state_type = kernel.DeviceState
+    candidate_type = kernel.DeviceCandidate
+    context_type = kernel.DeviceContext
     kernel_step = kernel.step
 
     def __init__(self, num_envs: int, generator: Generator) -> None:
         super().__init__(num_envs, generator)
-        self._wanted: list[tuple[DeviceSolution, BoolArray] | None] = [None] * num_envs
-        self._state = kernel.State(
-            episodes=np.zeros(num_envs, kernel.EPISODE),
-            links=np.zeros((num_envs, 1), kernel.LINK),
-            library=np.zeros((num_envs, 1, 2)),
-            traffic=np.zeros((num_envs, 1, 2, self.slots)),
-            ahead=np.zeros((num_envs, 1, self.slots, kernel.LEVELS + 1), np.float32),
-            devices=np.zeros((num_envs, 4, self.slots)),
-            held=np.zeros((num_envs, 1, self.slots), np.bool_),
-            scratch=np.zeros((6, self.slots)),
-        )
+        # For each episode, the last solution that it was led towards, and that as (files, devices).
+        self._wanted: dict[int, tuple[DeviceSolution, BoolArray]] = {}
 
-    @staticmethod
-    def candidates_in(instance: DeviceInstance) -> int:
+    @classmethod
+    def candidates_in(cls, instance: DeviceInstance) -> int:
         return instance.devices
 
-    def _start(self, copy: int, instance: DeviceInstance) -> None:
-        self.orders[copy] = instance.by_rate
-        devices, files, links = instance.devices, instance.files, len(instance.sharing)
-        if (pairs := self.slots * files) > MAX_PAIRS:
+    def _check_size(self, instance: DeviceInstance) -> None:
+        pairs = self.slots * instance.files
+        if pairs > MAX_PAIRS:
             raise InputError(
                 f"devices x files is {pairs:,}, and this environment holds {MAX_PAIRS:,}. "
                 "Use fewer, or the sparse solver ascent."
             )
         if len(self.instances) * pairs > MAX_BATCH_PAIRS:
             raise InputError(
-                f"a batch holds at most {MAX_BATCH_PAIRS // pairs:,} copies of {devices:,} devices "
-                f"and {files:,} files, not {len(self.instances):,}. In training, lower ppo.copies."
+                f"a batch holds at most {MAX_BATCH_PAIRS // pairs:,} environments of "
+                f"{instance.devices:,} devices and {instance.files:,} files, not "
+                f"{len(self.instances):,}. Lower num_envs."
             )
-        state = with_room(self._state, files, "library", "traffic", "ahead", "held")
-        state = self._state = with_room(state, links, "links")
-        order, scale = instance.by_rate, _REWARD_UNIT * instance.traffic or 1.0
-        traffic = (instance.rate.toarray() * instance.file_size).T[order] / scale
-        state.episodes[copy], self.reward_scale[copy] = (devices, files, links, 0, -1), scale
-        for name, column in zip(("giver", "taker", "chance"), instance.sharing.T, strict=True):
-            state.links[name][copy, :links] = column
-        state.library[copy, :files, 0] = instance.file_size[order]
-        state.library[copy, :files, 1] = (1 - _REWARD_UNIT * traffic.sum(axis=1).cumsum()).clip(0)
-        state.traffic[copy, :files, 0, :devices], state.held[copy] = traffic, False
-        state.devices[copy, : kernel.COST, :devices] = instance.room
-        kernel.look_ahead(tuple(state), copy)
 
-    def solution(self, copy: int) -> DeviceSolution:
-        instance = self.instances[copy]
-        held = self._state.held[copy, : instance.files, : instance.devices]
+    def _start(self, index: int, instance: DeviceInstance) -> None:
+        self._check_size(instance)
+        devices, files = instance.devices, instance.files
+        links = len(instance.sharing)
+        state = self._make_room(devices=devices, files=files, links=links, levels=kernel.LEVELS + 1)
+        order = self.orders[index] = instance.by_rate
+        scale = self.reward_scale[index] = _REWARD_UNIT * instance.traffic or 1.0
+        progress = kernel.DeviceProgress(devices=devices, files=files, links=links)
+        state.episodes[index] = progress.as_tuple()
+        for name, column in zip(("giver", "taker", "probability"), instance.sharing.T, strict=True):
+            state.links[name][index, :links] = column
+        traffic = (instance.rate.toarray() * instance.file_size).T[order] / scale
+        state.traffic[index, :files, :devices] = traffic
+        catalogue = state.files[index][:files]
+        catalogue["size"] = instance.file_size[order]
+        catalogue["demand_ahead"] = (1 - _REWARD_UNIT * traffic.sum(axis=1).cumsum()).clip(0)
+        caches = state.devices[index][:devices]
+        caches["size"] = caches["left"] = instance.room
+        state.held[index] = False
+        state.later[index, files - 1] = 0.0
+        kernel.look_ahead(state, index)
+
+    def solution(self, index: int) -> DeviceSolution:
+        instance = self.instance(index)
+        held = self._state.held[index, : instance.files, : instance.devices]
         return DeviceSolution(held[np.argsort(instance.by_rate)].T)
 
-    def action_towards(self, copy: int, solution: DeviceSolution) -> int:
-        if (file := self.current(copy)) is None:
+    def _room_left(self, index: int) -> FloatArray:
+        instance = self.instance(index)
+        return instance.cache_size - self.solution(index).placement @ instance.file_size
+
+    def action_towards(self, index: int, solution: DeviceSolution) -> int:
+        file = self.current(index)
+        if file is None:
             return self.slots
-        known = self._wanted[copy]
-        if known is None or known[0] is not solution:
-            known = self._wanted[copy] = (solution, solution.placement.toarray().T > 0)
-        wanted = known[1][file]
-        lacking = (
-            wanted & ~self._state.held[copy, self._state.episodes[copy]["cursor"], : len(wanted)]
-        )
+        known, by_file = self._wanted.get(index, (None, None))
+        if by_file is None or known is not solution:
+            by_file = solution.placement.toarray().T > 0
+            self._wanted[index] = (solution, by_file)
+        wanted = by_file[file]
+        lacking = wanted & ~self._state.held[index, self.cursors[index], : len(wanted)]
         return int(lacking.argmax()) if lacking.any() else self.slots
 
-    def room_left(self, copy: int) -> FloatArray:
-        """As a share of each cache."""
-        cache, left = self._state.devices[copy, : kernel.COST, : self.instances[copy].devices]
-        return left / np.maximum(cache, 1e-200)
+    def budgets_left(self, index: int) -> FloatArray:
+        """Return the share of each cache that is left, as (devices, 1)."""
+        caches = self._state.devices[index][: self.instance(index).devices]
+        return (caches["left"] / np.maximum(caches["size"], 1e-200))[:, None]
 
-    def current_traffic(self, copy: int) -> FloatArray:
-        """Each device's own for the current file, in units of reward."""
-        episode = self._state.episodes[copy]
-        return self._state.traffic[copy, episode["cursor"], 0, : episode["devices"]]
+    def current_traffic(self, index: int) -> FloatArray:
+        """Return each device's own traffic for the current file, in units of reward."""
+        return self._state.traffic[index, self.cursors[index], : self.instance(index).devices]

@@ -1,168 +1,246 @@
-"""The compiled step of the device sweep, with the features that it observes."""
+"""The compiled step of device caching, with the features that it observes."""
 
-from typing import Any, NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from edgegym.common.arrays import BoolArray, FloatArray, IntArray
-from edgegym.common.compiled import compiled, lean
+from edgegym.common.compiled import lean
+from edgegym.envs.compiled import Outputs, Progress, Seen
 from edgegym.envs.dynamics import WAIT
 from edgegym.envs.features import squash
+from edgegym.envs.tables import Features, Grid, Row, Table
 
-# The first six need nothing of the others but what a device's neighbours ask for and hold.
-CANDIDATE_FEATURES = (
-    "gain",
-    "fair_gain",
-    "own",
-    "outranked",
-    "stake",
-    "room_taken",
-    "contested",
-    "yielded",
-    "harm",
-    "lead",
-)
-CONTEXT_FEATURES = ("return_ahead", "demand_ahead", "room", "holders")
 LEVELS = 48  # of room, at which each device's look-ahead is kept
 _LIKELY = 0.7  # that a neighbour holds a file that is within its reach
 
-EPISODE = np.dtype([(name, np.int64) for name in ("devices", "files", "links", "cursor", "opened")])
-LINK = np.dtype([("giver", np.int32), ("taker", np.int32), ("chance", np.float64)])
-CACHE, LEFT, COST, WORTH = range(4)
+
+class LocalDeviceFeatures(Features):
+    """These need nothing of the others but what a device's neighbours ask for and hold."""
+
+    gain: float
+    fair_gain: float
+    own: float
+    outranked: float
+    stake: float
+    room_taken: float
 
 
-class State(NamedTuple):
-    """Padded to the largest instance. Files are in sweep order, and traffic in units of reward."""
-
-    episodes: Any  # (copies,) EPISODE
-    links: Any  # (copies, links) LINK
-    library: FloatArray  # (copies, files, 2) the size, and the share of traffic in later files
-    traffic: FloatArray  # (copies, files, 2, devices) each device's own, and its fair gain
-    ahead: Any  # (copies, files, devices, LEVELS + 1) the fair gain of later files, by room
-    devices: FloatArray  # (copies, 4, devices)
-    held: BoolArray  # (copies, files, devices)
-    scratch: FloatArray  # (6, devices)
+class DeviceCandidate(LocalDeviceFeatures):
+    contested: float
+    yielded: float
+    harm: float
+    lead: float
 
 
-@compiled
-def look_ahead(state: tuple[Any, ...], i: int) -> None:
-    """Guess each later file's gain, and pack those for each device alone at each level of room."""
-    episodes, links, library, traffic, ahead, devices = state[:6]
-    count, files, cache = episodes[i].devices, episodes[i].files, devices[i, CACHE]
-    likely, through = np.empty(count), 0.0
-    for f in range(files):
-        size, own, fair = library[i, f, 0], traffic[i, f, 0], traffic[i, f, 1]
-        through += size * (size <= cache[:count].max())
-        for u in range(count):
-            likely[u] = _LIKELY * min(cache[u] / through, 1.0) if size <= cache[u] else 0.0
-            fair[u] = own[u]
-        for link in links[i, : episodes[i].links]:
-            shared = link.chance * own[link.taker]
-            fair[link.giver] += shared * (1 - likely[link.taker])
-            fair[link.taker] -= shared * likely[link.giver]
-    ahead[i, files - 1] = 0.0
-    for f in range(files - 1, 0, -1):
-        for u in range(count):
-            later, width = ahead[i, f, u], library[i, f, 0] / cache[u] * LEVELS
-            for level in range(len(later)):
-                taken = (
-                    traffic[i, f, 1, u] + _between(later, level - width) if width <= level else 0
-                )
-                ahead[i, f - 1, u, level] = max(later[level], taken)
+class DeviceContext(Features):
+    return_ahead: float
+    demand_ahead: float
+    room: float
+    holders: float
+
+
+class DeviceProgress(Progress):
+    devices: int
+    files: int
+    links: int
+    opened: int = -1  # the position that the devices' costs are for
+
+
+class SharingLink(Row):
+    giver: np.int32
+    taker: np.int32
+    probability: float
+
+
+class SharedFile(Row):
+    size: float
+    demand_ahead: float  # the share of the traffic that lies in later files
+
+
+class DeviceCache(Row):
+    size: float
+    left: float
+    # The rest concerns one file.
+    likely: float  # that it holds the file
+    later: float  # the fair gain that its room left has from later files
+    cost: float
+    gain: float
+    net: float
+    outranked: float
+    contested: float
+    yielded: float
+    harm: float
+
+
+class DeviceState(NamedTuple):
+    """Files are in the episode's order, and traffic is in units of reward."""
+
+    episodes: Table[DeviceProgress]
+    links: Annotated[Grid[SharingLink], "links"]
+    files: Annotated[Grid[SharedFile], "files"]
+    devices: Annotated[Grid[DeviceCache], "devices"]
+    traffic: Annotated[FloatArray, "files", "devices"]
+    fair_gain: Annotated[FloatArray, "files", "devices"]
+    later: Annotated[NDArray[np.float32], "files", "devices", "levels"]  # by the room left
+    held: Annotated[BoolArray, "files", "devices"]
 
 
 @lean
-def _between(values: Any, place: float) -> float:
+def look_ahead(state: DeviceState, i: int) -> None:
+    """Guess each file's gains, and pack those for each device alone at each level of room."""
+    episode = state.episodes[i]
+    devices = state.devices[i][: episode.devices]
+    largest = size_so_far = 0.0
+    for device in devices:
+        largest = max(largest, device.size)
+    for f in range(episode.files):
+        size = state.files[i][f].size
+        own = state.traffic[i, f]
+        fair = state.fair_gain[i, f]
+        if size <= largest:
+            size_so_far += size
+        for u, device in enumerate(devices):
+            fits = size <= device.size
+            device.likely = _LIKELY * min(device.size / size_so_far, 1.0) if fits else 0.0
+            fair[u] = own[u]
+        for link in state.links[i][: episode.links]:
+            shared = link.probability * own[link.taker]
+            fair[link.giver] += shared * (1 - devices[link.taker].likely)
+            fair[link.taker] -= shared * devices[link.giver].likely
+    for f in range(episode.files - 1, 0, -1):
+        for u, device in enumerate(devices):
+            later = state.later[i, f, u]
+            gain = state.fair_gain[i, f, u]
+            width = state.files[i][f].size / device.size * LEVELS
+            for level in range(len(later)):
+                taken = gain + _between(later, level - width) if width <= level else 0.0
+                state.later[i, f - 1, u, level] = max(later[level], taken)
+
+
+@lean
+def _between(values: NDArray[np.float32], place: float) -> float:
     below = min(int(place), len(values) - 2)
     return values[below] + (place - below) * (values[below + 1] - values[below])
 
 
 @lean
 def step(
-    state: tuple[Any, ...],
-    actions: IntArray,
-    observation: tuple[Any, Any, Any],
-    reward: FloatArray,
-    finished: BoolArray,
-    boundary: BoolArray,
+    arrays: DeviceState, actions: IntArray, outputs: Outputs[DeviceCandidate, DeviceContext]
 ) -> None:
-    """Act in each episode, and fill in the zeroed outputs."""
-    episodes, links, library, traffic, ahead, devices, held, scratch = state
-    candidates, context, mask = observation
-    for i in range(len(actions)):
-        episode, u = episodes[i], actions[i]
-        count, f, left = episode.devices, episode.cursor, devices[i, LEFT]
-        own_links = links[i, : episode.links]
+    state = DeviceState(*arrays)
+    candidates, context, mask, reward, finished, boundary = outputs
+    for i, u in enumerate(actions):
+        episode = state.episodes[i]
+        files = state.files[i]
+        devices = state.devices[i][: episode.devices]
+        links = state.links[i][: episode.links]
+        f = episode.cursor
         if u != WAIT:
-            if u < count and not held[i, f, u] and library[i, f, 0] <= left[u]:
-                _gains(own_links, traffic[i, f, 0], held[i, f], scratch[0, :count])
-                reward[i], held[i, f, u], left[u] = scratch[0, u], True, left[u] - library[i, f, 0]
+            if u < len(devices) and not state.held[i, f, u] and files[f].size <= devices[u].left:
+                _set_gains(devices, links, state.traffic[i, f], state.held[i, f])
+                reward[i] = devices[u].gain
+                state.held[i, f, u] = True
+                devices[u].left -= files[f].size
             else:
-                f, most = f + 1, 0.0
-                for v in range(count):
-                    most = max(most, left[v])
-                while f < episode.files and library[i, f, 0] > most:
-                    f += 1
-                episode.cursor, boundary[i] = f, f == episode.files
-        mask[i, -1], finished[i] = 1, f == episode.files
+                _move_on(episode, devices, files)
+                f = episode.cursor
+                boundary[i] = f == episode.files
+        mask[i, -1] = 1
+        finished[i] = f == episode.files
         if finished[i]:
             continue
-        size = library[i, f, 0]
         if episode.opened != f:
             episode.opened = f
-            for u in range(count):
-                levels = LEVELS / devices[i, CACHE, u] if left[u] else 0.0
-                worth = devices[i, WORTH, u] = _between(ahead[i, f, u], left[u] * levels)
-                after = _between(ahead[i, f, u], max(left[u] - size, 0.0) * levels)
-                devices[i, COST, u] = max(worth - after, 0.0)
-        file = (size, traffic[i, f, 0], traffic[i, f, 1], held[i, f])
-        _observe(own_links, file, devices[i], count, scratch, (candidates[i], context[i], mask[i]))
-        context[i, 1] = library[i, f, 1]
+            _set_costs(devices, files[f].size, state.later[i, f])
+        by_device = (state.traffic[i, f], state.fair_gain[i, f], state.held[i, f])
+        _observe(devices, links, files[f], by_device, (candidates[i], context[i], mask[i]))
 
 
 @lean
-def _gains(links: Any, own: FloatArray, held: BoolArray, gains: FloatArray) -> None:
-    """What a copy adds at each device that has none."""
-    for u in range(len(gains)):
-        gains[u] = own[u]
+def _move_on(
+    episode: DeviceProgress, devices: Table[DeviceCache], files: Table[SharedFile]
+) -> None:
+    """Go to the next file that fits somewhere."""
+    most_room = 0.0
+    for device in devices:
+        most_room = max(most_room, device.left)
+    episode.cursor += 1
+    while episode.cursor < episode.files and files[episode.cursor].size > most_room:
+        episode.cursor += 1
+
+
+@lean
+def _set_costs(devices: Table[DeviceCache], size: float, later: NDArray[np.float32]) -> None:
+    for u, device in enumerate(devices):
+        levels = LEVELS / device.size if device.left else 0.0
+        device.later = _between(later[u], device.left * levels)
+        after = _between(later[u], max(device.left - size, 0.0) * levels)
+        device.cost = max(device.later - after, 0.0)
+
+
+@lean
+def _set_gains(
+    devices: Table[DeviceCache], links: Table[SharingLink], own: FloatArray, held: BoolArray
+) -> None:
+    """Work out what a copy adds at each device that has none."""
+    for u, device in enumerate(devices):
+        device.gain = own[u]
     for link in links:
         if not held[link.taker]:
-            shared = link.chance * own[link.taker]
-            gains[link.giver] += shared
-            gains[link.taker] -= shared * held[link.giver]
+            shared = link.probability * own[link.taker]
+            devices[link.giver].gain += shared
+            devices[link.taker].gain -= shared if held[link.giver] else 0.0
 
 
 @lean
 def _observe(
-    links: Any, file: Any, devices: FloatArray, count: int, scratch: FloatArray, outputs: Any
+    devices: Table[DeviceCache],
+    links: Table[SharingLink],
+    file: SharedFile,
+    by_device: tuple[FloatArray, FloatArray, BoolArray],
+    seen: Seen[DeviceCandidate, DeviceContext],
 ) -> None:
-    (size, own, fair, held), (candidates, context, mask) = file, outputs
-    gains, nets, outranked = scratch[0], scratch[1], scratch[2]
-    contested, yielded, harm = scratch[3], scratch[4], scratch[5]
-    _gains(links, own, held, gains[:count])
-    best, ahead, holders = 0.0, 0.0, 0
-    for u in range(count):
-        mask[u] = not held[u] and size <= devices[LEFT, u]
-        nets[u] = gains[u] - devices[COST, u] if mask[u] else 0.0
-        outranked[u], contested[u], yielded[u], harm[u] = 0.0, 0.0, 0.0, 0.0
-        best, holders = max(best, nets[u]), holders + held[u]
-        ahead += devices[WORTH, u] - held[u] * devices[COST, u] + _LIKELY * max(nets[u], 0.0)
+    own, fair, held = by_device
+    candidates, context, mask = seen
+    _set_gains(devices, links, own, held)
+    best = ahead = room_left = all_room = 0.0
+    holders = 0
+    for u, device in enumerate(devices):
+        mask[u] = not held[u] and file.size <= device.left
+        device.net = device.gain - device.cost if mask[u] else 0.0
+        device.outranked = device.contested = device.yielded = device.harm = 0.0
+        best = max(best, device.net)
+        holders += held[u]
+        room_left += device.left
+        all_room += device.size
+        ahead += device.later - (device.cost if held[u] else 0.0) + _LIKELY * max(device.net, 0.0)
     for link in links:
-        both = link.chance * own[link.taker]  # is lost if both hold the file
-        for u, v in ((link.giver, link.taker), (link.taker, link.giver)):
-            outranked[u] += both * (own[v] > own[u] and not held[v])
-            if nets[v] > 0:
-                contested[u] += both
-                yielded[u] += both * (nets[v] > nets[u])
-                harm[u] += min(both, nets[v])
-    for u in range(count):
+        both = link.probability * own[link.taker]  # is lost if both hold the file
+        for end, v in ((link.giver, link.taker), (link.taker, link.giver)):
+            device = devices[end]
+            rival_net = devices[v].net
+            device.outranked += both if own[v] > own[end] and not held[v] else 0.0
+            if rival_net > 0:
+                device.contested += both
+                device.yielded += both if rival_net > device.net else 0.0
+                device.harm += min(both, rival_net)
+    for u, device in enumerate(devices):
         if mask[u]:
-            row, net, cost = candidates[u], nets[u], devices[COST, u]
-            unit = (abs(gains[u]) + cost) / 4 + 1e-30
-            row[0], row[1] = squash(net, unit), squash(fair[u] - cost, unit)
-            row[2], row[3] = squash(own[u] - cost, unit), squash(outranked[u], unit)
-            row[4], row[5] = squash(gains[u], devices[WORTH, u]), size / devices[LEFT, u]
-            row[6], row[7] = squash(net - contested[u], unit), squash(net - yielded[u], unit)
-            row[8], row[9] = squash(net - harm[u], unit), net / best if net > 0 else 0.0
-    context[0], context[3] = squash(max(ahead, 0.0), 1.0), holders / count
-    context[2] = devices[LEFT, :count].sum() / (devices[CACHE, :count].sum() + 1e-300)
+            unit = (abs(device.gain) + device.cost) / 4 + 1e-30
+            row = candidates[u]
+            row.gain = squash(device.net, unit)
+            row.fair_gain = squash(fair[u] - device.cost, unit)
+            row.own = squash(own[u] - device.cost, unit)
+            row.outranked = squash(device.outranked, unit)
+            row.stake = squash(device.gain, device.later)
+            row.room_taken = file.size / device.left
+            row.contested = squash(device.net - device.contested, unit)
+            row.yielded = squash(device.net - device.yielded, unit)
+            row.harm = squash(device.net - device.harm, unit)
+            row.lead = device.net / best if device.net > 0 else 0.0
+    context.return_ahead = squash(max(ahead, 0.0), 1.0)
+    context.demand_ahead = file.demand_ahead
+    context.room = room_left / (all_room + 1e-300)
+    context.holders = holders / len(devices)

@@ -12,6 +12,12 @@ class MecRoutingEnv(SequentialEnv):
     output. Every device starts on route 4, which downloads the output. The agent moves devices to
     other routes, then moves on.
 
+    ## State
+
+    The routes so far, and the current task. `state_view()` returns them as `solution` and
+    `current`. Its `room_left` is each device's free cache in bits, and `energy_left_j` what is left
+    of its mean energy for a request.
+
     ## Actions
 
     `Discrete(3 * devices + 1)`. Action `3 * k + j - 1` puts device k on route j: 1 caches the
@@ -22,9 +28,9 @@ class MecRoutingEnv(SequentialEnv):
     ## Observations
 
     A dict of `action_mask`, `candidates` and `context`, as in `edgegym/Leasing-v0`. A route's
-    *cost* is a rough guess at what its cache and energy would save that device on later tasks, if
-    those could be split. Its *fair* gain assumes that half of the others' requests stay on the air.
-    Amounts are squashed by `x / (|x| + 1)`, in fractions of the device's fair gain from caching.
+    *cost* is what its cache and energy take from the device's *later gain*. Its *fair* gain assumes
+    that half of the others' requests stay on the air. Amounts are squashed by `x / (|x| + 1)`:
+    gains in thirds of the device's fair gain from caching, and leads in ninths.
 
     | column | name | meaning |
     |---|---|---|
@@ -34,11 +40,11 @@ class MecRoutingEnv(SequentialEnv):
     | 3 | `fair_gain` | the fair gain less the cost |
     | 4 | `lead` | `gain` less that of the device's best other route, route 4 included |
     | 5 | `fair_lead` | the same for `fair_gain` |
-    | 6 | `stake` | the fair gain from caching, against the worth of the device's budgets |
+    | 6 | `stake` | the fair gain from caching, in thirds of the device's later gain |
     | 7 | `cache_taken` | the share of the cache left that this takes |
     | 8 | `energy_taken` | the same for energy |
-    | 9 | `room_after` | the cache that it leaves, in mean inputs |
-    | 10 | `odd_room` | the fractional part of that |
+    | 9 | `room_after` | the cache that it leaves, in units of 3 mean inputs |
+    | 10 | `odd_room` | the fractional part of that cache in mean inputs |
     | 11 | `rank` | the device's share of all devices' fair gain from caching this task |
 
     | entry | name | meaning |
@@ -47,6 +53,18 @@ class MecRoutingEnv(SequentialEnv):
     | 1 | `demand_ahead` | the share of MEC computing's bandwidth that lies in later tasks |
     | 2 | `undecided` | the share of devices still on route 4 |
     | 3 | `task_left` | the same, weighted by `rank` |
+
+    ### Guesses
+
+    - The fair gain is the rate that the route spares, times the task's popularity at the device,
+      over its spectral efficiency, times `exp(-c / 2)`. Here c adds up the others' popularities,
+      each times the device's efficiency over theirs, up to 1.
+    - The later gain is a Lagrangian bound on the fair gains of later tasks, from the routes that
+      fit the whole budgets, at the best pair of shadow prices for cache and energy. Each is 0 or
+      one of 31 on a geometric scale. That runs from the highest of the tasks' best fair gains for a
+      unit of the budget to an eighth of their mean.
+    - x in `return_ahead` adds up each device's later gain and, if it is still on route 4, its best
+      fair gain less the cost.
 
     ## Rewards
 
@@ -77,6 +95,6 @@ class MecRoutingEnv(SequentialEnv):
 
 
 class MecRoutingVectorEnv(SequentialVectorEnv):
-    """Copies of `MecRoutingEnv` that step together. Also takes `num_envs` and `autoreset_mode`."""
+    """A batch of `MecRoutingEnv`. It also takes `num_envs` and `autoreset_mode`."""
 
     dynamics_type = MulticastDynamics

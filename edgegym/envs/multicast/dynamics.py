@@ -1,11 +1,13 @@
-"""The routing sweep: instances into the kernel's arrays, and solutions out of them."""
+"""Multicast instances into the kernel's arrays, and solutions out of them."""
+
+from dataclasses import replace
 
 import numpy as np
 
 from edgegym.common.arrays import FloatArray
 from edgegym.envs.compiled import CompiledDynamics
 from edgegym.envs.multicast import kernel
-from edgegym.envs.sequential import with_room
+from edgegym.envs.solving import StateView
 from edgegym.problems.base import Generator
 from edgegym.problems.multicast.bandwidth import link_of, streams_hz
 from edgegym.problems.multicast.generator import CHOICES
@@ -16,12 +18,15 @@ from edgegym.problems.multicast.objective import check_samples, draw_requests
 _REWARD_UNIT = 0.1
 
 
-class MulticastDynamics(CompiledDynamics):
+class MulticastDynamics(
+    CompiledDynamics[MulticastInstance, MulticastSolution, kernel.MulticastState]
+):
     problem = "multicast"
-    options = ("sampled_requests",)
-    candidate_features = kernel.CANDIDATE_FEATURES
-    context_features = kernel.CONTEXT_FEATURES
+    state_type = kernel.MulticastState
+    candidate_type = kernel.MulticastCandidate
+    context_type = kernel.MulticastContext
     kernel_step = kernel.step
+    options = ("sampled_requests",)
 
     def __init__(
         self, num_envs: int, generator: Generator, sampled_requests: int | None = None
@@ -31,111 +36,126 @@ class MulticastDynamics(CompiledDynamics):
         if sampled_requests is not None:
             check_samples(sampled_requests, devices * num_envs)
         self._samples = sampled_requests or 0
-        self._state = kernel.State(
-            episodes=np.zeros(num_envs, kernel.EPISODE),
-            popularity=np.zeros((num_envs, 1, devices)),
-            input_bps=np.zeros((num_envs, 1, devices)),
-            output_bps=np.zeros((num_envs, 1)),
-            hz_per_bps=np.zeros((num_envs, devices)),
-            orders=np.zeros((num_envs, 2, devices), np.int64),
-            requests=np.zeros((num_envs, self._samples, devices), np.int64),
-            needs=np.zeros((num_envs, 1, devices, CHOICES, 2)),
-            fair_gain=np.zeros((num_envs, 1, devices, CHOICES + 1)),
-            ahead=np.zeros((num_envs, 1, 2)),
-            left=np.zeros((num_envs, devices, 2)),
-            prices=np.zeros((num_envs, devices, 2, kernel.PRICES)),
-            surplus=np.zeros((num_envs, devices, kernel.PRICES, kernel.PRICES)),
-            worth=np.zeros((num_envs, devices, CHOICES + 1)),
-            routes=np.zeros((num_envs, 1, devices), np.int64),
-            nets=np.zeros((2, CHOICES)),
+        self._make_room(
+            devices=devices,
+            samples=self._samples,
+            choices=CHOICES,
+            routes=SENT_OUTPUT,
+            prices=kernel.PRICES,
         )
 
-    @staticmethod
-    def candidates_in(instance: MulticastInstance) -> int:
+    @classmethod
+    def candidates_in(cls, instance: MulticastInstance) -> int:
         return CHOICES * instance.devices
 
-    def start(self, copy: int, instance: MulticastInstance, rng: np.random.Generator) -> None:
-        super().start(copy, instance, rng)
+    def start(self, index: int, instance: MulticastInstance, rng: np.random.Generator) -> None:
+        super().start(index, instance, rng)
         if self._samples:
-            position = np.argsort(self.orders[copy])
+            position = np.argsort(self.orders[index])
             asked = position[draw_requests(instance, self._samples, rng)]
-            self._state.requests[copy, :, : instance.devices] = asked
+            self._state.requests[index, :, : instance.devices] = asked
 
-    def _start(self, copy: int, instance: MulticastInstance) -> None:
-        devices, tasks, link = instance.devices, instance.tasks, link_of(instance)
-        by_task = ("popularity", "input_bps", "output_bps", "needs", "fair_gain", "ahead", "routes")
-        state = self._state = with_room(self._state, tasks, *by_task)
+    def _start(self, index: int, instance: MulticastInstance) -> None:
+        devices, tasks = instance.devices, instance.tasks
+        state = self._make_room(tasks=tasks)
+        state.episodes[index] = kernel.MulticastProgress(
+            devices=devices,
+            tasks=tasks,
+            samples=self._samples,
+            mean_input_bits=instance.input_bits.mean(),
+        ).as_tuple()
+        state.routes[index] = SENT_OUTPUT
 
+        link = link_of(instance)
         mec_hz = streams_hz(link, np.full((tasks, devices), SENT_OUTPUT)).sum(axis=1)
-        order = self.orders[copy] = instance.by_importance
-        scale = self.reward_scale[copy] = _REWARD_UNIT * mec_hz.sum()
-        popularity, input_bps, output_bps, hz_per_bps, *orders = link
-        state.episodes[copy] = (devices, tasks, 0, -1, self._samples)
-        state.popularity[copy, :tasks, :devices] = popularity[order]
-        state.input_bps[copy, :tasks, :devices] = input_bps[order]
-        state.output_bps[copy, :tasks] = output_bps[order]
-        state.hz_per_bps[copy, :devices], state.orders[copy, :, :devices] = (
-            hz_per_bps / scale,
-            orders,
-        )
-        state.routes[copy] = SENT_OUTPUT
-        # A hair below the slack of `evaluate`, which adds the same needs in another order.
-        state.left[copy, :devices] = instance.budgets * (1 - 1e-11)
-
-        needs = instance.needs[:, order, :CHOICES].swapaxes(0, 1)
-        unlimited = _fair_gains(instance)[order] / scale
-        gain = unlimited * (needs <= instance.budgets[:, None]).all(axis=3)
-        state.needs[copy, :tasks, :devices] = needs
-        state.fair_gain[copy, :tasks, :devices] = np.dstack([gain, unlimited[..., 0]])
+        order = self.orders[index] = instance.by_importance
+        scale = self.reward_scale[index] = _REWARD_UNIT * mec_hz.sum()
+        popularity, input_bps, output_bps, hz_per_bps, by_channel, by_speed = link
+        state.popularity[index, :tasks, :devices] = popularity[order]
+        state.input_bps[index, :tasks, :devices] = input_bps[order]
+        state.output_bps[index, :tasks] = output_bps[order]
+        state.hz_per_bps[index, :devices] = hz_per_bps / scale
+        state.by_channel[index, :devices] = by_channel
+        state.by_speed[index, :devices] = by_speed
         later_hz = mec_hz[order][::-1].cumsum()[::-1] - mec_hz[order]
-        state.ahead[copy, :tasks, 0] = np.maximum(later_hz, 0) / mec_hz.sum()
-        state.ahead[copy, :tasks, 1] = instance.input_bits.mean()
-        state.prices[copy, :devices] = _likely_prices(gain, needs)
-        own = (state.surplus[copy, :devices], state.prices[copy, :devices])
-        kernel.all_surplus(*own, np.ascontiguousarray(gain), np.ascontiguousarray(needs))
+        state.demand_ahead[index, :tasks] = np.maximum(later_hz, 0) / mec_hz.sum()
 
-    def solution(self, copy: int) -> MulticastSolution:
-        instance = self.instances[copy]
-        routes = self._state.routes[copy, : instance.tasks, : instance.devices]
-        return MulticastSolution(routes[np.argsort(self.orders[copy])].T)
+        # A hair below the slack of `evaluate`, which adds the same needs in another order.
+        left = state.left[index][:devices]
+        left["cache_bits"], left["energy_j"] = instance.budgets.T * (1 - 1e-11)
+        needs = instance.needs[:, order, :CHOICES].swapaxes(0, 1)
+        cache_bits, energy_j = needs.transpose(3, 0, 1, 2)
+        caching, downloading = _fair_gains(instance)[:, order] / scale
+        fits = (needs <= instance.budgets[:, None]).all(axis=3)
+        gain = np.where(fits, np.stack([caching, caching, downloading], axis=2), 0.0)
+        state.caching_gain[index, :tasks, :devices] = caching
+        options = state.options[index][:tasks]
+        options["cache_bits"][:, :devices] = cache_bits
+        options["energy_j"][:, :devices] = energy_j
+        options["fair_gain"][:, :devices] = gain
+        state.cache_prices[index, :devices] = _likely_prices(gain, cache_bits)
+        state.energy_prices[index, :devices] = _likely_prices(gain, energy_j)
+        surplus = state.surplus[index, :devices]
+        surplus[:] = 0.0
+        kernel.add_up_surplus(
+            surplus, state.cache_prices[index], state.energy_prices[index], options
+        )
 
-    def action_towards(self, copy: int, solution: MulticastSolution) -> int:
-        task = self.current(copy)
+    def solution(self, index: int) -> MulticastSolution:
+        instance = self.instance(index)
+        routes = self._state.routes[index, : instance.tasks, : instance.devices]
+        return MulticastSolution(routes[np.argsort(self.orders[index])].T)
+
+    def _room_left(self, index: int) -> FloatArray:
+        instance = self.instance(index)
+        cache_bits, _ = instance.used(self.solution(index).route).T
+        return instance.cache_bits - cache_bits
+
+    def state_view(self, index: int) -> StateView[MulticastSolution]:
+        view = super().state_view(index)
+        instance = self.instance(index)
+        _, energy_j = instance.used(view.solution.route).T
+        return replace(view, energy_left_j=np.maximum(instance.energy_j - energy_j, 0.0))
+
+    def action_towards(self, index: int, solution: MulticastSolution) -> int:
+        task = self.current(index)
         if task is None:
             return self.slots
-        wanted, cursor = solution.route[:, task], self._state.episodes[copy]["cursor"]
-        for k in np.flatnonzero(wanted != self._state.routes[copy, cursor, : len(wanted)]):
-            if self._state.routes[copy, cursor, k] == SENT_OUTPUT:
-                return int(CHOICES * k + wanted[k] - 1)
+        wanted = solution.route[:, task]
+        undecided = self._state.routes[index, self.cursors[index], : len(wanted)] == SENT_OUTPUT
+        for k in np.flatnonzero(undecided & (wanted != SENT_OUTPUT)):
+            return int(CHOICES * k + wanted[k] - 1)
         return self.slots
 
-    def budgets_left(self, copy: int) -> FloatArray:
-        """As shares, (devices, 2)."""
-        instance = self.instances[copy]
-        return self._state.left[copy, : instance.devices] / np.maximum(instance.budgets, 1e-200)
+    def budgets_left(self, index: int) -> FloatArray:
+        """Return the shares of cache and of energy that are left, as (devices, 2)."""
+        instance = self.instance(index)
+        left = self._state.left[index][: instance.devices]
+        amounts = np.array([left["cache_bits"], left["energy_j"]]).T
+        return amounts / np.maximum(instance.budgets, 1e-200)
 
 
 def _fair_gains(instance: MulticastInstance) -> FloatArray:
-    """What routes 1 to 3 save, as (tasks, devices, 3), if half of the others' requests remain."""
+    """Return what caching saves and what route 3 does, if half of the others' requests remain.
+
+    Each is by task and device.
+    """
     hz_per_bps = 1 / instance.spectral_efficiency
     # Another device that asks covers as much of the need as its channel is bad.
     covers = np.minimum(hz_per_bps / hz_per_bps[:, None], 1) * (1 - np.eye(instance.devices))
     share = np.exp(-covers @ instance.popularity / 2)
     hz_for_rate = (instance.popularity * share * hz_per_bps[:, None]).T
     cached = hz_for_rate * instance.output_rate_bps[:, None]
-    return np.stack([cached, cached, cached - hz_for_rate * instance.input_rate_bps.T], axis=2)
+    return np.array([cached, cached - hz_for_rate * instance.input_rate_bps.T])
 
 
-def _likely_prices(gain: FloatArray, needs: FloatArray) -> FloatArray:
-    """For each device and budget: 0, and prices from above its best gain a unit to well below."""
-    prices = np.zeros((gain.shape[1], 2, kernel.PRICES))
-    for resource, choices in enumerate((slice(0, 2), slice(1, 3))):
-        need = needs[:, :, choices, resource]
-        rates = np.divide(gain[..., choices], need, out=np.zeros(need.shape), where=need > 0)
-        highest = rates.max(axis=(0, 2))
-        typical = np.maximum(rates.max(axis=2), 0).mean(axis=0)
-        ratio = np.divide(typical / 8, highest, out=np.ones(len(highest)), where=highest > 0)
-        prices[:, resource, 1:] = highest[:, None] * ratio[:, None] ** np.linspace(
-            0, 1, kernel.PRICES - 1
-        )
+def _likely_prices(gain: FloatArray, need: FloatArray) -> FloatArray:
+    """Return for each device 0, and prices that fall from its best gain for a unit of a budget."""
+    rates = np.divide(gain, need, out=np.zeros(need.shape), where=need > 0)
+    best_by_task = np.maximum(rates.max(axis=2), 0)
+    highest = best_by_task.max(axis=0)
+    lowest = best_by_task.mean(axis=0) / 8
+    ratio = np.divide(lowest, highest, out=np.ones(len(highest)), where=highest > 0)
+    prices = np.zeros((len(highest), kernel.PRICES))
+    prices[:, 1:] = highest[:, None] * ratio[:, None] ** np.linspace(0, 1, kernel.PRICES - 1)
     return prices

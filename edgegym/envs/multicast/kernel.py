@@ -1,180 +1,233 @@
-"""The compiled step of the routing sweep, with the features that it observes."""
+"""The compiled step of MEC routing, with the features that it observes."""
 
-from typing import Any, NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from edgegym.common.arrays import BoolArray, FloatArray, IntArray
+from edgegym.common.arrays import FloatArray, IntArray
 from edgegym.common.compiled import lean
+from edgegym.envs.compiled import Outputs, Progress, Seen
 from edgegym.envs.dynamics import WAIT
 from edgegym.envs.features import squash
-from edgegym.problems.multicast.bandwidth import added_hz, sampled_task_hz, task_hz
+from edgegym.envs.tables import Features, Grid, Row, Table
+from edgegym.problems.multicast.bandwidth import Link, added_hz, sampled_task_hz, task_hz
 from edgegym.problems.multicast.generator import CHOICES
-from edgegym.problems.multicast.instance import SENT_OUTPUT
+from edgegym.problems.multicast.instance import CACHED_INPUT, CACHED_OUTPUT, SENT_INPUT, SENT_OUTPUT
 
-CANDIDATE_FEATURES = (
-    "caches",
-    "computes",
-    "gain",
-    "fair_gain",
-    "lead",
-    "fair_lead",
-    "stake",
-    "cache_taken",
-    "energy_taken",
-    "room_after",
-    "odd_room",
-    "rank",
-)
-CONTEXT_FEATURES = ("return_ahead", "demand_ahead", "undecided", "task_left")
-# Prices of cache, and of energy, that each device tries on its later tasks.
+# Shadow prices of cache, and of energy, that each device tries on its later tasks.
 # Loops take this length from arrays: as a constant, it has the compiler unroll them for minutes.
 PRICES = 32
 _STRETCH = 3.0
 
-EPISODE = np.dtype(
-    [
-        ("devices", np.int64),
-        ("tasks", np.int64),
-        ("cursor", np.int64),
-        ("opened", np.int64),
-        ("samples", np.int64),
-    ]
-)
+
+class RouteKind(Features):
+    caches: float
+    computes: float
 
 
-class State(NamedTuple):
-    """Padded to the largest instance. Tasks are in sweep order, and Hz in units of reward."""
+class MulticastCandidate(RouteKind):
+    gain: float
+    fair_gain: float
+    lead: float
+    fair_lead: float
+    stake: float
+    cache_taken: float
+    energy_taken: float
+    room_after: float
+    odd_room: float
+    rank: float
 
-    episodes: Any  # (copies,) EPISODE
-    # The `Link`.
-    popularity: FloatArray  # (copies, tasks, devices)
-    input_bps: FloatArray  # (copies, tasks, devices)
-    output_bps: FloatArray  # (copies, tasks)
-    hz_per_bps: FloatArray  # (copies, devices)
-    orders: IntArray  # (copies, 2, devices)
-    requests: IntArray  # (copies, samples, devices)
-    # Axes of 3 are the routes 1 to 3, and axes of 2 are cache and energy.
-    needs: FloatArray  # (copies, tasks, devices, 3, 2)
-    # If half of the others' requests remain: 0 for routes that never fit, then that of caching.
-    fair_gain: FloatArray  # (copies, tasks, devices, 4)
-    ahead: FloatArray  # (copies, tasks, 2) the share of demand in later tasks; the mean input
-    left: FloatArray  # (copies, devices, 2)
-    prices: FloatArray  # (copies, devices, 2, PRICES)
-    surplus: FloatArray  # (copies, devices, PRICES, PRICES) of later tasks, at those prices
-    worth: FloatArray  # (copies, devices, 4) of what each route would leave of the budgets
-    routes: IntArray  # (copies, tasks, devices)
-    nets: FloatArray  # (2, 3) scratch
+
+class MulticastContext(Features):
+    return_ahead: float
+    demand_ahead: float
+    undecided: float
+    task_left: float
+
+
+class MulticastProgress(Progress):
+    devices: int
+    tasks: int
+    samples: int
+    mean_input_bits: float
+    opened: int = -1  # the position that the devices' later gains are for
+
+
+class RouteOption(Row):
+    """One of the routes 1 to 3, for a task and a device."""
+
+    cache_bits: float
+    energy_j: float
+    fair_gain: float  # 0 if it never fits
+
+
+class RouteValue(Row):
+    """One of the routes 1 to 4, for the current task and a device."""
+
+    later: float  # what the budgets that it leaves would save on later tasks
+    net: float  # its gain less its cost
+    fair_net: float
+
+
+class BudgetsLeft(Row):
+    cache_bits: float
+    energy_j: float
+
+
+class MulticastState(NamedTuple):
+    """Tasks are in the episode's order, and Hz in units of reward. Route j is at index j - 1."""
+
+    episodes: Table[MulticastProgress]
+    # The parts of the `Link`.
+    popularity: Annotated[FloatArray, "tasks", "devices"]
+    input_bps: Annotated[FloatArray, "tasks", "devices"]
+    output_bps: Annotated[FloatArray, "tasks"]
+    hz_per_bps: Annotated[FloatArray, "devices"]
+    by_channel: Annotated[IntArray, "devices"]
+    by_speed: Annotated[IntArray, "devices"]
+
+    requests: Annotated[IntArray, "samples", "devices"]
+    options: Annotated[Grid[Grid[RouteOption]], "tasks", "devices", "choices"]
+    caching_gain: Annotated[FloatArray, "tasks", "devices"]  # fair, whether or not it fits
+    demand_ahead: Annotated[FloatArray, "tasks"]
+    left: Annotated[Grid[BudgetsLeft], "devices"]
+    cache_prices: Annotated[FloatArray, "devices", "prices"]
+    energy_prices: Annotated[FloatArray, "devices", "prices"]
+    surplus: Annotated[FloatArray, "devices", "prices", "prices"]  # of later tasks, at those
+    values: Annotated[Table[Grid[RouteValue]], "devices", "routes"]
+    routes: Annotated[IntArray, "tasks", "devices"]
 
 
 @lean
 def step(
-    state: tuple[Any, ...],
+    arrays: MulticastState,
     actions: IntArray,
-    observation: tuple[Any, Any, Any],
-    reward: FloatArray,
-    finished: BoolArray,
-    boundary: BoolArray,
+    outputs: Outputs[MulticastCandidate, MulticastContext],
 ) -> None:
-    """Act in each episode, and fill in the zeroed outputs."""
-    episodes, popularity, input_bps, output_bps, hz_per_bps, orders, requests = state[:7]
-    needs, fair_gain, ahead, left, prices, surplus, worth, routes, nets = state[7:]
-    candidates, context, mask = observation
-    for i in range(len(actions)):
-        episode, devices = episodes[i], episodes[i].devices
+    state = MulticastState(*arrays)
+    candidates, context, mask, reward, finished, boundary = outputs
+    for i, action in enumerate(actions):
+        episode = state.episodes[i]
+        devices = episode.devices
+        left = state.left[i]
         link = (
-            popularity[i],
-            input_bps[i],
-            output_bps[i],
-            hz_per_bps[i],
-            orders[i, 0, :devices],
-            orders[i, 1, :devices],
+            state.popularity[i],
+            state.input_bps[i],
+            state.output_bps[i],
+            state.hz_per_bps[i],
+            state.by_channel[i, :devices],
+            state.by_speed[i, :devices],
         )
-        if actions[i] != WAIT:
-            f, (k, choice) = episode.cursor, divmod(actions[i], CHOICES)
-            route = routes[i, f, :devices]
-            if (
-                k < devices
-                and route[k] == SENT_OUTPUT
-                and _fits(needs[i, f, k, choice], left[i, k])
-            ):
-                asked = requests[i, : episode.samples]
+        if action != WAIT:
+            f = episode.cursor
+            k, choice = divmod(action, CHOICES)
+            route = state.routes[i, f, :devices]
+            options = state.options[i][f]
+            if k < devices and route[k] == SENT_OUTPUT and _fits(options[k][choice], left[k]):
+                asked = state.requests[i, : episode.samples]
                 reward[i] = _rewarded_hz(link, f, route, asked)
                 route[k] = choice + 1
                 reward[i] -= _rewarded_hz(link, f, route, asked)
-                for budget in range(2):
-                    left[i, k, budget] -= needs[i, f, k, choice, budget]
+                left[k].cache_bits -= options[k][choice].cache_bits
+                left[k].energy_j -= options[k][choice].energy_j
             else:
                 episode.cursor += 1
                 boundary[i] = episode.cursor == episode.tasks
 
-        mask[i, -1], f = 1, episode.cursor
+        f = episode.cursor
+        mask[i, -1] = 1
         finished[i] = f == episode.tasks
         if finished[i]:
             continue
+        options = state.options[i][f]
         if episode.opened != f:
             episode.opened = f
             for k in range(devices):
-                add_surplus(surplus[i, k], prices[i, k], fair_gain[i, f, k], needs[i, f, k], -1.0)
-                own = (surplus[i, k], prices[i, k], needs[i, f, k], left[i, k])
-                _value_budgets(worth[i, k], own)
-        task = (needs[i, f], fair_gain[i, f], ahead[i, f], routes[i, f, :devices], nets)
-        _observe(link, f, task, left[i], worth[i], (candidates[i], context[i], mask[i]))
+                prices = (state.cache_prices[i, k], state.energy_prices[i, k])
+                _add_surplus(state.surplus[i, k], prices, options[k], -1.0)
+                _value_budgets(state.values[i][k], state.surplus[i, k], prices, options[k], left[k])
+        task = (options, state.caching_gain[i, f], state.routes[i, f, :devices])
+        _observe(episode, link, task, left, state.values[i], (candidates[i], context[i], mask[i]))
+        context[i].demand_ahead = state.demand_ahead[i, f]
 
 
 @lean
-def _rewarded_hz(link: Any, f: int, route: IntArray, requests: IntArray) -> float:
+def _rewarded_hz(link: Link, f: int, route: IntArray, requests: IntArray) -> float:
     return sampled_task_hz(link, f, route, requests) if len(requests) else task_hz(link, f, route)
 
 
 @lean
-def _fits(need: FloatArray, left: FloatArray) -> bool:
-    return need[0] <= left[0] and need[1] <= left[1]
+def _fits(option: RouteOption, left: BudgetsLeft) -> bool:
+    return option.cache_bits <= left.cache_bits and option.energy_j <= left.energy_j
 
 
 @lean
-def add_surplus(
-    surplus: FloatArray, prices: FloatArray, gain: FloatArray, needs: FloatArray, sign: float
+def add_up_surplus(
+    surplus: FloatArray,
+    cache_prices: FloatArray,
+    energy_prices: FloatArray,
+    options: Table[Grid[RouteOption]],
+) -> None:
+    """Count every task in, for every device."""
+    for f in range(len(options)):
+        for k in range(len(surplus)):
+            _add_surplus(surplus[k], (cache_prices[k], energy_prices[k]), options[f][k], 1.0)
+
+
+@lean
+def _add_surplus(
+    surplus: FloatArray,
+    prices: tuple[FloatArray, FloatArray],
+    options: Table[RouteOption],
+    sign: float,
 ) -> None:
     """Count one task in or out: at each pair of prices, its best gain less what that takes."""
+    cache_prices, energy_prices = prices
+    cached_output = options[CACHED_OUTPUT - 1]
+    cached_input = options[CACHED_INPUT - 1]
+    energy_j = cached_input.energy_j
     for a in range(len(surplus)):
-        output = max(gain[0] - prices[0, a] * needs[0, 0], 0.0)
-        computed = max(gain[1] - prices[0, a] * needs[1, 0], gain[2])
+        output = max(cached_output.fair_gain - cache_prices[a] * cached_output.cache_bits, 0.0)
+        stored = cached_input.fair_gain - cache_prices[a] * cached_input.cache_bits
+        computed = max(stored, options[SENT_INPUT - 1].fair_gain)
         for b in range(len(surplus)):
-            net = computed - prices[1, b] * needs[1, 1] if computed > output else 0.0
+            net = computed - energy_prices[b] * energy_j if computed > output else 0.0
             surplus[a, b] += sign * max(output, net)
 
 
 @lean
-def all_surplus(
-    surplus: FloatArray, prices: FloatArray, gain: FloatArray, needs: FloatArray
+def _value_budgets(
+    values: Table[RouteValue],
+    surplus: FloatArray,
+    prices: tuple[FloatArray, FloatArray],
+    options: Table[RouteOption],
+    left: BudgetsLeft,
 ) -> None:
-    surplus[:] = 0.0
-    for f in range(len(gain)):
-        for k in range(len(surplus)):
-            add_surplus(surplus[k], prices[k], gain[f, k], needs[f, k], 1.0)
-
-
-@lean
-def _value_budgets(worth: FloatArray, device: Any) -> None:
-    """A rough guess at what a device's budgets would save later, as if tasks could be split."""
-    surplus, prices, needs, left = device
-    output, stored = max(left[0] - needs[0, 0], 0.0), max(left[0] - needs[1, 0], 0.0)
-    computed = max(left[1] - needs[1, 1], 0.0)
-    worth[:] = np.inf
-    for a in range(len(surplus)):
-        idle, busy = _least(surplus[a], prices[1], left[1]), _least(surplus[a], prices[1], computed)
-        worth[0] = min(worth[0], idle + prices[0, a] * output)
-        worth[1] = min(worth[1], busy + prices[0, a] * stored)
-        worth[2] = min(worth[2], busy + prices[0, a] * left[0])
-        worth[3] = min(worth[3], idle + prices[0, a] * left[0])
-    for choice in range(CHOICES + 1):
-        worth[choice] = max(worth[choice], 0.0)
+    """Guess what the budgets after each route would save later, as if tasks could be split."""
+    cache_prices, energy_prices = prices
+    beside_output = max(left.cache_bits - options[CACHED_OUTPUT - 1].cache_bits, 0.0)
+    beside_input = max(left.cache_bits - options[CACHED_INPUT - 1].cache_bits, 0.0)
+    after_computing = max(left.energy_j - options[CACHED_INPUT - 1].energy_j, 0.0)
+    cached_output = cached_input = sent_input = sent_output = np.inf
+    for a, price in enumerate(cache_prices):
+        idle = _least(surplus[a], energy_prices, left.energy_j)
+        busy = _least(surplus[a], energy_prices, after_computing)
+        cached_output = min(cached_output, idle + price * beside_output)
+        cached_input = min(cached_input, busy + price * beside_input)
+        sent_input = min(sent_input, busy + price * left.cache_bits)
+        sent_output = min(sent_output, idle + price * left.cache_bits)
+    values[CACHED_OUTPUT - 1].later = max(cached_output, 0.0)
+    values[CACHED_INPUT - 1].later = max(cached_input, 0.0)
+    values[SENT_INPUT - 1].later = max(sent_input, 0.0)
+    values[SENT_OUTPUT - 1].later = max(sent_output, 0.0)
 
 
 @lean
 def _least(surplus: FloatArray, prices: FloatArray, budget: float) -> float:
-    """It is convex in the price, which falls from the second entry on; the first is 0."""
+    """Return the least `surplus + price * budget`, which is convex in the price.
+
+    The first price is 0, and the others fall.
+    """
     low, high = 1, len(prices) - 1
     while low < high:
         middle = (low + high) // 2
@@ -187,47 +240,59 @@ def _least(surplus: FloatArray, prices: FloatArray, budget: float) -> float:
 
 @lean
 def _observe(
-    link: Any, f: int, task: Any, left: FloatArray, worth: FloatArray, outputs: Any
+    episode: MulticastProgress,
+    link: Link,
+    task: tuple[Grid[RouteOption], FloatArray, IntArray],
+    left: Table[BudgetsLeft],
+    values: Grid[RouteValue],
+    seen: Seen[MulticastCandidate, MulticastContext],
 ) -> None:
-    needs, fair_gain, ahead, route, nets = task
-    candidates, context, mask = outputs
-    total_ahead, undecided, alone_left, alone_all = (
-        0.0,
-        0,
-        0.0,
-        fair_gain[: len(route), CHOICES].sum(),
-    )
+    options, caching_gain, route = task
+    candidates, context, mask = seen
+    all_gains = caching_gain[: len(route)].sum()
+    ahead = gains_left = 0.0
+    undecided = 0
     for k in range(len(route)):
-        total_ahead += worth[k, route[k] - 1]
+        later = values[k][route[k] - 1].later
+        ahead += later
         if route[k] != SENT_OUTPUT:
             continue
-        sent_input, sent_output = added_hz(link, f, route, k)
-        own = fair_gain[k, CHOICES]
-        undecided, alone_left = undecided + 1, alone_left + own
-        for choice in range(CHOICES):
-            cost = worth[k, CHOICES] - worth[k, choice]
-            gain = sent_output - sent_input * (choice == 2)
-            fits = _fits(needs[k, choice], left[k])
-            nets[0, choice] = gain - cost if fits else -np.inf
-            nets[1, choice] = fair_gain[k, choice] - cost if fits else -np.inf
-        total_ahead += max(nets[1, 0], nets[1, 1], nets[1, 2], 0.0)
-        for choice in range(CHOICES):
-            if nets[0, choice] == -np.inf:
+        input_hz, output_hz = added_hz(link, episode.cursor, route, k)
+        own = caching_gain[k]
+        undecided += 1
+        gains_left += own
+        best_fair_net = 0.0
+        for choice, option in enumerate(options[k]):
+            value = values[k][choice]
+            cost = later - value.later
+            gain = output_hz - input_hz if choice + 1 == SENT_INPUT else output_hz
+            fits = _fits(option, left[k])
+            value.net = gain - cost if fits else -np.inf
+            value.fair_net = option.fair_gain - cost if fits else -np.inf
+            best_fair_net = max(value.fair_net, best_fair_net)
+        ahead += best_fair_net
+        for choice, option in enumerate(options[k]):
+            value = values[k][choice]
+            if value.net == -np.inf:
                 continue
-            row, need = candidates[CHOICES * k + choice], needs[k, choice]
+            second, third = values[k][(choice + 1) % CHOICES], values[k][(choice + 2) % CHOICES]
+            lead = value.net - max(second.net, third.net, 0.0)
+            fair_lead = value.fair_net - max(second.fair_net, third.fair_net, 0.0)
+            inputs_left = (left[k].cache_bits - option.cache_bits) / episode.mean_input_bits
             mask[CHOICES * k + choice] = 1
-            row[0], row[1] = choice < 2, choice > 0
-            for kind in range(2):
-                rival = max(nets[kind, choice - 1], nets[kind, choice - 2], 0.0)
-                row[2 + kind] = squash(nets[kind, choice], own / _STRETCH)
-                row[4 + kind] = squash(nets[kind, choice] - rival, own / _STRETCH**2)
-            row[6] = squash(own, worth[k, CHOICES] / _STRETCH)
-            row[7] = need[0] / left[k, 0] if need[0] else 0.0
-            row[8] = need[1] / left[k, 1] if need[1] else 0.0
-            inputs = (left[k, 0] - need[0]) / ahead[1]
-            row[9], row[10] = squash(inputs, 3.0), inputs % 1
-            row[11] = own / alone_all if own else 0.0
-    context[0] = total_ahead / (1 + total_ahead)
-    context[1] = ahead[0]
-    context[2] = undecided / len(route)
-    context[3] = alone_left / alone_all if alone_all else 0.0
+            row = candidates[CHOICES * k + choice]
+            row.caches = choice + 1 != SENT_INPUT
+            row.computes = choice + 1 != CACHED_OUTPUT
+            row.gain = squash(value.net, own / _STRETCH)
+            row.fair_gain = squash(value.fair_net, own / _STRETCH)
+            row.lead = squash(lead, own / _STRETCH**2)
+            row.fair_lead = squash(fair_lead, own / _STRETCH**2)
+            row.stake = squash(own, later / _STRETCH)
+            row.cache_taken = option.cache_bits / left[k].cache_bits if option.cache_bits else 0.0
+            row.energy_taken = option.energy_j / left[k].energy_j if option.energy_j else 0.0
+            row.room_after = squash(inputs_left, 3.0)
+            row.odd_room = inputs_left % 1
+            row.rank = own / all_gains if own else 0.0
+    context.return_ahead = ahead / (1 + ahead)
+    context.undecided = undecided / len(route)
+    context.task_left = gains_left / all_gains if all_gains else 0.0

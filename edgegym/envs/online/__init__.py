@@ -13,6 +13,12 @@ class OnlineEnv(SequentialEnv):
     have predicted best so far. The period is then scored on the requests that do come, also
     those for items off the shortlist.
 
+    ## State
+
+    The past requests and placements, and the state of the static environment. In `state_view()`,
+    `solution` has a placement for each period so far, of which the last is being built, on the
+    shortlist's `items`. `current` is an item, and the room left is as in the static environment.
+
     ## Actions
 
     Those of the static environment. Whatever is not stored again in a period is dropped.
@@ -20,8 +26,10 @@ class OnlineEnv(SequentialEnv):
     ## Observations
 
     Those of the static environment under the forecast, with seven more columns of `candidates`.
-    Each is times the share of the file that the candidate stores. A file's *price* is the cost of
-    fetching it over a cache's part of its forecast requests, as `x / (1 + x)`.
+    Each is times the share of the file that the candidate stores: its `share`, where there is such
+    a column. A file's *price* is its switching cost in requests, over a cache's even part of its
+    forecast requests, as `x / (1 + x)`. A multicast device has two caches, of outputs and of
+    inputs, and a cluster has one. Below, "a against b" is `(a - b) / (a + b + 1)`.
 
     | name | meaning |
     |---|---|
@@ -36,8 +44,8 @@ class OnlineEnv(SequentialEnv):
     ## Rewards
 
     0 but at the end of a period. Then it is the static objective under the period's demand, with
-    the cost of refilling, over `info["reward_scale"]`; negative where that is a cost. The scale is
-    what an ordinary period's requests are worth. Refilling ties the periods together, so
+    the switching cost, over `info["reward_scale"]`; negative where that is a cost. The scale is
+    what an ordinary period's requests are worth. Switching ties the periods together, so
     `info["boundary"]` marks their ends only where it is free.
 
     ## Start
@@ -60,40 +68,40 @@ class OnlineEnv(SequentialEnv):
 
 
 class OnlineLeasingEnv(OnlineEnv):
-    dynamics_type = forms.Leasing
+    dynamics_type = forms.OnlineLeasingDynamics
 
 
 class OnlineLeasingVectorEnv(SequentialVectorEnv):
-    dynamics_type = forms.Leasing
+    dynamics_type = forms.OnlineLeasingDynamics
 
 
 class OnlineMecRoutingEnv(OnlineEnv):
-    dynamics_type = forms.MecRouting
+    dynamics_type = forms.OnlineMulticastDynamics
 
 
 class OnlineMecRoutingVectorEnv(SequentialVectorEnv):
-    dynamics_type = forms.MecRouting
+    dynamics_type = forms.OnlineMulticastDynamics
 
 
 class OnlineClusterPlacementEnv(OnlineEnv):
-    dynamics_type = forms.ClusterPlacement
+    dynamics_type = forms.OnlineClusterDynamics
 
 
 class OnlineClusterPlacementVectorEnv(SequentialVectorEnv):
-    dynamics_type = forms.ClusterPlacement
+    dynamics_type = forms.OnlineClusterDynamics
 
 
 class OnlineDeviceCachingEnv(OnlineEnv):
-    dynamics_type = forms.DeviceCaching
+    dynamics_type = forms.OnlineDeviceDynamics
 
 
 class OnlineDeviceCachingVectorEnv(SequentialVectorEnv):
-    dynamics_type = forms.DeviceCaching
+    dynamics_type = forms.OnlineDeviceDynamics
 
 
 class OnlineStationCachingEnv(OnlineEnv):
-    dynamics_type = forms.StationCaching
+    dynamics_type = forms.OnlineStationDynamics
 
 
 class OnlineStationCachingVectorEnv(SequentialVectorEnv):
-    dynamics_type = forms.StationCaching
+    dynamics_type = forms.OnlineStationDynamics

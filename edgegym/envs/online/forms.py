@@ -1,6 +1,4 @@
-"""The five static sweeps, as the online sweep needs to know them."""
-
-from typing import Any
+"""The online dynamics of each of the five problems."""
 
 import numpy as np
 
@@ -9,42 +7,48 @@ from edgegym.envs.cluster.dynamics import ClusterDynamics
 from edgegym.envs.device.dynamics import DeviceDynamics
 from edgegym.envs.leasing.dynamics import LeasingDynamics
 from edgegym.envs.multicast.dynamics import MulticastDynamics
-from edgegym.envs.online.dynamics import OnlineDynamics
+from edgegym.envs.online.dynamics import NO_CACHE, OnlineDynamics
 from edgegym.envs.station.dynamics import StationDynamics
+from edgegym.problems.multicast.generator import CHOICES
 from edgegym.problems.station.generator import AMOUNTS
 
 
-class Leasing(OnlineDynamics):
+class OnlineLeasingDynamics(OnlineDynamics):
+    problem = "online-leasing"
     static_type = LeasingDynamics
     gain_slopes = (("gain", 1), ("exclusive_gain", 1), ("shared_gain", 1), ("likely_gain", 1))
 
 
-class MecRouting(OnlineDynamics):
+class OnlineMulticastDynamics(OnlineDynamics):
+    problem = "online-multicast"
     static_type = MulticastDynamics
     gain_slopes = (("gain", 1), ("fair_gain", 1), ("lead", 3), ("fair_lead", 3))
 
-    def _caches(self, network: Any) -> IntArray:
-        devices = np.arange(network.devices)
-        return np.column_stack(
-            [devices, network.devices + devices, np.full(len(devices), -1)]
-        ).ravel()
+    def _caches(self, candidates: int) -> IntArray:
+        devices = candidates // CHOICES
+        of_outputs = np.arange(devices)
+        of_inputs = devices + of_outputs
+        return np.column_stack([of_outputs, of_inputs, np.full(devices, NO_CACHE)]).ravel()
 
 
-class ClusterPlacement(OnlineDynamics):
+class OnlineClusterDynamics(OnlineDynamics):
+    problem = "online-cluster"
     static_type = ClusterDynamics
     gain_slopes = (("gain", 1), ("lead", 5), ("gain_if_cheap", 1), ("gain_if_dear", 1))
     share_feature = "share"
 
-    def _caches(self, network: Any) -> IntArray:
-        return 0 * super()._caches(network)
+    def _caches(self, candidates: int) -> IntArray:
+        return np.zeros(candidates, np.int64)
 
 
-class DeviceCaching(OnlineDynamics):
+class OnlineDeviceDynamics(OnlineDynamics):
+    problem = "online-device"
     static_type = DeviceDynamics
     gain_slopes = (("gain", 1), ("fair_gain", 1), ("contested", 1), ("yielded", 1), ("harm", 1))
 
 
-class StationCaching(OnlineDynamics):
+class OnlineStationDynamics(OnlineDynamics):
+    problem = "online-station"
     static_type = StationDynamics
     gain_slopes = (
         ("gain", 1),
@@ -56,5 +60,5 @@ class StationCaching(OnlineDynamics):
     )
     share_feature = "share"
 
-    def _caches(self, network: Any) -> IntArray:
-        return np.append(np.arange(network.stations).repeat(AMOUNTS), -1)
+    def _caches(self, candidates: int) -> IntArray:
+        return np.append(np.arange(candidates - 1) // AMOUNTS, NO_CACHE)

@@ -5,12 +5,12 @@ from scipy import optimize
 
 from edgegym.common.arrays import FloatArray, IntArray, totals
 from edgegym.problems.online.forecasts import HALF_LIVES, pooled, shortlisted
-from edgegym.problems.online.instance import OnlineInstance
+from edgegym.problems.online.instance import COUNT, GROUP, ITEM, PERIOD, OnlineInstance
 
 _DECAYS = np.array([0.5 ** (1 / life) if life else 0.0 for life in HALF_LIVES])
 _LAST, _MIDDLE, _ALL_TIME = 0, HALF_LIVES.index(4), -1
 _POOLING_PERIODS = 6  # of the history
-_GROUP_PERIODS = 100  # that a group's own taste is taken from
+_GROUP_PERIODS = 100  # that a group's own preferences are taken from
 _FORGETTING = 0.97
 
 
@@ -18,14 +18,17 @@ class Memory:
     """Moving averages, in the mix and at the pooling that would have predicted best so far."""
 
     def __init__(self, instance: OnlineInstance) -> None:
-        self._instance, self.period, count = instance, 0, len(HALF_LIVES)
-        self._sums, self._weights = np.zeros((count, len(instance.item_file))), np.zeros(count)
+        self._instance = instance
+        self.period = 0
+        count = len(HALF_LIVES)
+        self._sums = np.zeros((count, len(instance.item_file)))
+        self._weights = np.zeros(count)
         self._by_group = np.zeros(instance.groups)
         self._first_seen = np.full(len(instance.item_file), instance.end)
         # Products of the averages and the next period's counts, for least squares.
         self._products = np.zeros((count + 1, count + 1))
         # The regression of a group's surprise on its own past deviation from the others.
-        self._own_fit = np.zeros(2)
+        self._own_covariance = self._own_variance = 0.0
         self._pending: tuple[IntArray, FloatArray, FloatArray] | None = None
         while self.period < instance.history:
             if self.period >= instance.history - _POOLING_PERIODS and self._sums.any():
@@ -38,12 +41,14 @@ class Memory:
     def advance(self) -> None:
         instance = self._instance
         rows = instance.rows(self.period, self.period + 1)
-        counts = totals(rows[:, 2], rows[:, 3], len(instance.item_file))
-        if len(seen := np.flatnonzero(self._sums[_ALL_TIME])):
+        counts = totals(rows[:, ITEM], rows[:, COUNT], len(instance.item_file))
+        seen = np.flatnonzero(self._sums[_ALL_TIME])
+        if len(seen):
             # Only items near the shortlist matter, and the long tail behaves otherwise.
             means = self._means(seen)
             near = shortlisted(means[[_LAST, _MIDDLE, _ALL_TIME]].sum(axis=0), instance.shortlist)
-            seen, means = seen[near], means[:, near]
+            seen = seen[near]
+            means = means[:, near]
             # Over the spread of a count, or the top items would decide alone.
             level = means[[_LAST, _MIDDLE, _ALL_TIME]].mean(axis=0)
             scaled = np.vstack([means, counts[seen]]) / np.sqrt(level + 0.2)
@@ -53,41 +58,49 @@ class Memory:
             came = instance.by_group(rows, items)
             past, surprise = (part - pooled(part, shares, 1.0) for part in (own, came))
             scaled = past / (own.sum(axis=0) + 1)
-            self._own_fit += (scaled * surprise).sum(), (scaled * past).sum()
+            self._own_covariance += (scaled * surprise).sum()
+            self._own_variance += (scaled * past).sum()
         self._sums = self._sums * _DECAYS[:, None] + counts
         self._weights = self._weights * _DECAYS + 1
-        self._by_group += totals(rows[:, 1], rows[:, 3], instance.groups)
+        self._by_group += totals(rows[:, GROUP], rows[:, COUNT], instance.groups)
         self._first_seen[(counts > 0) & (self._first_seen == instance.end)] = self.period
-        self.period, self._pending = self.period + 1, None
+        self.period += 1
+        self._pending = None
 
     def _mix(self) -> FloatArray:
-        """The weight of each average, none negative. All time always counts a little."""
-        gram, cross = self._products[:-1, :-1], self._products[:-1, -1]
+        """Return the weight of each average, none negative. All time always counts a little."""
+        gram = self._products[:-1, :-1]
+        cross = self._products[:-1, -1]
         root = np.linalg.cholesky(gram + (1e-4 * gram.trace() + 1e-9) * np.eye(len(gram)))
-        mix = optimize.nnls(root.T, np.linalg.solve(root, cross))[0]
+        mix, _ = optimize.nnls(root.T, np.linalg.solve(root, cross))
         mix[_ALL_TIME] += 1e-3 if mix.any() else 1.0
         return mix
 
     def forecast(self) -> tuple[IntArray, FloatArray]:
-        """The shortlist, and its requests as (groups, items)."""
-        instance, mix, expected = self._instance, self._mix(), np.zeros(len(self._first_seen))
+        """Return the shortlist, and its requests as (groups, items)."""
+        instance = self._instance
+        mix = self._mix()
+        expected = np.zeros(len(self._first_seen))
         seen = np.flatnonzero(self._sums[_ALL_TIME])
         expected[seen] = mix @ self._means(seen)
-        items, span = shortlisted(expected, instance.shortlist), min(self.period, _GROUP_PERIODS)
+        items = shortlisted(expected, instance.shortlist)
+        span = min(self.period, _GROUP_PERIODS)
         by_age = mix / self._weights @ _DECAYS[:, None] ** np.arange(span)
-        rows, shares = (
-            instance.rows(self.period - span, self.period),
-            self._by_group / self._by_group.sum(),
-        )
-        own = instance.by_group(rows, items, by_age[self.period - 1 - rows[:, 0]])
+        rows = instance.rows(self.period - span, self.period)
+        shares = self._by_group / self._by_group.sum()
+        own = instance.by_group(rows, items, by_age[self.period - 1 - rows[:, PERIOD]])
         self._pending = (items, own, shares)
-        trust = np.clip(self._own_fit[0] / self._own_fit[1], 0, 0.99) if self._own_fit[1] else 0.0
+        slope = self._own_covariance / self._own_variance if self._own_variance else 0.0
+        trust = np.clip(slope, 0, 0.99)
         return items, trust * own + (1 - trust) * np.outer(shares, expected[items])
 
-    def signs(self, items: IntArray, expected: FloatArray) -> FloatArray:
-        """As (items, 4): trend, long run, requests and novelty."""
+    def signs(self, items: IntArray, expected: FloatArray) -> dict[str, FloatArray]:
+        """Return the columns of `ItemSigns` that come from the past requests."""
         others = self._means(items)[[_LAST, _ALL_TIME]]
-        novelty = 1 / (self.period - self._first_seen[items])
-        return np.column_stack(
-            [*((others - expected) / (others + expected + 1)), expected / (expected + 3), novelty]
-        )
+        trend, long_run = (others - expected) / (others + expected + 1)
+        return {
+            "trend": trend,
+            "long_run": long_run,
+            "requests": expected / (expected + 3),
+            "novelty": 1 / (self.period - self._first_seen[items]),
+        }

@@ -1,118 +1,161 @@
 """The compiled step of request routing, with the features that it observes."""
 
-from typing import Any, NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from edgegym.common.arrays import BoolArray, FloatArray, IntArray
+from edgegym.common.arrays import IntArray
 from edgegym.common.compiled import lean
+from edgegym.envs.compiled import Outputs, Progress, Seen
 from edgegym.envs.dynamics import WAIT
 from edgegym.envs.features import squash
+from edgegym.envs.tables import Features, Grid, Row, Table
 from edgegym.problems.routing.generator import AMOUNTS
 
-CANDIDATE_FEATURES = (
-    "saving",
-    "lead",
-    "covers",
-    "needed",
-    "for_only",
-    "for_first",
-    "for_any",
-    "one",
-)
-CONTEXT_FEATURES = ("return_ahead", "requests_ahead", "lacking")
-EPISODE = np.dtype([(name, np.int64) for name in ("stations", "requests", "cursor", "need")])
-SAVING, SHARE, ONLY, FIRST, ANY = range(5)
+
+class RoutingCandidate(Features):
+    saving: float
+    lead: float
+    covers: float
+    needed: float
+    for_only: float
+    for_first: float
+    for_any: float
+    one: float
 
 
-class State(NamedTuple):
-    """Padded to the largest instance."""
+class RoutingContext(Features):
+    return_ahead: float
+    requests_ahead: float
+    lacking: float
 
-    episodes: Any  # (copies,) EPISODE
-    requests: IntArray  # (copies, requests, 2) the station, and the packets that it lacks
-    offer: IntArray  # (copies, requests, senders) not yet taken
-    room: IntArray  # (copies, senders, receivers) in packets
-    # A packet's reward, and that over the backhaul's cost; then the mean packets of a request that
-    # only this link can carry, that it is cheapest for, and that it can carry at all.
-    links: FloatArray  # (copies, 5, senders, receivers)
+
+class RoutingProgress(Progress):
+    stations: int
+    requests: int
+    need: int  # the packets that the current request still lacks
+
+
+class RoutedRequest(Row):
+    station: int
+    lacking: int
+
+
+class RoutingLink(Row):
+    room: int  # in packets
+    reward: float  # of a packet
+    saving: float  # as a share of the backhaul's cost
+    # The mean packets of a request that only it can carry, that it is cheapest for, that it can.
+    only: float
+    first: float
+    any: float
+
+
+class RoutingState(NamedTuple):
+    episodes: Table[RoutingProgress]
+    requests: Annotated[Grid[RoutedRequest], "requests"]
+    offer: Annotated[IntArray, "requests", "stations"]  # the packets not yet taken
+    links: Annotated[Table[Grid[RoutingLink]], "stations", "stations"]  # by sender and receiver
 
 
 @lean
 def step(
-    state: tuple[Any, ...],
-    actions: IntArray,
-    observation: tuple[Any, Any, Any],
-    reward: FloatArray,
-    finished: BoolArray,
-    boundary: BoolArray,
+    arrays: RoutingState, actions: IntArray, outputs: Outputs[RoutingCandidate, RoutingContext]
 ) -> None:
-    """Act in each episode, and fill in the zeroed outputs."""
-    episodes, requests, offer, room, links = state
-    candidates, context, mask = observation
-    for i in range(len(actions)):
-        episode, (k, one) = episodes[i], divmod(actions[i], AMOUNTS)
-        count, r = episode.stations, episode.cursor
-        if actions[i] != WAIT:
-            n = requests[i, r, 0]
-            most = min(episode.need, offer[i, r, k], room[i, k, n]) if k < count else 0
-            amount = int(most > 1) if one else most
-            if amount:
-                episode.need, reward[i] = episode.need - amount, amount * links[i, SAVING, k, n]
-                offer[i, r, k], room[i, k, n] = offer[i, r, k] - amount, room[i, k, n] - amount
-            stays = amount > 0
-            while r < episode.requests:
-                if (
-                    stays
-                    and episode.need
-                    and _can_fetch(offer[i, r, :count], room[i], requests[i, r, 0])
-                ):
-                    break
-                r, stays = r + 1, True
-                episode.need = requests[i, r, 1] if r < episode.requests else 0
-            episode.cursor, boundary[i] = r, r == episode.requests
-        mask[i, -1], finished[i] = 1, r == episode.requests
+    state = RoutingState(*arrays)
+    candidates, context, mask, reward, finished, boundary = outputs
+    for i, action in enumerate(actions):
+        episode = state.episodes[i]
+        requests = state.requests[i]
+        if action != WAIT:
+            reward[i] = _act(episode, requests, state.offer[i], state.links[i], action)
+            boundary[i] = episode.cursor == episode.requests
+        mask[i, -1] = 1
+        finished[i] = episode.cursor == episode.requests
         if not finished[i]:
-            outputs = (candidates[i], context[i], mask[i])
-            _observe(episode, requests[i, r], offer[i, r], room[i], links[i], outputs)
+            seen = (candidates[i], context[i], mask[i])
+            offer = state.offer[i, episode.cursor]
+            _observe(episode, requests[episode.cursor], offer, state.links[i], seen)
 
 
 @lean
-def _can_fetch(offer: IntArray, room: IntArray, n: int) -> bool:
-    for k in range(len(offer)):  # noqa: SIM110, numba has no generators
-        if offer[k] and room[k, n]:
+def _act(
+    episode: RoutingProgress,
+    requests: Table[RoutedRequest],
+    offers: IntArray,
+    links: Grid[RoutingLink],
+    action: int,
+) -> float:
+    """Fetch or move on, pass over requests for which nothing is left, and return the reward."""
+    k, one = divmod(action, AMOUNTS)
+    n = requests[episode.cursor].station
+    offer = offers[episode.cursor]
+    most = min(episode.need, offer[k], links[k][n].room) if k < episode.stations else 0
+    amount = int(most > 1) if one else most
+    if amount:
+        episode.need -= amount
+        offer[k] -= amount
+        links[k][n].room -= amount
+    else:
+        episode.need = 0
+    while episode.cursor < episode.requests:
+        if _can_fetch(episode, offers[episode.cursor], links, requests[episode.cursor].station):
+            break
+        episode.cursor += 1
+        episode.need = requests[episode.cursor].lacking if episode.cursor < episode.requests else 0
+    return amount * links[k][n].reward if amount else 0.0
+
+
+@lean
+def _can_fetch(episode: RoutingProgress, offer: IntArray, links: Grid[RoutingLink], n: int) -> bool:
+    for k in range(episode.stations):  # noqa: SIM110, numba has no generators
+        if episode.need and offer[k] and links[k][n].room:
             return True
     return False
 
 
 @lean
 def _observe(
-    episode: Any,
-    request: IntArray,
+    episode: RoutingProgress,
+    request: RoutedRequest,
     offer: IntArray,
-    room: IntArray,
-    links: FloatArray,
-    outputs: Any,
+    links: Grid[RoutingLink],
+    seen: Seen[RoutingCandidate, RoutingContext],
 ) -> None:
-    candidates, context, mask = outputs
-    n, need, later = request[0], episode.need, episode.requests - episode.cursor - 1
-    best, supply, ahead = -np.inf, 0, 0.0
+    candidates, context, mask = seen
+    need = episode.need
+    later = episode.requests - episode.cursor - 1
+    best = -np.inf
+    supply = 0
+    ahead = 0.0
     for k in range(episode.stations):
-        most = min(need, offer[k], room[k, n])
-        best, supply = max(best, links[SHARE, k, n]) if most else best, supply + most
-        for m in range(episode.stations):
-            ahead += max(links[SAVING, k, m], 0.0) * min(
-                room[k, m], (later + 1) * links[FIRST, k, m]
-            )
+        link = links[k][request.station]
+        most = min(need, offer[k], link.room)
+        supply += most
+        if most:
+            best = max(best, link.saving)
+        for other in links[k][: episode.stations]:
+            ahead += max(other.reward, 0.0) * min(other.room, (later + 1) * other.first)
     for k in range(episode.stations):
-        most = min(need, offer[k], room[k, n])
+        link = links[k][request.station]
+        most = min(need, offer[k], link.room)
         for one in range(min(most, AMOUNTS)):
-            row, amount = candidates[AMOUNTS * k + one], 1 if one else most
-            mask[AMOUNTS * k + one], share = 1, links[SHARE, k, n]
-            row[0], row[1] = max(share, -1.0), squash(share - best, 0.2)
-            row[2], row[3] = amount / need, min(max(need - supply + most, 0) / amount, 1.0)
-            for kind in (ONLY, FIRST, ANY):
-                expected = later * links[kind, k, n]
-                row[2 + kind] = squash(room[k, n] - amount - expected, 2 * np.sqrt(expected) + 1)
-            row[7] = one
-    context[0], context[1] = squash(ahead, 1.0), later / episode.requests
-    context[2] = need / max(request[1], 1)
+            amount = 1 if one else most
+            mask[AMOUNTS * k + one] = 1
+            row = candidates[AMOUNTS * k + one]
+            row.saving = max(link.saving, -1.0)
+            row.lead = squash(link.saving - best, 0.2)
+            row.covers = amount / need
+            row.needed = min(max(need - supply + most, 0) / amount, 1.0)
+            row.for_only = _spare(link.room - amount, later * link.only)
+            row.for_first = _spare(link.room - amount, later * link.first)
+            row.for_any = _spare(link.room - amount, later * link.any)
+            row.one = one
+    context.return_ahead = squash(ahead, 1.0)
+    context.requests_ahead = later / episode.requests
+    context.lacking = need / max(request.lacking, 1)
+
+
+@lean
+def _spare(room: int, expected: float) -> float:
+    return squash(room - expected, 2 * np.sqrt(expected) + 1)

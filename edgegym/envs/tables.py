@@ -1,0 +1,101 @@
+"""Arrays whose columns and axes have names, for the state and the features of kernels."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, fields
+from functools import cache
+from typing import (
+    Any,
+    ClassVar,
+    NamedTuple,
+    Protocol,
+    TypeVar,
+    dataclass_transform,
+    get_args,
+    overload,
+)
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+RowT_co = TypeVar("RowT_co", covariant=True)
+ScalarT = TypeVar("ScalarT", bound=np.generic)
+
+
+@dataclass_transform(kw_only_default=True)
+@dataclass
+class Row:
+    """The columns of a NumPy record array, declared as the fields of a subclass.
+
+    A kernel reads and writes them as attributes, and numba turns each into a fixed offset.
+    """
+
+    names: ClassVar[tuple[str, ...]]
+    dtype: ClassVar[np.dtype[np.void]]
+    float_type: ClassVar[type] = np.float64
+
+    def __init_subclass__(cls) -> None:
+        stored_as: dict[object, type] = {int: np.int64, float: cls.float_type}
+        declared = fields(dataclass(cls, kw_only=True))
+        columns = [(field.name, stored_as.get(field.type, field.type)) for field in declared]
+        cls.names = tuple(field.name for field in declared)
+        cls.dtype = np.dtype(columns, align=True)
+
+    def as_tuple(self) -> tuple[object, ...]:
+        """Return the values in the form in which NumPy assigns a row."""
+        return tuple(vars(self).values())
+
+
+class Features(Row):
+    """A row of an observation. The order of the fields is the order of its columns."""
+
+    float_type = np.float32
+
+
+class Table(Protocol[RowT_co]):
+    """How a type checker sees a record array. With more axes, it is a table of tables."""
+
+    @overload
+    def __getitem__(self, row: int | np.integer, /) -> RowT_co: ...
+    @overload
+    def __getitem__(self, rows: slice, /) -> "Table[RowT_co]": ...
+    @overload
+    def __getitem__(self, column: str, /) -> NDArray[Any]: ...
+    def __setitem__(self, key: int | str, value: ArrayLike | tuple[object, ...], /) -> None: ...
+    def __iter__(self) -> Iterator[RowT_co]: ...
+    def __len__(self) -> int: ...
+
+
+Grid = Table[Table[RowT_co]]
+
+
+class Layout(NamedTuple):
+    dtype: np.dtype[np.generic]
+    axes: tuple[str, ...]  # after the batch, which is the first
+
+
+def clear(table: Table[object]) -> None:
+    """Set every field to 0, faster than an assignment does."""
+    np.asarray(table).view(np.uint8).fill(0)
+
+
+@cache
+def layouts_of(state_type: type) -> list[Layout]:
+    """Return the layout of each field that is declared as `Annotated[array type, *axes]`."""
+    layouts = []
+    for declared in state_type.__annotations__.values():
+        axes = getattr(declared, "__metadata__", ())
+        element = declared.__origin__ if axes else declared
+        while get_args(element):
+            element = get_args(element)[-1]
+        layouts.append(Layout(np.dtype(element), axes))
+    return layouts
+
+
+def grown(array: NDArray[ScalarT], *lengths: int) -> NDArray[ScalarT]:
+    """Return the array, padded if need be so that its axes after the first have these lengths."""
+    shape = (len(array), *map(max, array.shape[1:], lengths))
+    if shape == array.shape:
+        return array
+    larger = np.zeros(shape, array.dtype)
+    larger[tuple(map(slice, array.shape))] = array
+    return larger
