@@ -95,8 +95,7 @@ class EpisodeAccess:
     @property
     def instance(self) -> Record:
         """The instance of the current episode, for those who bring their own encoder."""
-        self._require_reset()
-        return self.dynamics.instances[self._index]
+        return self.dynamics.instance(self._index)
 
     def state_view(self) -> StateView[Stored]:
         """Return a snapshot of the solution so far, the current file and the room left.
@@ -117,8 +116,7 @@ class EpisodeAccess:
         return self.dynamics.draw(self._index)
 
     def _require_reset(self) -> None:
-        if self.dynamics.instances[self._index] is None:
-            raise gym.error.ResetNeeded("Call reset() first.")
+        self.dynamics.instance(self._index)  # which raises ResetNeeded
 
 
 class MaskAccess(EpisodeAccess):

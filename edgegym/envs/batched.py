@@ -110,7 +110,7 @@ class BatchedEnv(BaseEnv, VectorEnv[EnvObservation, object, FloatArray | BoolArr
         if len(seeds) != self.num_envs or chosen.shape != everywhere.shape:
             raise InputError(f"seed and reset_mask need num_envs = {self.num_envs} entries.")
         if not chosen.all():
-            self._require_reset()
+            self.envs[-1]._require_reset()
         indices = np.flatnonzero(chosen)
         for index in indices.tolist():
             self.envs[index]._seed(self._seed_for(seeds[index]))
@@ -122,7 +122,7 @@ class BatchedEnv(BaseEnv, VectorEnv[EnvObservation, object, FloatArray | BoolArr
     def step(
         self, actions: object
     ) -> tuple[EnvObservation, FloatArray, BoolArray, BoolArray, Info]:
-        self._require_reset()
+        self.envs[-1]._require_reset()
         checked = self.dynamics.checked(actions)
         infos: Info = {}
         restarting = self._finished.copy()
@@ -174,9 +174,6 @@ class BatchedEnv(BaseEnv, VectorEnv[EnvObservation, object, FloatArray | BoolArr
             raise InputError(f"{name} has {len(each)} values, but num_envs is {self.num_envs}.")
         for env, value in zip(self.envs, each, strict=True):
             setattr(env, name, value)
-
-    def _require_reset(self) -> None:
-        self.envs[-1]._require_reset()
 
     def _restart(self, indices: IntArray, infos: Info) -> None:
         for index in indices.tolist():

@@ -9,12 +9,12 @@ from numpy.typing import NDArray
 
 from edgegym.common.arrays import BoolArray, IntArray
 
-Mask = BoolArray | NDArray[np.int8]
+SampleMask = BoolArray | NDArray[np.int8]
 
 
 class MaskableDiscrete(spaces.Discrete[np.int64]):
     def sample(
-        self, mask: Mask | None = None, probability: NDArray[np.int8] | None = None
+        self, mask: SampleMask | None = None, probability: NDArray[np.int8] | None = None
     ) -> np.int64:
         return super().sample(None if mask is None else _as_int8(mask), probability)
 
@@ -22,7 +22,7 @@ class MaskableDiscrete(spaces.Discrete[np.int64]):
 class MaskableMultiDiscrete(spaces.MultiDiscrete[np.int64]):
     def sample(
         self,
-        mask: Mask | tuple[Mask, ...] | None = None,
+        mask: SampleMask | tuple[SampleMask, ...] | None = None,
         probability: tuple[NDArray[np.int8], ...] | None = None,
     ) -> IntArray:
         return super().sample(None if mask is None else tuple(map(_as_int8, mask)), probability)
@@ -33,7 +33,7 @@ def _batched(space: MaskableDiscrete, n: int = 1) -> MaskableMultiDiscrete:
     return MaskableMultiDiscrete(np.full(n, space.n), seed=deepcopy(space.np_random))
 
 
-def _as_int8(mask: Mask) -> NDArray[np.int8]:
+def _as_int8(mask: SampleMask) -> NDArray[np.int8]:
     """Gymnasium takes no other type. A mask of numbers is left for it to check."""
     dtype = np.asarray(mask).dtype
     return np.asarray(mask, np.int8 if dtype == np.bool_ else dtype)

@@ -6,7 +6,7 @@ from functools import cached_property
 from edgegym.common.errors import InputError
 from edgegym.envs.batched import BatchedEnv
 from edgegym.envs.market.judging import MarketJudge, solver_of, tuned_solver
-from edgegym.envs.market.play import ORACLE, RANDOM, Play, Players, all_players
+from edgegym.envs.market.play import ORACLE, RANDOM, Play, Seating, all_players
 from edgegym.envs.market.seat import SeatDynamics
 from edgegym.envs.market.zoo import TurnsEnv
 from edgegym.envs.policies import JointPolicy
@@ -25,7 +25,7 @@ class PricingDynamics(SeatDynamics):
     options = ()
     default_terms = PRICING_DEFAULTS
 
-    def _seating(self, market: Market) -> tuple[int, Players]:
+    def _seating(self, market: Market) -> tuple[int, Seating]:
         if market.mnos > 1:
             raise InputError(f"pricing has one operator, not {market.mnos}. See leasing_game_v0.")
         return super()._seating(market)

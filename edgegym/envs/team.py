@@ -22,7 +22,7 @@ from edgegym.envs.sequential import Observation, SequentialDynamics
 from edgegym.envs.solving import StateView
 from edgegym.oracles.base import Answer, Context, Solver
 from edgegym.oracles.functions import oracles_of
-from edgegym.problems.base import Generator
+from edgegym.problems.base import Generator, Stored
 from edgegym.problems.records import Record
 
 
@@ -84,7 +84,7 @@ class TeamEnv(GameEnv, EpisodeAccess, ParallelEnv):
     def _budgets_left(self) -> FloatArray:
         """Return the shares that are left, as (devices, budgets)."""
 
-    def _play(self, moves: list[int]) -> tuple[Step, Sequence[float]]:
+    def _play(self, moves: list[int]) -> tuple[Step[Observation], Sequence[float]]:
         """Make these moves and move on. Return the last step, and each device's reward."""
         steps = [self.dynamics.step(np.array([move])) for move in (*moves, self.dynamics.slots)]
         return steps[-1], [sum(step.reward.item() for step in steps)] * len(self.agents)
@@ -156,7 +156,7 @@ class InTurn(parallel_to_aec_wrapper):
     def instance(self) -> Record:
         return self.env.instance
 
-    def state_view(self) -> StateView[Record]:
+    def state_view(self) -> StateView[Stored]:
         """Return a snapshot of the solution, which has this turn's moves once all have moved."""
         return self.env.state_view()
 

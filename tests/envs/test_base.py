@@ -6,9 +6,9 @@ import pytest
 
 import edgegym
 from edgegym import InputError
-from edgegym.envs import d2d_sharing_v0, leasing_game_v0
+from edgegym.envs import d2d_sharing_v0, leasing_game_v0, mec_devices_v0
 from edgegym.problems.files import digest_of
-from tests.helpers import LEASING, PRICING
+from tests.helpers import LEASING, PRICING, leasing
 
 FORMS = {
     "single": (lambda **given: gym.make(LEASING, **given), "leasing"),
@@ -105,3 +105,29 @@ def test_the_view_of_the_state_needs_an_episode_that_builds_a_solution(make):
     env.reset()
     with pytest.raises(InputError, match="builds no solution"):
         env.state_view()
+
+
+def test_each_environment_of_a_batch_has_its_own_view():
+    envs = gym.make_vec(LEASING, 2, instance=leasing())
+    envs.reset()
+    envs.step(np.array([0, 1]))
+    assert [view.solution.placement.sum(axis=1).tolist() for view in envs.state_view()] == [
+        [1, 0],
+        [0, 1],
+    ]
+
+
+@pytest.mark.parametrize("game", [d2d_sharing_v0, mec_devices_v0])
+def test_a_device_games_view_ends_as_the_solution_that_is_scored(game):
+    env = game.env(devices=3)
+    with pytest.raises(gym.error.ResetNeeded):
+        env.state_view()
+    env.reset(seed=0)
+    first = env.state_view()
+    while not env.terminations["device_0"]:
+        env.step(0)
+    last, info = env.state_view(), env.infos["device_0"]
+    assert last.solution.to_dict() == info["solution"] != first.solution.to_dict()
+    assert edgegym.evaluate(env.instance, info["solution"]).objective == info["objective"]
+    assert (last.room_left <= first.room_left).all()
+    assert last.room_left.sum() < first.room_left.sum()

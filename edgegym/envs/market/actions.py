@@ -15,12 +15,12 @@ from edgegym.problems.market.instance import Market
 from edgegym.problems.market.rules import TICKS, Offer, price_at, tick_of
 
 
-class Lease(NamedTuple):
+class LeaseRequest(NamedTuple):
     units: IntArray  # (stations,) asked for
     priorities: FloatArray | None = None  # (stations, files) if the provider places for itself
 
 
-Choice = Offer | Lease
+Choice = Offer | LeaseRequest
 
 
 class _NamedOffer(Settings):
@@ -77,7 +77,7 @@ def decode(market: Market, seat: int, action: object) -> Choice:
         )
     units = np.rint(shares[: market.stations] * market.most_wanted).astype(np.int64)
     priorities = array[market.stations :].reshape(market.stations, -1)
-    return Lease(units, priorities if market.own_placement else None)
+    return LeaseRequest(units, priorities if market.own_placement else None)
 
 
 def encode(market: Market, choice: Choice) -> NDArray[np.float32]:
@@ -108,14 +108,16 @@ def _named_offer(market: Market, action: Mapping[str, object]) -> Offer:
     return offer
 
 
-def _named_lease(market: Market, seat: int, action: Mapping[str, object]) -> Lease:
-    known = Lease._fields if market.own_placement else ("units",)
+def _named_lease(market: Market, seat: int, action: Mapping[str, object]) -> LeaseRequest:
+    known = LeaseRequest._fields if market.own_placement else ("units",)
     for key, value in action.items():
         if key not in known and value is not None:
             raise unknown("part of a provider's action", key, known)
     stations = {"stations": market.stations}
     units = fields.whole_numbers("units", action.get("units"), stations).clip(0, market.most_units)
     if not market.own_placement:
-        return Lease(units)
+        return LeaseRequest(units)
     axes = {**stations, "files": placed_files(market, seat)}
-    return Lease(units, fields.numbers("priorities", action.get("priorities"), axes, lowest=None))
+    return LeaseRequest(
+        units, fields.numbers("priorities", action.get("priorities"), axes, lowest=None)
+    )

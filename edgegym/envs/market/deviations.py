@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from edgegym.envs.market.play import ORACLE, Play, Players
+from edgegym.envs.market.play import ORACLE, Play, Seating
 from edgegym.oracles.market.leaders import best_offer, choices_of, gain_of
 from edgegym.problems.market.rules import TICKS, Offer, Round, price_at
 
@@ -44,7 +44,7 @@ class Exploitability:
     total = nash_conv
 
 
-def measure(play: Play, players: Players, parallel: bool = False) -> Exploitability:
+def measure(play: Play, players: Seating, parallel: bool = False) -> Exploitability:
     """Play every round, and try the deviations in each."""
     market = play.market
     seats = market.seats
@@ -69,7 +69,7 @@ def measure(play: Play, players: Players, parallel: bool = False) -> Exploitabil
     )
 
 
-def _gains(play: Play, players: Players, played: Round, exact: bool) -> list[float]:
+def _gains(play: Play, players: Seating, played: Round, exact: bool) -> list[float]:
     followers = play.followers
     best = [
         best_offer(followers, mno, played.offers)[1]
@@ -88,7 +88,7 @@ class _Trial(NamedTuple):
     tick: int
 
 
-def _search(play: Play, players: Players, played: Round, mno: int) -> float:
+def _search(play: Play, players: Seating, played: Round, mno: int) -> float:
     """Return the most income found, where all that can be done is to ask the providers."""
 
     def trial(offer: Offer, tick: int) -> _Trial:

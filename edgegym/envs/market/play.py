@@ -9,8 +9,8 @@ import numpy as np
 from edgegym.common.errors import InputError, reading, unknown
 from edgegym.envs.base import Info
 from edgegym.envs.dynamics import Image, picture
-from edgegym.envs.market.actions import Choice, Lease, action_size, decode
-from edgegym.envs.market.views import Features, Views
+from edgegym.envs.market.actions import Choice, LeaseRequest, action_size, decode
+from edgegym.envs.market.views import SeatObservation, Views
 from edgegym.envs.policies import Actor, JointPolicy, PolicyLike, role_of
 from edgegym.oracles.market.followers import Followers, Response
 from edgegym.oracles.market.leaders import iterate_offers
@@ -25,11 +25,11 @@ RANDOM = "random"
 
 MarketPolicies = JointPolicy | Offer | Mapping[str, PolicyLike | str | Offer]
 Player = str | Offer | Actor
-Players = dict[int, Player]  # by seat number
-Kind = TypeVar("Kind", Offer, Lease)
+Seating = dict[int, Player]  # by seat number
+Kind = TypeVar("Kind", Offer, LeaseRequest)
 
 
-def seat_players(market: Market, policies: object) -> Players:
+def seat_players(market: Market, policies: object) -> Seating:
     """Return the players of one policy for all, or of a dict by seat or role. A seat's own wins."""
     named = policies if isinstance(policies, Mapping) else dict.fromkeys(market.seats, policies)
     names = list(dict.fromkeys([*market.seats, *map(role_of, market.seats)]))
@@ -43,7 +43,7 @@ def seat_players(market: Market, policies: object) -> Players:
     return {seat: player for seat, player in enumerate(found) if player is not None}
 
 
-def all_players(market: Market, policies: object) -> Players:
+def all_players(market: Market, policies: object) -> Seating:
     """Return the same, and refuse policies that leave a seat open."""
     players = seat_players(market, policies)
     for seat, name in enumerate(market.seats):
@@ -82,10 +82,10 @@ class Play:
     def finished(self) -> bool:
         return len(self.history) == self.market.rounds
 
-    def observe(self, seat: int) -> Features:
+    def observe(self, seat: int) -> SeatObservation:
         return self._views.of(seat, self.offers, self.history)
 
-    def choose_offers(self, players: Players, given: Mapping[int, Choice]) -> tuple[Offer, ...]:
+    def choose_offers(self, players: Seating, given: Mapping[int, Choice]) -> tuple[Offer, ...]:
         """Return the offers. Oracles choose last, and know what the others have chosen."""
         fixed = self._choices(Offer, range(self.market.mnos), players, given, self.offers)
         if len(fixed) == self.market.mnos:
@@ -96,7 +96,7 @@ class Play:
         return self._oracle_offers[key]
 
     def trade(
-        self, offers: Sequence[Offer], players: Players, given: Mapping[int, Choice]
+        self, offers: Sequence[Offer], players: Seating, given: Mapping[int, Choice]
     ) -> Round:
         """Return the round. Oracles choose last, and know what the others have asked for."""
         leases, response = self._respond(offers, supply_of(self.market, offers), players, given)
@@ -109,12 +109,12 @@ class Play:
                 placements[provider] = np.array([fill_cache(instance, *cache) for cache in caches])
         return self.followers.settle(offers, response.requests, placements)
 
-    def finish_round(self, players: Players, given: Mapping[int, Choice]) -> None:
+    def finish_round(self, players: Seating, given: Mapping[int, Choice]) -> None:
         """Trade under the standing offers."""
         assert self.offers is not None
         self.history.append(self.trade(self.offers, players, given))
 
-    def rounds(self, players: Players, parallel: bool = False) -> Iterator[Round]:
+    def rounds(self, players: Seating, parallel: bool = False) -> Iterator[Round]:
         """Play to the end with every seat filled. Each round is yielded before it takes effect.
 
         In `parallel`, operators choose each offer before they see the round that precedes it.
@@ -130,21 +130,21 @@ class Play:
             yield played
             self.history.append(played)
 
-    def income(self, offers: Sequence[Offer], players: Players, mno: int) -> float:
+    def income(self, offers: Sequence[Offer], players: Seating, mno: int) -> float:
         """Return an operator's profit from `trade`, without working out what anyone stores."""
         supply = supply_of(self.market, offers)
         _, response = self._respond(offers, supply, players, {})
         rent = rent_of(self.market, supply, response.granted)
         return float(rent[:, mno].sum() - memory_cost_of(self.market, supply)[mno])
 
-    def lease_in(self, played: Round, provider: int) -> Lease:
+    def lease_in(self, played: Round, provider: int) -> LeaseRequest:
         """Return the action that does what an oracle did in this round."""
         if not self.market.own_placement:
-            return Lease(played.requests[provider])
+            return LeaseRequest(played.requests[provider])
         held = self.followers.buyer(provider, played.supply).placement(played.granted[provider])
-        return Lease(played.requests[provider], np.where(held, 1.0, -1.0))
+        return LeaseRequest(played.requests[provider], np.where(held, 1.0, -1.0))
 
-    def oracle_action(self, seat: int, others: Players) -> Choice:
+    def oracle_action(self, seat: int, others: Seating) -> Choice:
         """Return what an oracle would do in this seat now."""
         players = {**others, seat: ORACLE}
         if seat < self.market.mnos:
@@ -180,10 +180,10 @@ class Play:
         return picture("market", self.market, self.offers, self.history)
 
     def _respond(
-        self, offers: Sequence[Offer], supply: Supply, players: Players, given: Mapping[int, Choice]
-    ) -> tuple[dict[int, Lease], Response]:
+        self, offers: Sequence[Offer], supply: Supply, players: Seating, given: Mapping[int, Choice]
+    ) -> tuple[dict[int, LeaseRequest], Response]:
         seats = range(self.market.mnos, len(self.market.seats))
-        chosen = self._choices(Lease, seats, players, given, offers)
+        chosen = self._choices(LeaseRequest, seats, players, given, offers)
         leases = {seat - self.market.mnos: lease for seat, lease in chosen.items()}
         requests = {provider: lease.units for provider, lease in leases.items()}
         return leases, self.followers.respond(supply, requests)
@@ -192,7 +192,7 @@ class Play:
         self,
         kind: type[Kind],
         seats: range,
-        players: Players,
+        players: Seating,
         given: Mapping[int, Choice],
         offers: Sequence[Offer] | None,
     ) -> dict[int, Kind]:

@@ -11,9 +11,9 @@ from edgegym.common.errors import InputError, shown
 from edgegym.envs.base import Info
 from edgegym.envs.dynamics import Dynamics, Image, Step
 from edgegym.envs.market.actions import Choice, action_space, decode, encode
-from edgegym.envs.market.play import ORACLE, Play, Players, seat_players
+from edgegym.envs.market.play import ORACLE, Play, Seating, seat_players
 from edgegym.envs.market.sources import check_fits, markets_from
-from edgegym.envs.market.views import observation_space
+from edgegym.envs.market.views import SeatObservation, observation_space
 from edgegym.envs.single import SingleEnv
 from edgegym.problems.api import seeded
 from edgegym.problems.base import Generator
@@ -23,7 +23,7 @@ from edgegym.problems.market.instance import Market
 class _Sitting(NamedTuple):
     play: Play
     seat: int
-    others: Players
+    others: Seating
 
     def open_round(self) -> None:
         """Let the operators post their offers, if the seat is a provider's."""
@@ -39,7 +39,7 @@ class _Sitting(NamedTuple):
         return self.play.reward(self.seat)
 
 
-class SeatDynamics(Dynamics):
+class SeatDynamics(Dynamics[Market, SeatObservation, NDArray[np.object_]]):
     problem = "market"
     options: ClassVar[tuple[str, ...]] = ("seat", "others")
     reports_steps = True
@@ -59,7 +59,7 @@ class SeatDynamics(Dynamics):
     def generator_for(cls, source: object, settings: Mapping[str, object]) -> Generator:
         return markets_from(source, settings, cls.default_terms)
 
-    def _seating(self, market: Market) -> tuple[int, Players]:
+    def _seating(self, market: Market) -> tuple[int, Seating]:
         oracles = seat_players(market, ORACLE)
         return market.seat_index(self._name), oracles | seat_players(market, self._others)
 
@@ -86,7 +86,7 @@ class SeatDynamics(Dynamics):
             choices[index] = None if play.finished else decode(play.market, seat, batch[index])
         return choices
 
-    def step(self, actions: NDArray[np.object_]) -> Step:
+    def step(self, actions: NDArray[np.object_]) -> Step[SeatObservation]:
         sittings = [self._sittings[index] for index in range(len(actions))]
         rewards = [
             sitting.act(action) if isinstance(action, Choice) else 0.0  # or else it waits

@@ -19,7 +19,7 @@ _OFFER_FEATURES = len(Offer._fields)
 _ALONE = 0  # the first of the three reaches of a provider's station
 _PROFIT = -1  # its place among a result's features
 
-Features = NDArray[np.float32]
+SeatObservation = NDArray[np.float32]
 
 
 def observation_space(market: Market, seat: int) -> spaces.Box:
@@ -48,7 +48,9 @@ class Views:
         self._results: dict[int, list[FloatArray]] = {}
         self._worths: dict[tuple[int, tuple[bool, ...]], tuple[FloatArray, FloatArray]] = {}
 
-    def of(self, seat: int, offers: Sequence[Offer] | None, history: Sequence[Round]) -> Features:
+    def of(
+        self, seat: int, offers: Sequence[Offer] | None, history: Sequence[Round]
+    ) -> SeatObservation:
         market = self._market
         rounds_left = 1 - len(history) / market.rounds
         if seat < market.mnos:

@@ -13,7 +13,7 @@ from edgegym.envs.market.actions import Choice, action_space, decode
 from edgegym.envs.market.play import Play, seat_players
 from edgegym.envs.market.seat import SeatDynamics
 from edgegym.envs.market.sources import check_fits
-from edgegym.envs.market.views import Features, observation_space
+from edgegym.envs.market.views import SeatObservation, observation_space
 from edgegym.problems.api import seeded
 from edgegym.problems.base import Generator
 from edgegym.problems.market.instance import Market
@@ -59,7 +59,7 @@ class _Table(GameEnv):
         """The market of the current episode, with all that its players do not know."""
         return self._play.market
 
-    def observe(self, agent: str) -> Features:
+    def observe(self, agent: str) -> SeatObservation:
         return self._play.observe(self._of_agent(self._seats, agent))
 
     def render(self) -> Image | None:
@@ -110,7 +110,7 @@ class TurnsEnv(_Table, AECEnv):
         self._pending: dict[int, Choice] = {}
         self._give_turn(0)
 
-    def last(self, observe: bool = True) -> tuple[Features | None, float, bool, bool, Info]:
+    def last(self, observe: bool = True) -> tuple[SeatObservation | None, float, bool, bool, Info]:
         if self._current is None:
             raise gym.error.ResetNeeded("Call reset() first.")
         return super().last(observe)
