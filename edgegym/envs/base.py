@@ -19,7 +19,7 @@ from edgegym.envs.masking import MaskableDiscrete
 from edgegym.envs.sequential import SequentialDynamics
 from edgegym.envs.solving import StateView
 from edgegym.envs.sources import GeneratorLike
-from edgegym.problems.base import Generator, Stored
+from edgegym.problems.base import Generator
 from edgegym.problems.files import InstanceSource
 from edgegym.problems.records import Record
 
@@ -97,7 +97,7 @@ class EpisodeAccess:
         """The instance of the current episode, for those who bring their own encoder."""
         return self.dynamics.instance(self._index)
 
-    def state_view(self) -> StateView[Stored]:
+    def state_view(self) -> StateView[Record]:
         """Return a snapshot of the solution so far, the current file and the room left.
 
         Raises:

@@ -17,7 +17,7 @@ from edgegym.envs.dynamics import WAIT, Image
 from edgegym.envs.sequential import SequentialDynamics
 from edgegym.envs.single import SingleEnv
 from edgegym.envs.solving import StateView
-from edgegym.problems.base import Generator, Stored
+from edgegym.problems.base import Generator
 from edgegym.problems.records import Record
 
 MAX_ENVS = 65_536
@@ -152,7 +152,7 @@ class BatchedEnv(BaseEnv, VectorEnv[EnvObservation, object, FloatArray | BoolArr
             observation = self.dynamics.observe()
         return observation, rewards, finished, np.zeros(self.num_envs, dtype=np.bool_), infos
 
-    def state_view(self) -> tuple[StateView[Stored], ...]:
+    def state_view(self) -> tuple[StateView[Record], ...]:
         """Return a snapshot of each environment's episode."""
         return tuple(env.state_view() for env in self.envs)
 

@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 
 from edgegym.common.arrays import BoolArray, FloatArray
 from edgegym.common.errors import InputError
-from edgegym.problems.base import Generator, Stored
+from edgegym.problems.base import Generator
+from edgegym.problems.records import Record
 from edgegym.registry import get_entry, get_problem
 from edgegym.registry.kinds import Entry
 from edgegym.registry.lazy import imported
@@ -88,7 +89,7 @@ class Dynamics(ABC, Generic[InstanceT, ObservationT, ActionsT]):
         """Return one episode's part of the batch's observations."""
         return observation[index]
 
-    def state_view(self, index: int) -> "StateView[Stored]":
+    def state_view(self, index: int) -> "StateView[Record]":
         """Return a snapshot of the solution that one episode is building."""
         raise InputError(f"{self.problem} builds no solution, so it has no state_view().")
 

@@ -16,7 +16,7 @@ from edgegym.envs.dynamics import WAIT, Step
 from edgegym.envs.sequential import Observation, SequentialDynamics
 from edgegym.envs.single import SequentialEnv
 from edgegym.envs.solving import StateView
-from edgegym.problems.base import Generator, Stored
+from edgegym.problems.base import Generator
 from edgegym.problems.records import Record
 from edgegym.registry import get_problem
 from edgegym.registry.kinds import Problem
@@ -68,7 +68,7 @@ class Episode(ABC):
         """Go to the next file, or finish. An action that is not allowed does this too."""
 
     @abstractmethod
-    def solution(self) -> Stored:
+    def solution(self) -> Record:
         """Return what has been built so far."""
 
     def room_left(self) -> ArrayLike:
@@ -83,7 +83,7 @@ class Episode(ABC):
         raise InputError(f"to play a solver, {type(self).__name__} needs action_towards().")
 
 
-class EpisodeDynamics(SequentialDynamics[Record, Stored]):
+class EpisodeDynamics(SequentialDynamics[Record, Record]):
     """A batch of `Episode` objects, stepped one after another."""
 
     episode_type: ClassVar[type[Episode]]
@@ -162,18 +162,18 @@ class EpisodeDynamics(SequentialDynamics[Record, Stored]):
         episode = self._episodes[index]
         return None if episode.finished else episode.current
 
-    def solution(self, index: int) -> Stored:
+    def solution(self, index: int) -> Record:
         return self._episodes[index].solution()
 
     def _room_left(self, index: int) -> ArrayLike:
         return self._episodes[index].room_left()
 
-    def state_view(self, index: int) -> StateView[Stored]:
+    def state_view(self, index: int) -> StateView[Record]:
         view = super().state_view(index)
         # An episode may hand out the very arrays that it goes on to change.
         return replace(view, solution=deepcopy(view.solution))
 
-    def action_towards(self, index: int, solution: Stored) -> int:
+    def action_towards(self, index: int, solution: Record) -> int:
         episode = self._episodes[index]
         candidate = None if episode.finished else episode.action_towards(solution)
         return self.slots if candidate is None else int(candidate)

@@ -12,12 +12,13 @@ from edgegym.common.arrays import FloatArray
 from edgegym.common.errors import InputError
 from edgegym.envs.arguments import OneInstance
 from edgegym.envs.dynamics import ActionsT, Dynamics, InstanceT, ObservationT
-from edgegym.problems.base import Evaluation, Generator, Stored
+from edgegym.problems.base import Evaluation, Generator
 from edgegym.problems.files import instance_of
+from edgegym.problems.records import Record
 from edgegym.registry import get_problem
 
-SolutionT = TypeVar("SolutionT", bound=Stored)
-SolutionT_co = TypeVar("SolutionT_co", bound=Stored, covariant=True)
+SolutionT = TypeVar("SolutionT", bound=Record)
+SolutionT_co = TypeVar("SolutionT_co", bound=Record, covariant=True)
 
 
 @dataclass(frozen=True, eq=False)

@@ -22,7 +22,7 @@ from edgegym.envs.sequential import Observation, SequentialDynamics
 from edgegym.envs.solving import StateView
 from edgegym.oracles.base import Answer, Context, Solver
 from edgegym.oracles.functions import oracles_of
-from edgegym.problems.base import Generator, Stored
+from edgegym.problems.base import Generator
 from edgegym.problems.records import Record
 
 
@@ -156,7 +156,7 @@ class InTurn(parallel_to_aec_wrapper):
     def instance(self) -> Record:
         return self.env.instance
 
-    def state_view(self) -> StateView[Stored]:
+    def state_view(self) -> StateView[Record]:
         """Return a snapshot of the solution, which has this turn's moves once all have moved."""
         return self.env.state_view()
 

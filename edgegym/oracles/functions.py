@@ -13,7 +13,6 @@ import numpy as np
 from edgegym.common.errors import InputError, reading, shown
 from edgegym.common.importing import import_object
 from edgegym.oracles.base import Answer, Context, Result, Solver
-from edgegym.problems.base import Stored
 from edgegym.problems.files import load_solution
 from edgegym.problems.records import Record
 from edgegym.registry import get_entry, get_problem
@@ -76,7 +75,7 @@ def _as_answer(returned: object, problem: Problem) -> Answer:
     return dataclasses.replace(answer, solution=_as_solution(answer.solution, problem))
 
 
-def _as_solution(returned: object, problem: Problem) -> Stored:
+def _as_solution(returned: object, problem: Problem) -> Record:
     fields = dataclasses.fields(problem.solution_type)
     required = [field.name for field in fields if field.default is dataclasses.MISSING]
     if len(required) == 1 and (isinstance(returned, list) or hasattr(returned, "shape")):

@@ -10,17 +10,6 @@ from edgegym.common.errors import InputError, shown
 from edgegym.problems.plain import as_json
 
 
-class Stored(Protocol):
-    """An instance or a solution."""
-
-    @property
-    def problem(self) -> str:
-        """The name of its problem."""
-
-    def to_dict(self) -> dict[str, Any]:
-        """Return its fields as JSON values."""
-
-
 class Generator(Protocol):
     """A distribution of instances. It may also have `notes`, on what it read and chose."""
 

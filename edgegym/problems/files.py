@@ -21,14 +21,13 @@ from edgegym.common.storage import (
     read_bytes,
     write_atomically,
 )
-from edgegym.problems.base import Stored
 from edgegym.problems.fields import SPARSE_PARTS
 from edgegym.problems.records import Record, UnknownRecord, own_fields
 from edgegym.registry import get_entry
 from edgegym.registry.kinds import Problem
 
 InstanceSource: TypeAlias = Record | Mapping[str, object] | PathLike
-SolutionSource: TypeAlias = Stored | Mapping[str, object] | PathLike
+SolutionSource: TypeAlias = Record | Mapping[str, object] | PathLike
 
 FORMAT = 1
 
@@ -89,7 +88,7 @@ def load_solution(source: object, problem: Problem) -> UnknownRecord:
     return source
 
 
-def save(item: Stored, path: PathLike) -> None:
+def save(item: Record, path: PathLike) -> None:
     """Write an instance or a solution to a file, which is replaced in one step.
 
     Args:
@@ -114,7 +113,7 @@ def save(item: Stored, path: PathLike) -> None:
     write_atomically(path, buffer.getvalue())
 
 
-def digest_of(item: Stored) -> str:
+def digest_of(item: Record) -> str:
     """Return a hash of an instance's or a solution's content."""
     text = json.dumps([item.problem, item.to_dict()], sort_keys=True, default=str)
     return hashlib.sha256(text.encode()).hexdigest()

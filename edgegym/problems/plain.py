@@ -27,7 +27,9 @@ def as_annotated(name: str, value: object, annotation: object) -> object:
     if isinstance(value, list | np.ndarray) and kind in (list, object, Any):
         return _as_array(name, value, np.ndarray)
     if kind is tuple and isinstance(value, list | np.ndarray):
-        return tuple(value.tolist() if isinstance(value, np.ndarray) else value)
+        entries = value.tolist() if isinstance(value, np.ndarray) else value
+        is_nested = any(get_origin(inner) is tuple for inner in get_args(annotation))
+        return tuple(tuple(e) if is_nested and isinstance(e, list) else e for e in entries)
     if kind is Literal and as_json(value) not in get_args(annotation):
         choices = " or ".join(map(repr, get_args(annotation)))
         raise InputError(f"{name} is {shown(value)}, but must be {choices}.")
@@ -37,9 +39,12 @@ def as_annotated(name: str, value: object, annotation: object) -> object:
 
 
 def as_json(value: object) -> object:
-    """Return NumPy's arrays and numbers as Python's, also within a dict."""
+    """Return NumPy's arrays and numbers as Python's, also within a dict or a list."""
     if isinstance(value, Mapping):
         return {key: as_json(entry) for key, entry in value.items()}
+    # A long list of plain numbers is not gone through.
+    if isinstance(value, list | tuple) and value and not isinstance(value[0], int | float | str):
+        return [as_json(entry) for entry in value]
     return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
 
 

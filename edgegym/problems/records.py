@@ -22,8 +22,9 @@ class Record:
 
     Subclass it as a frozen dataclass, and set the class attribute `problem` to the problem's name.
     Fields hold numbers, bools, text, arrays and other records, and each is checked against its
-    annotation. Arrays are copied and read-only; `NDArray[np.float32]` also fixes their dtype. A
-    field with a default is optional in files. Change a record with `dataclasses.replace`.
+    annotation. Lists and arrays become read-only arrays, whose dtype an annotation such as
+    `NDArray[np.float32]` fixes. A field with a default is optional in files. Change a record with
+    `dataclasses.replace`.
 
     A `__post_init__` with checks of your own should call this one first, and raise `InputError`.
     """
@@ -94,7 +95,7 @@ class Record:
 
     def summary(self) -> dict[str, object]:
         """Return a few figures that describe it: its single values, and its arrays' shapes."""
-        described: dict[str, object] = {"problem": self.problem}
+        described: dict[str, object] = {"problem": getattr(self, "problem", None)}
         for name in self._annotations():
             value = getattr(self, name)
             if isinstance(value, int | float | str | None):

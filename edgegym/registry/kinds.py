@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from edgegym.envs.policies import JointPolicy
     from edgegym.oracles.base import Solver
     from edgegym.oracles.judging import Judge
-    from edgegym.problems.base import Evaluation, Generator, Stored
+    from edgegym.problems.base import Evaluation, Generator
     from edgegym.problems.online.instance import OnlineSolution
     from edgegym.problems.records import Record
 
@@ -112,7 +112,7 @@ class Problem(Entry):
     unfolds: bool = False
     exact_episodes: bool = True
 
-    def parse_solution(self, data: Values) -> Stored:
+    def parse_solution(self, data: Values) -> Record:
         return self.solution_type.from_dict(data)
 
 
@@ -133,7 +133,7 @@ class OnlineProblem(Problem):
     unfolds: bool = True
     exact_episodes: bool = False
 
-    def parse_solution(self, data: Values) -> Stored:
+    def parse_solution(self, data: Values) -> Record:
         return cast("type[OnlineSolution]", self.solution_type).parse(self.static.name, data)
 
     def feeding(self, solver_name: str) -> Feeding | None:

@@ -94,6 +94,17 @@ def test_any_array_survives_json(widths):
     np.testing.assert_array_equal(loaded.widths, widths, strict=True)
 
 
+def test_tuples_of_numpy_numbers_come_back_as_tuples(tmp_path):
+    @dataclass(frozen=True)
+    class Pairs(Record):
+        problem = "shelves"
+
+        pairs: tuple[tuple[int, int], ...]
+
+    pairs = tuple(map(tuple, np.arange(4).reshape(2, 2)))
+    assert reopened(Pairs(pairs), tmp_path / "pairs.npz").pairs == ((0, 1), (2, 3))
+
+
 def test_an_empty_list_serves_as_indices():
     assert np.arange(3)[Shelf([]).widths].size == 0
 

@@ -12,7 +12,6 @@ from edgegym.envs.policies import Actor
 from edgegym.envs.single import SingleEnv
 from edgegym.envs.solving import ProblemDynamics
 from edgegym.oracles.base import Answer, Context, Solver, variant_of
-from edgegym.problems.base import Stored
 from edgegym.problems.files import digest_of, load_solution
 from edgegym.problems.records import Record
 from edgegym.registry import get_problem
@@ -39,7 +38,7 @@ def playing_solver(actor: Actor, make_env: MakeEnv, description: str) -> Solver:
     return Solver(description, run, prepare=compile_kernel, policy=actor.model)
 
 
-def _best_of(actor: Actor, env: gym.Env, instance: Record, seed: int, context: Context) -> Stored:
+def _best_of(actor: Actor, env: gym.Env, instance: Record, seed: int, context: Context) -> Record:
     """Return the best of the policy's likeliest episode and of those that it samples."""
     import torch  # slow to import
 
@@ -51,7 +50,7 @@ def _best_of(actor: Actor, env: gym.Env, instance: Record, seed: int, context: C
         return choose(solutions, key=lambda one: problem.evaluate(instance, one).objective)
 
 
-def _play(actor: Actor, env: gym.Env, instance: Record, seed: int, deterministic: bool) -> Stored:
+def _play(actor: Actor, env: gym.Env, instance: Record, seed: int, deterministic: bool) -> Record:
     observation = _start(env, instance, seed)
     has_masks = env.has_wrapper_attr("action_masks")
     action_masks = env.get_wrapper_attr("action_masks") if has_masks else lambda: None

@@ -14,7 +14,7 @@ from edgegym.envs.online.memory import Memory
 from edgegym.envs.sequential import Observation, SequentialDynamics
 from edgegym.envs.solving import StateView
 from edgegym.envs.tables import clear, grown
-from edgegym.problems.base import Evaluation, Generator, Stored
+from edgegym.problems.base import Evaluation, Generator
 from edgegym.problems.online.instance import OnlineInstance, OnlineSolution, Placement
 from edgegym.problems.online.objective import PeriodOutcome, outcome_of, summed_up
 from edgegym.problems.records import Record
@@ -32,7 +32,7 @@ class _Periods:
     items: IntArray = field(default_factory=lambda: np.zeros(0, np.int64))  # the shortlist
     placements: list[Placement] = field(default_factory=list)
     outcomes: list[PeriodOutcome] = field(default_factory=list)
-    aim: tuple[Placement, Stored] | None = None  # a solver's placement, and that on the shortlist
+    aim: tuple[Placement, Record] | None = None  # a solver's placement, and that on the shortlist
 
 
 class OnlineDynamics(SequentialDynamics[OnlineInstance, OnlineSolution]):

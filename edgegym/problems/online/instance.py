@@ -10,7 +10,6 @@ import numpy as np
 from edgegym.common.arrays import FloatArray, IntArray, totals
 from edgegym.common.errors import InputError, reading, shown
 from edgegym.problems import fields
-from edgegym.problems.base import Stored
 from edgegym.problems.fields import (
     Amount,
     Axis,
@@ -127,7 +126,7 @@ class Placement:
     """What the caches hold in one period."""
 
     items: IntArray
-    solution: Stored  # of the static problem on those items
+    solution: Record  # of the static problem on those items
 
 
 @dataclass(frozen=True, eq=False)
