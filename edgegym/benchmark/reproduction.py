@@ -6,8 +6,7 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
-from edgegym.benchmark.papers import cluster, hierarchy, leasing, multicast
-from edgegym.benchmark.papers.findings import Chart, Claim, Findings
+from edgegym.benchmark.papers import Chart, Claim, Findings, cluster, hierarchy, leasing, multicast
 from edgegym.benchmark.papers.lab import Progress
 from edgegym.benchmark.tables import markdown_rows
 from edgegym.common.errors import unknown
@@ -32,22 +31,22 @@ class Paper(NamedTuple):
 
 PAPERS = {
     "cluster": Paper(
-        cluster.run,
+        cluster.run_experiments,
         'Zhang, He, Suto, Yang, Zhao and Shen, "Cooperative Edge Caching in User-Centric Clustered '
         'Mobile Networks".',
     ),
     "hierarchy": Paper(
-        hierarchy.run,
+        hierarchy.run_experiments,
         'Li, Wang, Wan, Han and Leung, "Hierarchical Edge Caching in Device-to-Device Aided Mobile '
         'Networks".',
     ),
     "leasing": Paper(
-        leasing.run,
+        leasing.run_experiments,
         'Krolikowski, Giovanidis and Di Renzo, "A Decomposition Framework for Optimal Edge-Cache '
         'Leasing", IEEE JSAC, 2018.',
     ),
     "multicast": Paper(
-        multicast.run,
+        multicast.run_experiments,
         'Sun, Chen, Tao and Liu, "Bandwidth Gain from Mobile Edge Computing and Caching in '
         'Wireless Multicast Systems".',
     ),

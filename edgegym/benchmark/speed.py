@@ -147,7 +147,7 @@ class _Stopwatch:
         return timed
 
     def before_rollout(self) -> None:
-        """The first rollout is left out, as it compiles."""
+        """Mark the time, and stop when it is up. The first rollout is left out, as it compiles."""
         self._marks.append((time.perf_counter(), self._inside_s))
         if len(self._marks) > 2 and self._marks[-1][0] > self._marks[1][0] + self._seconds:
             raise StopIteration

@@ -12,10 +12,9 @@ _SLICES = 100
 def exact(instance: BandwidthInstance, context: Context) -> Answer:
     """Split by equation 18. Cauchy-Schwarz puts equation 23 under every split, as the bound."""
     air_s = instance.file_bits / instance.bandwidth_hz
-    load = instance.load
-    least_s = air_s * (load @ instance.efficiency**-0.5) ** 2
-    bound_s = (least_s + instance.backhaul_delay_s * load[:, -1]).mean()
-    return Answer(BandwidthSolution(best_split(load, instance.efficiency)), float(bound_s))
+    least_s = air_s * (instance.load @ instance.efficiency**-0.5) ** 2
+    bound_s = (least_s + instance.backhaul_delay_s * instance.load[:, -1]).mean()
+    return Answer(BandwidthSolution(best_split(instance.load, instance.efficiency)), float(bound_s))
 
 
 def greedy(instance: BandwidthInstance, context: Context) -> Answer:
@@ -37,7 +36,7 @@ def equal(instance: BandwidthInstance, context: Context) -> Answer:
 
 
 def uniformly_random(instance: BandwidthInstance, context: Context) -> Answer:
-    weights = context.rng.uniform(0.01, 1, instance.load.shape) * (instance.load > 0)
+    weights = np.where(instance.load > 0, context.rng.uniform(0.01, 1, instance.load.shape), 0.0)
     return Answer(BandwidthSolution(weights / weights.sum(axis=1, keepdims=True)))
 
 

@@ -112,7 +112,7 @@ def _relax(
 ) -> tuple[FloatArray, float]:
     """Return the LP's values and bound. Fixed columns leave it, so smaller gains come out."""
     lower, upper = box
-    open_gain = gain * (lower < upper)
+    open_gain = np.where(lower < upper, gain, 0.0)
     stake = max(stake, float(np.maximum(open_gain, 0) @ upper))
     open_gain = np.maximum(open_gain, -_STEEPEST_LOSS * (stake or np.inf))
     x, bound = relaxation.solve(open_gain, upper, deadline, lower)
@@ -146,7 +146,7 @@ def _halves(
 
 
 class _Tightening:
-    """What each row leaves of its columns' ranges, with the others at their most favourable."""
+    """It finds what each row leaves of its columns' ranges, with the others at their best."""
 
     def __init__(self, programme: Programme) -> None:
         entries = programme.rows.tocoo()

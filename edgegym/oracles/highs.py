@@ -60,7 +60,7 @@ class Programme:
         """Add columns, and return their indices in the shape of `upper`."""
         most = np.asarray(upper, dtype=np.float64)
         columns = len(self.gain) + np.arange(most.size).reshape(most.shape)
-        self.gain = np.append(self.gain, gain * (most > 0))
+        self.gain = np.append(self.gain, np.where(most > 0, gain, 0.0))
         self.upper = np.append(self.upper, most)
         self.whole = np.append(self.whole, np.full(most.size, whole))
         entries = (self.rows.data, self.rows.indices, self.rows.indptr)
@@ -68,7 +68,7 @@ class Programme:
         return columns
 
     def add_gain(self, columns: IntArray, gain: FloatArray) -> None:
-        self.gain[columns] += gain * (self.upper[columns] > 0)
+        self.gain[columns] += np.where(self.upper[columns] > 0, gain, 0.0)
 
     def add_rows(self, limits: ArrayLike, *terms: Term) -> None:
         flat = [[part.ravel() for part in np.broadcast_arrays(*term)] for term in terms]
@@ -105,13 +105,12 @@ def solve_milp(
 
     HiGHS sees a relaxation (`scaling`), so the caller must judge the values that come back.
     """
-    gain = programme.gain
     upper = programme.upper
     rows, limits = visible_rows(programme.rows, programme.limits, upper)
-    unit = unit_of_gain(gain, upper, size)
+    unit = unit_of_gain(programme.gain, upper, size)
     found = HighsAnswer()
     while True:
-        scaled, left_out = visible_gain(gain, upper, size, unit)
+        scaled, left_out = visible_gain(programme.gain, upper, size, unit)
         visible = Programme(scaled, upper, programme.whole, rows, limits)
         outcome = _solve_as_given(visible, deadline, start, max_nodes)
         if not is_within_reach(rows, upper):
@@ -124,7 +123,7 @@ def solve_milp(
         found = HighsAnswer(found.x if outcome.x is None else outcome.x, bound)
         # An optimum far below `size` is lost in the tolerances, until the unit is finer.
         size = min(size, abs(bound))
-        finer = unit_of_gain(gain, upper, size)
+        finer = unit_of_gain(programme.gain, upper, size)
         if finer > unit / 30:
             return found
         unit = finer
@@ -191,19 +190,18 @@ class WarmLP:
 
 
 def _load(programme: Programme, whole: BoolArray) -> highspy.Highs:
-    gain = programme.gain
     rows = programme.rows
     highs = highspy.Highs()
     highs.silent()
     highs.passModel(
-        len(gain),
+        len(programme.gain),
         rows.shape[0],
         rows.nnz,
         int(highspy.MatrixFormat.kRowwise),
         int(highspy.ObjSense.kMaximize),
         0.0,
-        gain,
-        np.zeros(len(gain)),
+        programme.gain,
+        np.zeros(len(programme.gain)),
         programme.upper,
         np.full(rows.shape[0], -np.inf),
         programme.limits,

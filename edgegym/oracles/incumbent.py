@@ -16,12 +16,14 @@ class Incumbent(Generic[Solution]):
     Its `gain` is the objective times `sign`, so more is always better.
     """
 
-    def __init__(self, instance: Record, feasible: Solution) -> None:
+    def __init__(self, instance: Record, feasible: Solution, gain: float | None = None) -> None:
         self._instance = instance
         self._problem = get_problem(instance.problem)
         self.sign = 1 if self._problem.maximise else -1
         self.solution = feasible
-        self.gain = self.sign * self._problem.evaluate(instance, feasible).objective
+        if gain is None:
+            gain = self.sign * self._problem.evaluate(instance, feasible).objective
+        self.gain = gain
 
     def offer(self, solution: Solution, margin: float = 0.0) -> Evaluation:
         """Keep a solution if it is feasible, and better by more than this share."""

@@ -38,8 +38,9 @@ class Logarithms:
         self._most = np.log1p(most_load)
         self._is_narrow = (most_load > 0) & (most_load <= _WIDE_LOAD)
         self._load_unit = np.where(most_load > 0, most_load, 1.0) / _RANGE
-        self._load = programme.add_columns(0.0, _RANGE * self._is_narrow)
-        self._utility = programme.add_columns(value * self._most / _RANGE, _RANGE * (most_load > 0))
+        self._load = programme.add_columns(0.0, np.where(self._is_narrow, _RANGE, 0.0))
+        ranges = np.where(most_load > 0, _RANGE, 0.0)
+        self._utility = programme.add_columns(value * self._most / _RANGE, ranges)
         m, columns, amounts = loads
         is_wide = most_load[m] > _WIDE_LOAD
         self._wide_loads = (m[is_wide], columns[is_wide], amounts[is_wide])
@@ -63,7 +64,11 @@ class Logarithms:
         self._programme.add_rows(
             (utilities + np.expm1(-utilities)) / unit,
             (row, self._utility[m], 1),
-            (row, self._load[m], -slopes * self._load_unit[m] / unit * self._is_narrow[m]),
+            (
+                row,
+                self._load[m],
+                np.where(self._is_narrow[m], -slopes * self._load_unit[m] / unit, 0),
+            ),
             self._wide_terms(row, slopes, unit),
         )
 

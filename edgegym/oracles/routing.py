@@ -40,7 +40,7 @@ def greedy(instance: RoutingInstance, context: Context) -> Answer:
 
 
 def algorithm_4(instance: RoutingInstance, context: Context) -> Answer:
-    """What a full link cannot carry of the plan crosses the backhaul."""
+    """Follow the plan. What a full link cannot carry of it crosses the backhaul."""
     plan = instance.planned
     plan = with_fetching(instance.network, instance.cached).fetched if plan is None else plan
     planned = plan[:, instance.request_station, instance.request_file].T

@@ -27,7 +27,7 @@ def unit_of_gain(gain: FloatArray, upper: FloatArray, size: float) -> float:
     size = max(size, magnitude[magnitude > 0].min(initial=np.inf) / _LARGEST) if gain.any() else 1.0
     for optimum in _SCALED_OPTIMA:
         unit = size / optimum
-        if (magnitude * (magnitude < RESOLUTION * unit)) @ upper <= _NEGLIGIBLE * size:
+        if np.where(magnitude < RESOLUTION * unit, magnitude, 0.0) @ upper <= _NEGLIGIBLE * size:
             break
     return float(max(unit, gain.max(initial=0.0) / _LARGEST))
 

@@ -10,8 +10,7 @@ import pytest
 from scipy import optimize, sparse
 
 import edgegym
-from edgegym.benchmark.papers import cluster, hierarchy, leasing, multicast
-from edgegym.benchmark.papers.findings import Chart, Claim
+from edgegym.benchmark.papers import Chart, Claim, cluster, hierarchy, leasing, multicast
 from edgegym.benchmark.papers.leasing import comparisons, savings
 from edgegym.benchmark.reproduction import PAPERS, Paper
 from edgegym.cli import run
@@ -186,7 +185,7 @@ def test_the_hierarchy_figures_match_the_equations(monkeypatch):
 
 def test_ctrl_c_keeps_the_finished_figures(tmp_path, monkeypatch):
     def interrupted(quick, report):
-        yield next(multicast.figures_5_to_7(*symmetric()))
+        yield next(multicast.symmetric_figures(*symmetric()))
         raise KeyboardInterrupt
 
     monkeypatch.setitem(PAPERS, "multicast", Paper(interrupted, ""))
@@ -298,18 +297,18 @@ def offload():
 
 
 JUDGES = {
-    linear_savings: savings.figure_5,
-    income: savings.figure_6,
-    log_savings: savings.figure_7,
-    policies: comparisons.figure_8,
+    linear_savings: savings.hits_figure,
+    income: savings.income_figure,
+    log_savings: savings.log_figure,
+    policies: comparisons.comparison_figure,
     printed_savings: multicast.savings_claims,
     ranking: multicast.ranking_claims,
-    symmetric: multicast.figures_5_to_7,
-    rates: cluster.figure_5,
-    trade_off: cluster.figure_6,
-    gains: cluster.figure_7,
-    sizes: cluster.figure_8,
-    backhaul: cluster.figures_9_and_10,
+    symmetric: multicast.symmetric_figures,
+    rates: cluster.rates_figure,
+    trade_off: cluster.trade_off_figure,
+    gains: cluster.gains_figure,
+    sizes: cluster.sizes_figure,
+    backhaul: cluster.best_size_figures,
     by_cache: hierarchy.effect_figures,
     offload: hierarchy.offload_claims,
 }

@@ -3,6 +3,7 @@
 import json
 import math
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -30,11 +31,16 @@ def name_of(case):
     return case.__name__
 
 
+@cache
+def solved(case, spread, seed):
+    data, brute_force = case(Spread(spread, seed))
+    return data, brute_force()
+
+
 def check(case, solvers, seeds):
     for spread in SPREADS:
         for seed in seeds:
-            data, brute_force = case(Spread(spread, seed))
-            optimum = brute_force()
+            data, optimum = solved(case, spread, seed)
             for solver in solvers:
                 result = edgegym.solve(data, solver)
                 assert fault_of(result, optimum, data["problem"]) is None, (solver, data)

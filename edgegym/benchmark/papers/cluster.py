@@ -4,15 +4,7 @@ from functools import partial
 
 import numpy as np
 
-from edgegym.benchmark.papers.findings import (
-    Chart,
-    Claim,
-    Findings,
-    always,
-    how_often,
-    lines,
-    range_of,
-)
+from edgegym.benchmark.papers import Chart, Claim, Findings, always, how_often, lines, range_of
 from edgegym.benchmark.papers.lab import Lab, Progress, gap_to_bound
 from edgegym.common.arrays import FloatArray
 from edgegym.plots.cluster import group_names
@@ -38,28 +30,27 @@ _NO_CACHE_SIZE = (
 )
 
 
-def run(quick: bool, report: Progress) -> Findings:
+def run_experiments(quick: bool, report: Progress) -> Findings:
     networks = 20 if quick else 400
     lab = Lab(report, [0], [0], {"cluster": 0.2 if quick else 5.0})
     delays = partial(lab.means, "objective", "cluster")
-    yield from figure_5(_simulated_rates(networks, report))
+    yield from rates_figure(_simulated_rates(networks, report))
 
     pairs = {"solver": SOLVERS, "cache_share": CACHE_SHARES, "cluster_size": 2}
     keys = ("hit_ratio", "spectral_efficiency", "delay_s")
-    yield from figure_6(*(lab.means(key, "cluster", **pairs) for key in keys))
+    yield from trade_off_figure(*(lab.means(key, "cluster", **pairs) for key in keys))
 
     rivals = partial(delays, solver=(GREEDY, "non-cooperative"), backhaul_delay_s=FEW_BACKHAULS_S)
     tables = (rivals(zipf=EXPONENTS), rivals(station_density_km2=DENSITIES))
-    yield from figure_7(*(100 * (1 - greedy / alone) for greedy, alone in tables))
+    yield from gains_figure(*(100 * (1 - greedy / alone) for greedy, alone in tables))
 
-    greedy, exact = delays(solver=(GREEDY, "exact"), zipf=FEW_EXPONENTS, cluster_size=SIZES)
+    both = (GREEDY, "exact")
+    greedy, exact = delays(solver=both, zipf=FEW_EXPONENTS, cluster_size=SIZES)
     by_density = delays(solver=GREEDY, cluster_size=FEW_SIZES, station_density_km2=DENSITIES)
-    yield from figure_8(greedy, exact, by_density)
+    yield from sizes_figure(greedy, exact, by_density)
 
-    greedy, exact = delays(
-        solver=(GREEDY, "exact"), cluster_size=SIZES, backhaul_delay_s=BACKHAULS_S
-    )
-    yield from figures_9_and_10(greedy, exact)
+    greedy, exact = delays(solver=both, cluster_size=SIZES, backhaul_delay_s=BACKHAULS_S)
+    yield from best_size_figures(greedy, exact)
 
     yield "The paper's YouTube trace is not public; Zipf 1, which it fits to that trace, stands in."
     yield "Caches hold 10% of the library and clusters have 3 stations, where a figure is silent."
@@ -83,7 +74,7 @@ def _simulated_rates(networks: int, report: Progress) -> FloatArray:
     return np.stack(by_density, axis=-1) / 1e6
 
 
-def figure_5(rates: FloatArray) -> Findings:
+def rates_figure(rates: FloatArray) -> Findings:
     panels = []
     titles = ("Without fading, as in Lemma 1", "With Rayleigh fading")
     cause = (
@@ -103,7 +94,7 @@ def figure_5(rates: FloatArray) -> Findings:
     yield Chart(5, "rates of the groups", panels)
 
 
-def figure_6(hits: FloatArray, efficiency: FloatArray, delay: FloatArray) -> Findings:
+def trade_off_figure(hits: FloatArray, efficiency: FloatArray, delay: FloatArray) -> Findings:
     """Draw and judge three tables of the shape (solvers, cache shares)."""
     x_label = "cache over the library"
     by_solver = partial(lines, CACHE_SHARES, "{}", SOLVERS)
@@ -132,7 +123,7 @@ def figure_6(hits: FloatArray, efficiency: FloatArray, delay: FloatArray) -> Fin
     yield Claim("6", claim, "the same", ours, abs(saved) <= 1e-3, cause)
 
 
-def figure_7(by_zipf: FloatArray, by_density: FloatArray) -> Findings:
+def gains_figure(by_zipf: FloatArray, by_density: FloatArray) -> Findings:
     """Draw and judge the delay that cooperation saves, with a row for each backhaul delay."""
 
     def panel(x_label: str, x: tuple[float, ...], gains: FloatArray) -> Panel:
@@ -145,16 +136,15 @@ def figure_7(by_zipf: FloatArray, by_density: FloatArray) -> Findings:
     ]
     yield Chart(7, "the gain of cooperation", panels)
     cause = "With flat popularity most requests miss under either placement, so there is a peak."
-    yield always(
-        "7a", "The gain falls with the Zipf exponent", np.diff(by_zipf) < 0, "steps", cause
-    )
+    falling = np.diff(by_zipf) < 0
+    yield always("7a", "The gain falls with the Zipf exponent", falling, "steps", cause)
     rising = np.diff(by_density) > 0
     yield always("7b", "The gain rises with the density of stations", rising, "steps")
     rising = np.diff(np.hstack([by_zipf, by_density]), axis=0) > 0
     yield always("7", "The gain rises with the backhaul delay", rising, "steps")
 
 
-def figure_8(greedy: FloatArray, exact: FloatArray, by_density: FloatArray) -> Findings:
+def sizes_figure(greedy: FloatArray, exact: FloatArray, by_density: FloatArray) -> Findings:
     """Draw and judge delays, as (exponents, sizes), and greedy's, as (few sizes, densities)."""
     by_size = lines(SIZES, GREEDY + ", Zipf {:g}", FEW_EXPONENTS, greedy)
     by_size += lines(SIZES, "exact, Zipf {:g}", FEW_EXPONENTS, exact, dashed=True)
@@ -182,7 +172,7 @@ def figure_8(greedy: FloatArray, exact: FloatArray, by_density: FloatArray) -> F
         yield Claim("8b", claim, f"{printed} / km²", ours, agrees, _NO_CACHE_SIZE)
 
 
-def figures_9_and_10(greedy: FloatArray, exact: FloatArray) -> Findings:
+def best_size_figures(greedy: FloatArray, exact: FloatArray) -> Findings:
     """Draw and judge delays of the shape (sizes, backhaul delays)."""
     x_label = "backhaul delay (s)"
     best = _best_sizes(greedy.T)

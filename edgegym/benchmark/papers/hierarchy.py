@@ -7,15 +7,7 @@ from itertools import product
 import numpy as np
 from scipy import sparse
 
-from edgegym.benchmark.papers.findings import (
-    Chart,
-    Claim,
-    Findings,
-    always,
-    lines,
-    listed,
-    range_of,
-)
+from edgegym.benchmark.papers import Chart, Claim, Findings, always, lines, listed, range_of
 from edgegym.benchmark.papers.lab import Progress
 from edgegym.common.arrays import FloatArray
 from edgegym.oracles.base import run_solver
@@ -59,10 +51,10 @@ _ONE_COPY = "Algorithm 2 holds no second copy until every file has one, and a ba
 _ALIKE = "Requests count alike, so caching small files or each user's own supports more."
 
 
-def run(quick: bool, report: Progress) -> Findings:
+def run_experiments(quick: bool, report: Progress) -> Findings:
     settings = QUICK if quick else {}
     network = _network(settings)
-    yield from _figures_5_and_6(network, settings)
+    yield from _trace_figures(network, settings)
     placements: dict[tuple[str, float], sparse.csr_array] = {}
 
     def measure(points: Sequence[tuple[float, float]]) -> Effects:
@@ -128,9 +120,8 @@ def offload_claims(by_station: Effects, by_device: Effects) -> Findings:
         offload = effects["proposed", "overall", "traffic_offload"]
         agrees = abs(offload.min() - least) < 5 and offload.max() > 99
         claim = "The proposed scheme's traffic offload"
-        yield Claim(
-            where, claim, f"{least} to 100%", f"{range_of(offload, '.1f')}%", agrees, _STEEP
-        )
+        ours = range_of(offload, ".1f") + "%"
+        yield Claim(where, claim, f"{least} to 100%", ours, agrees, _STEEP)
 
     own, *rivals = (by_station[s, "overall", "traffic_offload"] for s in ("proposed", *BASELINES))
     lead = 100 * (own / np.array(rivals) - 1).min(axis=1)
@@ -145,7 +136,7 @@ def offload_claims(by_station: Effects, by_device: Effects) -> Findings:
     yield always("10a", "Larger device caches leave the stations less to offload", falling, "steps")
 
 
-def _figures_5_and_6(network: TwoLevels, settings: Mapping[str, object]) -> Findings:
+def _trace_figures(network: TwoLevels, settings: Mapping[str, object]) -> Findings:
     devices = network.devices
     requests = devices.rate.sum(axis=1) * DeviceParameters().duration_s
     ranks = np.unique(np.geomspace(1, devices.files, 60).astype(np.int64))

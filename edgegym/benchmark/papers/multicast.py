@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from edgegym.benchmark.papers.findings import Chart, Claim, Findings, always, lines, listed
+from edgegym.benchmark.papers import Chart, Claim, Findings, always, lines, listed
 from edgegym.benchmark.papers.lab import Lab, Progress, gap_to_bound
 from edgegym.common.arrays import FloatArray
 from edgegym.oracles.multicast.symmetric import SymmetricOptimum, symmetric_optimum
@@ -28,7 +28,7 @@ FINE_GHZ = np.geomspace(8, 200, 40)
 MANY_DEVICES = range(1, 101, 3)
 
 
-def run(quick: bool, report: Progress) -> Findings:
+def run_experiments(quick: bool, report: Progress) -> Findings:
     seeds = benchmark_seeds(1 if quick else 5)
     limit_s = 3.0 if quick else 10.0
     lab = Lab(report, seeds, seeds, {"multicast": limit_s})
@@ -43,7 +43,7 @@ def run(quick: bool, report: Progress) -> Findings:
     yield _comparison(4, "number of devices", "devices", DEVICES, by_devices)
     yield from ranking_claims(np.hstack([by_cache, by_cpu, by_devices]))
 
-    yield from figures_5_to_7(*closed_forms())
+    yield from symmetric_figures(*closed_forms())
     gaps = [0.0 if result.optimal else gap_to_bound(result) for result in lab.bounded]
     yield (
         f"Figures 2 to 4: each point is a mean over {len(seeds)} draws of the input sizes. `exact` "
@@ -114,7 +114,7 @@ def closed_forms() -> tuple[FloatArray, FloatArray, FloatArray]:
     return np.array(by_cache), np.array(by_cpu), np.array(by_devices)
 
 
-def figures_5_to_7(by_cache: FloatArray, by_cpu: FloatArray, by_devices: FloatArray) -> Findings:
+def symmetric_figures(by_cache: FloatArray, by_cpu: FloatArray, by_devices: FloatArray) -> Findings:
     panel = partial(Panel, "Symmetric optimum")
     over_mec = "bandwidth over MEC computing"
     curves = lines(OUTPUT_SHARES, "energy for {:.0%} of the tasks", ENERGY_SHARES, by_cache)

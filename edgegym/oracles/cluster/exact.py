@@ -5,6 +5,7 @@ and dynamic programming tries their combinations, under a cap on regret that ris
 """
 
 import time
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -49,7 +50,7 @@ def exact(instance: ClusterInstance, context: Context) -> Answer:
     proven_s = 0.0
     delay = relaxed.bound_s + gap_s
     cap_s = gap_s / 64
-    try:
+    with suppress(_OutOfEffort):
         while gap_s - proven_s > _CLOSED * delay:
             if gap_s - proven_s < OPTIMALITY_TOLERANCE * delay / 2:
                 search.effort = min(search.effort, _POLISH)
@@ -57,8 +58,6 @@ def exact(instance: ClusterInstance, context: Context) -> Answer:
             gap_s = search.excess_s(best)
             proven_s = cap_s
             cap_s = min(2 * cap_s, gap_s)
-    except _OutOfEffort:
-        pass
     return Answer(ClusterSolution(best), relaxed.bound_s + min(proven_s, gap_s))
 
 
@@ -86,14 +85,13 @@ class _LabelSearch:
     def best_within(self, cap_s: float) -> IntArray:
         """Return the optimum, if its delay is within `cap_s` of the bound."""
         relaxed = self._relaxed
-        air_s = self._curves.air_s
         least = self._rates.min(axis=0)
         files = np.flatnonzero(least <= cap_s)
         files = files[np.argsort(least[files], kind="stable")]
         # What it costs at least to fill a spare segment, or free a missing one, from each file on.
         ahead = np.column_stack([self._rates[:, files], [relaxed.price_s, 1e100]])
         ahead = np.minimum.accumulate(ahead[:, ::-1], axis=1)[:, ::-1]
-        tilt = 2 * _WIDER * np.sqrt(air_s * cap_s)
+        tilt = 2 * _WIDER * np.sqrt(self._curves.air_s * cap_s)
         labels = _Labels(np.zeros(1, np.int64), np.zeros(1), np.zeros(1))
         trail = []
         for position, f in enumerate(files.tolist()):
@@ -112,7 +110,7 @@ class _LabelSearch:
         cached = self.base.copy()
         left = self._spare - labels.added
         off_tangent = self._base_slowness.sum() + labels.slower - relaxed.tangent
-        excess = labels.regret_s + relaxed.price_s * left + air_s * off_tangent**2
+        excess = labels.regret_s + relaxed.price_s * left + self._curves.air_s * off_tangent**2
         if len(excess):
             label = excess.argmin()
             for f, parent, added in reversed(trail):

@@ -30,8 +30,7 @@ class Lagrangian(NamedTuple):
 def relax(curves: Curves) -> Lagrangian:
     """Find the best tangent and price. The bound is concave in the tangent, so halving does."""
     corners = corners_of(curves)
-    files = np.arange(len(corners))
-    terms = terms_at(curves, files.repeat(corners.shape[1]), corners.ravel())
+    terms = terms_at(curves, np.arange(len(corners)).repeat(corners.shape[1]), corners.ravel())
     slowness, miss = terms.reshape(2, *corners.shape)
     low, high = curves.slowness.min(), curves.slowness.max()
     for _ in range(_HALVINGS):

@@ -1,11 +1,13 @@
 """Solvers of device caching."""
 
+from functools import partial
+
 from scipy import sparse
 
 from edgegym.oracles.base import Answer, Context, Solver
 from edgegym.oracles.device.ascent import ascent
 from edgegym.oracles.device.epm import epm
-from edgegym.oracles.device.greedy import by_density, greedy
+from edgegym.oracles.device.greedy import BY_DENSITY, greedy
 from edgegym.oracles.device.programmes import exact
 from edgegym.problems.device.filling import fill_by
 from edgegym.problems.device.instance import DeviceInstance, DeviceSolution
@@ -41,7 +43,7 @@ SOLVERS = {
     "ascent": Solver("Sparse: each device solves its knapsack in turn; with a bound", ascent),
     "epm": Solver("Algorithm 1, the exact penalty method", epm),
     "greedy": Solver("The best gain for its size, at the best of three ways to weigh size", greedy),
-    "huec": Solver("The best gain for each unit of size", by_density),
+    "huec": Solver("The best gain for each unit of size", partial(greedy, powers=BY_DENSITY)),
     "mpc": Solver("The files that each device asks for most", most_popular),
     "lru": Solver("Each device's LRU cache at a random moment", least_recently_used),
     "femtor": Solver("FemtoR, which caches nothing on devices", nothing),

@@ -105,9 +105,8 @@ def _respond(copies: Copies, first_device: int, end_device: int) -> int:
         if copies.gain[chosen].sum() > copies.gain[held].sum() * (1 + 1e-9):
             wanted = np.zeros(end - first, np.bool_)
             wanted[chosen - first] = True
-            for i in range(first, end):
-                if copies.held[i] != wanted[i - first]:
-                    flip(copies, i)
+            for i in first + np.flatnonzero(wanted != copies.held[first:end]):
+                flip(copies, i)
             moved += 1
     return moved
 

@@ -15,7 +15,7 @@ MAX_COPIES = 100_000_000
 
 
 class Copies(NamedTuple):
-    """By device, then by file. A device has one for each file that it or a neighbour asks for."""
+    """They go by device, then by file. A device has one for each file asked for near it."""
 
     starts: IntArray  # (devices + 1,)
     device: IntArray
@@ -105,5 +105,6 @@ def overlaps(copies: Copies) -> tuple[IntArray, IntArray, FloatArray]:
             giver[count] = _index_of(copies, givers[link], copies.file[j])
             taker[count] = j
             lost[count] = probabilities[link] * copies.own[j]
-            count += giver[count] >= 0
+            if giver[count] >= 0:
+                count += 1
     return giver[:count], taker[:count], lost[:count]

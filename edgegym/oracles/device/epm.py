@@ -62,9 +62,8 @@ def _iterates(programme: Programme) -> Iterator[HighsAnswer]:
     relaxation = WarmLP(programme)
     pi = v = np.zeros(len(programme.gain))
     for iteration in range(_MOST_ITERATIONS):
-        penalty = lipschitz * min(
-            _FIRST_PENALTY * _GROWTH ** (iteration // _ITERATIONS_A_PENALTY), 2
-        )
+        rises = iteration // _ITERATIONS_A_PENALTY
+        penalty = lipschitz * min(_FIRST_PENALTY * _GROWTH**rises, 2)
         outcome = relaxation.solve(programme.gain + penalty * v, programme.upper, math.inf)
         if outcome.x is None:
             raise InputError("epm's linear programme failed on these numbers. Use ascent.")

@@ -15,13 +15,10 @@ _POWERS = (1.0, 0.5, 0.0)
 BY_DENSITY = (1.0,)
 
 
-def greedy(instance: DeviceInstance, context: Context) -> Answer:
-    copies = add_greedily(copies_of(instance))
-    return Answer(solution_of(instance, copies, copies.held))
-
-
-def by_density(instance: DeviceInstance, context: Context) -> Answer:
-    copies = add_greedily(copies_of(instance), BY_DENSITY)
+def greedy(
+    instance: DeviceInstance, context: Context, powers: tuple[float, ...] = _POWERS
+) -> Answer:
+    copies = add_greedily(copies_of(instance), powers)
     return Answer(solution_of(instance, copies, copies.held))
 
 

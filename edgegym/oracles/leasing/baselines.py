@@ -120,14 +120,14 @@ def _best_leases(
         held = np.array([probabilities(units) for units in distinct.tolist()])
         log_missing = np.log(np.maximum(1 - held, 1e-300))[kind]
         won = -np.expm1(membership @ log_missing)
-        rent = (instance.price * (held.sum(axis=1) > 0)[kind]) @ leases
+        rent = np.where(np.any(held, axis=1)[kind], instance.price, 0.0) @ leases
         prizes = np.einsum("fg,gf->g", coverage.value, won)
         if not instance.is_log or not instance.hit_value:
             return float(prizes.sum() - rent)
         # Roughly: the savings of the mean loads, if the stations that store anything share equally.
         active = leases > 0
         shares = prizes / instance.hit_value / np.maximum(membership @ active, 1)
-        return savings_of(instance, shares @ membership * active) - float(rent)
+        return savings_of(instance, np.where(active, shares @ membership, 0.0)) - float(rent)
 
     while True:  # zoom in on the best of nine sizes
         sizes = np.unique(np.linspace(low, high, 9).round().astype(np.int64)).tolist()

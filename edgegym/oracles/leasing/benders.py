@@ -57,7 +57,7 @@ class _PrintedCuts(Master):
         holders = (membership @ placement).T
         # A prize that only one station can win follows that station's copy exactly.
         kept = (holders > 0) & (np.diff(coverage.start) > 1)
-        gains = (coverage.value * ~kept @ membership).T * self.useful
+        gains = np.where(self.useful, (np.where(kept, 0.0, coverage.value) @ membership).T, 0.0)
         gains = np.minimum(gains, self.most_savings)  # no copy adds more
         limit = intercepts.sum() + coverage.value[kept].sum()
         self.add_rows(limit / self._unit, (0, self._savings, 1), (0, self.x, -gains / self._unit))

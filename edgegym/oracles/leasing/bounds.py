@@ -26,10 +26,10 @@ def lagrangian_bound(
     offers = value
     best = np.inf
     for iteration in range(_ITERATIONS):
-        margins = (offers @ membership - one_file.rent) * (one_file.profit_alone > 0)
+        margins = np.where(one_file.profit_alone > 0, offers @ membership - one_file.rent, 0.0)
         taken = _fractional_knapsacks(margins, one_file.units, instance)
         bound = float((value - offers).sum() + (margins * taken).sum())
-        bound += ROUNDING * float((one_file.savings_alone * (taken > 0)).sum())
+        bound += ROUNDING * float(np.where(taken > 0, one_file.savings_alone, 0.0).sum())
         best = min(best, bound)
         excess = taken @ membership.T - 1
         excess[((excess < 0) & (offers == value)) | ((excess > 0) & (offers == 0))] = 0
@@ -50,4 +50,4 @@ def _fractional_knapsacks(
     before = np.vstack([np.zeros(instance.stations), np.cumsum(needed[:-1], axis=0)])
     taken = np.empty_like(margins)
     np.put_along_axis(taken, order, np.clip((instance.max_units - before) / needed, 0, 1), axis=0)
-    return taken * (margins > 0)
+    return np.where(margins > 0, taken, 0.0)

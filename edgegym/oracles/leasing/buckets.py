@@ -50,14 +50,13 @@ def associate(instance: InstanceSource, solution: SolutionSource) -> Association
     network = instance_of(instance, "leasing")
     placement = load_solution(solution, get_problem("leasing")).placement
     check_shape(network, placement)
-    regions = network.regions
     pools = pool_requests(network, placement, network.demand)
     flow, gap, iterations = _solve(pools, network.stations, network.is_log)
     loads = totals(pools.stations, pools.weights * flow, network.stations)
     savings = savings_of(network, loads)
     room = network.hit_value * gap
-    traffic = pools.shares_by_file(network, flow) * network.demand[regions.region_of_link]
-    by_region = np.split(traffic, regions.start[1:-1])
+    traffic = pools.shares_by_file(network, flow) * network.demand[network.regions.region_of_link]
+    by_region = np.split(traffic, network.regions.start[1:-1])
     optimal = bool(room <= _TOLERANCE * savings)
     return Association(savings, savings + room, optimal, by_region, loads, iterations)
 

@@ -13,7 +13,7 @@ from edgegym.oracles.base import Answer, standing_bound
 from edgegym.oracles.certificates import certified
 from edgegym.oracles.highs import solve_milp
 from edgegym.oracles.leasing.greedy import greedy_placement
-from edgegym.oracles.leasing.leases import Leases, no_lease
+from edgegym.oracles.leasing.programmes import Leases, no_lease
 from edgegym.problems.leasing.coverage import as_coverage
 from edgegym.problems.leasing.instance import LeasingInstance, LeasingSolution
 from edgegym.problems.leasing.objective import least_rent, rent_is_additive, savings_of, units_for
@@ -36,7 +36,7 @@ class Master(Leases, ABC):
         useful &= units_for(instance.file_size, instance.unit_size) <= instance.max_units[:, None]
         # Under log savings, branching on the units leased prunes far more than on single copies.
         super().__init__(instance, useful, count_units=instance.is_log or not additive)
-        self.most_load = (reach * useful).sum(axis=1)
+        self.most_load = np.where(useful, reach, 0.0).sum(axis=1)
         self.most_savings = savings_of(instance, self.most_load)
 
     @abstractmethod
@@ -45,7 +45,7 @@ class Master(Leases, ABC):
 
 
 def close_gap(master: Master, deadline: float, max_iterations: int | None = None) -> Answer:
-    """From greedy's placement: evaluate it and, unless the bounds meet, cut and find another."""
+    """Evaluate a placement, first greedy's. Until the bounds meet, cut and find another."""
     best = no_lease(master.instance)
     placement = greedy_placement(master.instance, as_coverage(master.instance))
     bound = ceiling = master.most_savings

@@ -15,8 +15,7 @@ from edgegym.oracles.certificates import certified
 from edgegym.oracles.highs import ROUNDING, HighsAnswer, Programme, WarmLP, solve_milp
 from edgegym.oracles.leasing.bounds import lagrangian_bound
 from edgegym.oracles.leasing.greedy import greedy_placement
-from edgegym.oracles.leasing.leases import no_lease
-from edgegym.oracles.leasing.programmes import AllFiles, OneFile
+from edgegym.oracles.leasing.programmes import AllFiles, OneFile, no_lease
 from edgegym.problems.leasing.coverage import Coverage, as_coverage
 from edgegym.problems.leasing.instance import LeasingInstance, LeasingSolution
 from edgegym.problems.leasing.objective import TIE, caps_can_bind, leased_units, rent_is_additive
@@ -41,7 +40,8 @@ def exact_linear(instance: LeasingInstance, context: Context) -> Answer:
         by_file.branch(deadline)
     best.offer(LeasingSolution(by_file.placement))
     # Profit is a difference, so its rounding errors scale with the savings. A tie is no profit.
-    savings = one_file.savings_alone * (one_file.profit_alone > TIE * one_file.savings_alone)
+    pays = one_file.profit_alone > TIE * one_file.savings_alone
+    savings = np.where(pays, one_file.savings_alone, 0.0)
     bound = float((by_file.bound + ROUNDING * savings.sum(axis=1)) @ savings.any(axis=1))
     if not (splits or best.is_proven_by(bound)):
         deadline = share_of_time(context.deadline, 1 / 3)
@@ -73,6 +73,7 @@ class _ByFile:
     def __init__(self, one_file: OneFile, coverage: Coverage, start: BoolArray) -> None:
         self._one_file = one_file
         self._relaxation = WarmLP(one_file.programme(0))
+        self._roots: dict[int, HighsAnswer] = {}  # the relaxations that `relax` has solved
         margins = one_file.profit_alone
         self.placement = start & (margins.T > 0)
         rent = np.einsum("fm,mf->f", one_file.rent, self.placement)
@@ -85,8 +86,8 @@ class _ByFile:
             if time.perf_counter() > deadline:
                 return
             programme = self._one_file.programme(f)
-            outcome = self._relaxation.solve(programme.gain, programme.upper, deadline)
-            self._record(f, programme, outcome)
+            self._roots[f] = self._relaxation.solve(programme.gain, programme.upper, deadline)
+            self._offer(f, programme, *self._roots[f])
 
     def branch(self, deadline: float) -> None:
         """Search the other files briefly, then as MILPs: in a fair share of time, then fully."""
@@ -101,7 +102,7 @@ class _ByFile:
                 until = share_of_time(deadline, 1 / (len(files) - done)) if fair else deadline
                 start = self._one_file.values(f, self.placement[:, f])
                 programme = self._one_file.programme(f)
-                self._record(f, programme, solve_milp(programme, until, start, self.bound[f]))
+                self._offer(f, programme, *solve_milp(programme, until, start, self.bound[f]))
 
     def _search(self, f: int, deadline: float) -> None:
         """Branch and bound on the holders, depth first. The bound is the largest of any leaf."""
@@ -113,7 +114,8 @@ class _ByFile:
             if not nodes:
                 break
             bound, lower, upper = nodes.pop()
-            x, found = self._relaxation.solve(programme.gain, upper, deadline, lower)
+            root = self._roots.pop(f, None)
+            x, found = root or self._relaxation.solve(programme.gain, upper, deadline, lower)
             bound = min(bound, found)
             self._offer(f, programme, x)
             doubt = np.where(lower < upper, 0 if x is None else np.minimum(x, 1 - x), 0)[:stations]
@@ -121,7 +123,7 @@ class _ByFile:
                 leaves.append(bound)
                 continue
             chosen = np.arange(len(upper)) == doubt.argmax()
-            nodes += [(bound, lower, upper * ~chosen), (bound, lower + chosen, upper)]
+            nodes += [(bound, lower, upper - chosen), (bound, lower + chosen, upper)]
         self.bound[f] = max(leaves + [bound for bound, _, _ in nodes])
 
     def _open_files(self) -> list[int]:
@@ -129,14 +131,11 @@ class _ByFile:
         order = np.argsort(-self.bound, kind="stable")
         return order[_has_gap(self.bound, self.profit)[order]].tolist()
 
-    def _record(self, f: int, programme: Programme, outcome: HighsAnswer) -> None:
-        self.bound[f] = min(self.bound[f], outcome.bound)
-        self._offer(f, programme, outcome.x)
-
-    def _offer(self, f: int, programme: Programme, x: FloatArray | None) -> None:
+    def _offer(self, f: int, milp: Programme, x: FloatArray | None, bound: float = np.inf) -> None:
+        self.bound[f] = min(self.bound[f], bound)
         if x is not None:
             holders = x[: len(self.placement)] > 0.5
-            profit = programme.gain @ self._one_file.values(f, holders)
+            profit = milp.gain @ self._one_file.values(f, holders)
             if profit > self.profit[f]:
                 self.placement[:, f] = holders
                 self.profit[f] = profit

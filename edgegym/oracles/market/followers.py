@@ -72,18 +72,17 @@ class Followers:
         placements: Mapping[int, BoolArray] | None = None,
     ) -> Round:
         """Play out a round. Providers without a placement of their own store what saves most."""
-        market = self.market
         supply = supply_of(self.market, offers)
         granted = ration(requests, supply.installed)
         savings = np.zeros(len(granted))
         for provider, units in enumerate(granted):
             if placements and provider in placements:
-                instance = market.seen_by(provider, supply.closest_only)
+                instance = self.market.seen_by(provider, supply.closest_only)
                 scored = evaluate(instance, LeasingSolution(placements[provider]))
                 savings[provider] = scored.metrics["savings"]
             elif units.any():
                 savings[provider] = self.buyer(provider, supply).savings(units)
-        return Round(market, tuple(offers), requests, granted, savings)
+        return Round(self.market, tuple(offers), requests, granted, savings)
 
     def play(self, offers: Sequence[Offer]) -> Round:
         """Return the round in which every provider responds."""

@@ -27,6 +27,7 @@ def most_welfare(market: Market) -> tuple[float, list[int]]:
     for levels in itertools.product(market.memory_levels.tolist(), repeat=market.mnos):
         installed = supply_of(market, [Offer(level, 0.0) for level in levels]).installed
         cost = float(installed @ market.memory_cost)
+        # A lease is not worth solving for if even the most savings would not pay for it.
         welfare = planner.savings(installed) - cost if most_savings - cost > best else -np.inf
         if welfare > best:
             best, best_levels = welfare, levels

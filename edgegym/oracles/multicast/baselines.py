@@ -64,12 +64,21 @@ def _take(instance: MulticastInstance, route: IntArray, choice: int, scores: Flo
 
 def uniformly_random(instance: MulticastInstance, context: Context) -> Answer:
     """Put tasks, in random order, each on a random route among those that still fit."""
+    order = context.rng.permutation(instance.tasks)
+    draws = context.rng.random((instance.tasks, instance.devices, 4))
+    scores = draws[np.argsort(order)].swapaxes(0, 1)
+    return Answer(MulticastSolution(first_fit(instance, order, scores)))
+
+
+def first_fit(instance: MulticastInstance, order: IntArray, scores: FloatArray) -> IntArray:
+    """Put each device's tasks, in its order or a common one, on the best route that fits."""
     route = all_at_the_server(instance)
     left = instance.budgets.copy()
     devices = np.arange(instance.devices)
-    for f in context.rng.permutation(instance.tasks):
-        fits = (instance.needs[:, f] <= left[:, None]).all(axis=2)
-        choice = np.where(fits, 1 + context.rng.random(fits.shape), 0).argmax(axis=1)
-        route[:, f] = choice + 1
-        left -= instance.needs[devices, f, choice]
-    return Answer(MulticastSolution(route))
+    for tasks in order.T:
+        needs = instance.needs[devices, tasks]
+        fits = (needs <= left[:, None]).all(axis=2)
+        choice = np.where(fits, scores[devices, tasks], -1).argmax(axis=1)
+        route[devices, tasks] = choice + 1
+        left -= needs[devices, choice]
+    return route

@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from edgegym.oracles.base import Answer, Context, share_of_time
+from edgegym.oracles.multicast.best import BestRouting
 from edgegym.oracles.multicast.greedy import greedy_runs
-from edgegym.oracles.multicast.incumbent import BestRouting
 from edgegym.oracles.multicast.patterns import has_few_patterns, solve_by_patterns
 from edgegym.oracles.multicast.shares import bound_by_shares
 from edgegym.oracles.multicast.symmetric import symmetric_optimum, varying_fields
@@ -31,17 +31,11 @@ def search_routes(instance: MulticastInstance, deadline: float) -> Answer:
         best.offer(routes)
         if time.perf_counter() > first_deadline:
             break
-    bound = 0.0
     if best.bandwidth_hz and has_few_patterns(instance):
         best.offer_nearby(best.routes, deadline)
-        is_open = np.ones((instance.devices, instance.tasks, 4), dtype=np.bool_)
-        # Property 1, task by task: where the output is no larger, some optimum does not compute it.
-        is_open[:, instance.output_bits <= instance.input_bits, 1:3] = False
-        is_open |= best.routes.T[..., None] == np.arange(1, 5)
         if best.bandwidth_hz:
-            return solve_by_patterns(best, is_open, deadline)
-    elif best.bandwidth_hz:
-        bound = bound_by_shares(best, deadline)
+            return solve_by_patterns(best, deadline)
+    bound = bound_by_shares(best, deadline) if best.bandwidth_hz else 0.0
     return Answer(MulticastSolution(best.routes.T), bound)
 
 

@@ -18,10 +18,12 @@ from edgegym.oracles.certificates import Encoding, certified
 from edgegym.oracles.highs import ROUNDING, Programme, solve_milp
 from edgegym.oracles.incumbent import Incumbent
 from edgegym.oracles.multicast.admm import budget_shares
-from edgegym.oracles.multicast.incumbent import BestRouting
+from edgegym.oracles.multicast.best import BestRouting
 from edgegym.oracles.scaling import smallest_cover
 from edgegym.problems.multicast.bandwidth import streams_hz
 from edgegym.problems.multicast.instance import (
+    CACHED_INPUT,
+    CACHED_OUTPUT,
     SENT_INPUT,
     SENT_OUTPUT,
     MulticastInstance,
@@ -37,16 +39,15 @@ _GRID = 2.0**-22
 _ROW_SCALE = 1024.0
 _MOST_PARTS = 20
 # The route that stands for each digit of a pattern.
-_ROUTES = np.array([1, SENT_INPUT, SENT_OUTPUT])
+_ROUTES = np.array([CACHED_OUTPUT, SENT_INPUT, SENT_OUTPUT])
 
 
 def has_few_patterns(instance: MulticastInstance) -> bool:
     return instance.devices <= 12 and instance.tasks * 3**instance.devices <= _MOST_PATTERNS
 
 
-def solve_by_patterns(best: BestRouting, is_open: BoolArray, deadline: float) -> Answer:
-    """Improve `best`, using only routes that are open, as (devices, tasks, 4)."""
-    table = _Table(best, is_open)
+def solve_by_patterns(best: BestRouting, deadline: float) -> Answer:
+    table = _PatternTable(best)
     bound, excess = table.relax(deadline)
     # A routing lies above the bound by at least the sum of its patterns' excesses.
     lowest = bound
@@ -67,14 +68,17 @@ def solve_by_patterns(best: BestRouting, is_open: BoolArray, deadline: float) ->
     return certified(Incumbent(best.instance, solution), -bound, table.encoding(), deadline)
 
 
-class _Table:
+class _PatternTable:
     """Bandwidths are shares of the first incumbent's, and needs are shares of their budgets."""
 
-    def __init__(self, best: BestRouting, is_open: BoolArray) -> None:
+    def __init__(self, best: BestRouting) -> None:
         instance = best.instance
         self._best = best
         self._unit_hz = best.bandwidth_hz
-        self._needs, self._is_open = budget_shares(instance, is_open)
+        # Property 1, task by task: where the output is no larger, some optimum does not compute it.
+        computes = np.isin(np.arange(1, 5), (CACHED_INPUT, SENT_INPUT))
+        is_useless = (instance.output_bits <= instance.input_bits)[:, None] & computes
+        self._needs, self._is_open = budget_shares(instance, ~is_useless | _one_hot(best.routes.T))
         self._digits = np.array(list(itertools.product(range(3), repeat=instance.devices)))
         bits = 2 ** np.arange(instance.devices)
         members = np.arange(2 * bits[-1])[:, None] & bits > 0
@@ -168,7 +172,7 @@ class _Table:
         kept[task, np.maximum(best.routes - 2, 0) @ place] = True  # so that there is a solution
         milp, x = self._milp(kept)
         while True:
-            start = (best.routes.T[..., None] == np.arange(1, 5)).ravel().astype(np.float64)
+            start = _one_hot(best.routes.T).ravel().astype(np.float64)
             values, bound = solve_milp(milp, deadline, start, best.bandwidth_hz / self._unit_hz)
             if values is None:
                 break
@@ -180,12 +184,16 @@ class _Table:
             for k, resource in over:
                 # Not these together, nor as many of them and of any that need more.
                 needs = self._needs[k, :, :, resource]
-                used = np.where(route[k, :, None] == np.arange(1, 5), needs, 0.0)
+                used = np.where(_one_hot(route[k]), needs, 0.0)
                 cover = smallest_cover(used.ravel(), partial(np.less, 1.0))
                 barred = needs >= used.max()
                 barred.flat[cover] = True
                 milp.add_rows(len(cover) - 1.0, (0, x[k, barred], 1))
         return -bound * self._unit_hz
+
+
+def _one_hot(route: IntArray) -> BoolArray:
+    return route[..., None] == np.arange(1, 5)
 
 
 def _budget_row(needs: FloatArray) -> tuple[FloatArray, float]:

@@ -4,7 +4,7 @@ import numpy as np
 
 from edgegym.common.arrays import FloatArray, IntArray
 from edgegym.common.compiled import compiled
-from edgegym.oracles.multicast.baselines import all_at_the_server
+from edgegym.oracles.multicast.baselines import first_fit
 from edgegym.problems.multicast.bandwidth import Link, added_hz, streams_hz
 from edgegym.problems.multicast.instance import (
     CACHED_INPUT,
@@ -21,24 +21,10 @@ def round_routes(instance: MulticastInstance, link: Link, x: FloatArray) -> IntA
     It is one pass, and no search: nothing that has been cached is ever taken out.
     """
     order = np.argsort(-instance.popularity, axis=1, kind="stable")
-    route = _without_slow_inputs(instance, link, _likeliest(instance, order, x))
+    likelihood = x + 1e-9 * np.arange(4)  # a tie goes to the route that takes less
+    route = _without_slow_inputs(instance, link, first_fit(instance, order, likelihood))
     _spend_leftover(link, order, instance.needs, instance.budgets - instance.used(route), route)
     return _without_slow_inputs(instance, link, route)
-
-
-def _likeliest(instance: MulticastInstance, order: IntArray, x: FloatArray) -> IntArray:
-    """Put each device's tasks, in this order, on their likeliest route that still fits."""
-    route = all_at_the_server(instance)
-    left = instance.budgets.copy()
-    devices = np.arange(instance.devices)
-    likelihood = x + 1e-9 * np.arange(4)  # a tie goes to the route that takes less
-    for tasks in order.T:
-        needs = instance.needs[devices, tasks]
-        fits = (needs <= left[:, None]).all(axis=2)
-        choice = np.where(fits, likelihood[devices, tasks], -1).argmax(axis=1)
-        route[devices, tasks] = choice + 1
-        left -= needs[devices, choice]
-    return route
 
 
 def _without_slow_inputs(instance: MulticastInstance, link: Link, route: IntArray) -> IntArray:

@@ -12,7 +12,7 @@ import numpy as np
 
 from edgegym.common.arrays import FloatArray, IntArray
 from edgegym.common.compiled import compiled
-from edgegym.oracles.multicast.incumbent import BestRouting
+from edgegym.oracles.multicast.best import BestRouting
 from edgegym.oracles.multicast.knapsack import price_routes
 from edgegym.problems.multicast.instance import SENT_INPUT, SENT_OUTPUT
 
@@ -26,7 +26,7 @@ def bound_by_shares(best: BestRouting, deadline: float) -> float:
     popularity, input_bps, output_bps, hz_per_bps, *_ = best.link
     alone_hz = np.array([input_bps * hz_per_bps, np.outer(output_bps, hz_per_bps)])
     sent = np.array([SENT_INPUT, SENT_OUTPUT])[:, None, None]
-    use = 1.0 * (best.routes == sent)
+    use = (best.routes == sent).astype(np.float64)
     costs = np.zeros((instance.devices, instance.tasks, 4))
     routes = best.routes.copy()
     bound = 0.0

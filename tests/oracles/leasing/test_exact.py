@@ -36,10 +36,8 @@ def test_exact_matches_brute_force_under_log_savings(data):
 
 
 @pytest.mark.parametrize("seed", range(12))
-@pytest.mark.parametrize("nodes", [1, 2, 100])
-def test_exact_matches_brute_force_where_relaxations_are_fractional(seed, nodes, monkeypatch):
+def test_exact_matches_brute_force_where_relaxations_are_fractional(seed, monkeypatch):
     """A region for each pair of stations makes a vertex cover, whose LP takes halves."""
-    monkeypatch.setattr("edgegym.oracles.leasing.linear._SEARCH_NODES", nodes)
     rng = np.random.default_rng(seed)
     pairs = list(itertools.combinations(range(5), 2))
     data = leasing(
@@ -48,9 +46,12 @@ def test_exact_matches_brute_force_where_relaxations_are_fractional(seed, nodes,
         price=rng.uniform(2, 3, 5).tolist(),
         max_units=[1 + seed % 2] * 5,
     )
-    result = edgegym.solve(data)
-    assert result.optimal
-    assert result.objective == pytest.approx(brute_force(data))
+    optimum = brute_force(data)
+    for nodes in (1, 2, 100):
+        monkeypatch.setattr("edgegym.oracles.leasing.linear._SEARCH_NODES", nodes)
+        result = edgegym.solve(data)
+        assert result.optimal, nodes
+        assert result.objective == pytest.approx(optimum), nodes
 
 
 @pytest.mark.parametrize("kind", ["bytes", "gigabytes", "just over"])

@@ -8,8 +8,8 @@ from scipy import optimize
 
 import edgegym
 from edgegym.oracles.multicast import admm, cccp
+from edgegym.oracles.multicast.best import BestRouting
 from edgegym.oracles.multicast.exact import search_routes
-from edgegym.oracles.multicast.incumbent import BestRouting
 from edgegym.oracles.multicast.shares import bound_by_shares
 from edgegym.problems.multicast.objective import draw_requests
 from tests.helpers import REFERENCE

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from edgegym.benchmark.papers.findings import Claim, Findings
+from edgegym.benchmark.papers import Claim, Findings
 from edgegym.benchmark.papers.lab import Lab, Progress, gap_to_bound
 from edgegym.benchmark.papers.leasing.comparisons import run_comparisons
 from edgegym.benchmark.papers.leasing.savings import run_linear, run_log
@@ -40,7 +40,7 @@ _CAUSES = {
 }
 
 
-def run(quick: bool, report: Progress) -> Findings:
+def run_experiments(quick: bool, report: Progress) -> Findings:
     effort = QUICK if quick else FULL
     limits_s = dict.fromkeys(("leasing-log", "leasing-swapped"), effort.time_limit_s)
     lab = Lab(report, benchmark_seeds(effort.networks), range(effort.networks), limits_s)

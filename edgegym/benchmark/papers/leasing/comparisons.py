@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from edgegym.benchmark.papers.findings import (
+from edgegym.benchmark.papers import (
     Chart,
     Claim,
     Findings,
@@ -33,7 +33,7 @@ def run_comparisons(lab: Lab) -> Findings:
     by_truth = [[_hits_if_wrong(lab, price, zipf) for zipf in ZIPFS] for price in PLANNED_PRICES]
     grid = {"association": ASSOCIATIONS, "frequencies": FREQUENCIES, "price": THROUGHPUT_PRICES}
     savings, rent = (lab.means(key, "leasing-throughput", **grid) for key in ("savings", "rent"))
-    yield from figure_8(np.vstack(by_policy), np.array(by_truth), savings / rent)
+    yield from comparison_figure(np.vstack(by_policy), np.array(by_truth), savings / rent)
 
 
 def _hits_if_wrong(lab: Lab, price: float, true_zipf: float) -> float:
@@ -42,7 +42,9 @@ def _hits_if_wrong(lab: Lab, price: float, true_zipf: float) -> float:
     return float(np.mean([score.metrics["hit_ratio"] for score in scores]))
 
 
-def figure_8(by_policy: FloatArray, by_truth: FloatArray, efficiency: FloatArray) -> Findings:
+def comparison_figure(
+    by_policy: FloatArray, by_truth: FloatArray, efficiency: FloatArray
+) -> Findings:
     """Draw and judge hits, as (policies, sizes) and (prices, exponents), and savings over rent."""
     policies = lines(CACHE_SIZES, "{}", map(str.upper, ASSOCIATIONS + BASELINES), by_policy)
     plans = lines(ZIPFS, "price {:g}", PLANNED_PRICES, by_truth)

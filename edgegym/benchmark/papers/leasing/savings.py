@@ -4,15 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from edgegym.benchmark.papers.findings import (
-    Chart,
-    Claim,
-    Findings,
-    always,
-    lines,
-    listed,
-    range_of,
-)
+from edgegym.benchmark.papers import Chart, Claim, Findings, always, lines, listed, range_of
 from edgegym.benchmark.papers.lab import Lab
 from edgegym.common.arrays import FloatArray
 from edgegym.plots.panels import Curve, Panel, Stacks
@@ -31,18 +23,17 @@ PRICE = "price of a unit"
 def run_linear(lab: Lab) -> Findings:
     grid = {"radius_m": RADII_M, "price": PRICES}
     hits, closest_hits = lab.means("hit_ratio", "leasing", association=ASSOCIATIONS, **grid)
-    yield from figure_5(hits, closest_hits, _units(lab, "leasing", FEW_PRICES))
+    yield from hits_figure(hits, closest_hits, _units(lab, "leasing", FEW_PRICES))
     income = lab.means("rent", "leasing", association="opt", **grid)
-    yield from figure_6(
-        hits, income, lab.means("hit_ratio", "leasing", price=FEW_PRICES, zipf=ZIPFS)
-    )
+    by_zipf = lab.means("hit_ratio", "leasing", price=FEW_PRICES, zipf=ZIPFS)
+    yield from income_figure(hits, income, by_zipf)
 
 
 def run_log(lab: Lab) -> Findings:
     grid = {"association": ASSOCIATIONS, "radius_m": LOG_RADII_M, "price": LOG_PRICES}
     hits = lab.means("hit_ratio", "leasing-log", **grid)
     loads = np.array([[_extreme_loads(lab, q, a) for q in LOG_PRICES] for a in ASSOCIATIONS])
-    yield from figure_7(hits, _units(lab, "leasing-log", LOG_PRICES), loads.swapaxes(1, 2))
+    yield from log_figure(hits, _units(lab, "leasing-log", LOG_PRICES), loads.swapaxes(1, 2))
 
 
 def _units(lab: Lab, preset: str, prices: Sequence[float]) -> FloatArray:
@@ -81,7 +72,7 @@ def both_associations(
     return solid + lines(x, f"CLOSEST, {form}", labels, table[1], dashed=True)
 
 
-def figure_5(hits: FloatArray, closest_hits: FloatArray, units: FloatArray) -> Findings:
+def hits_figure(hits: FloatArray, closest_hits: FloatArray, units: FloatArray) -> Findings:
     """Draw and judge hit ratios, as (radii, prices), and the caches."""
     lead = 100 * (hits / np.where(closest_hits > 0, closest_hits, np.nan) - 1)
     panels = [
@@ -118,7 +109,7 @@ def figure_5(hits: FloatArray, closest_hits: FloatArray, units: FloatArray) -> F
     yield always("5c", "OPT hits more than CLOSEST", ahead, cause=cause)
 
 
-def figure_6(hits: FloatArray, income: FloatArray, by_zipf: FloatArray) -> Findings:
+def income_figure(hits: FloatArray, income: FloatArray, by_zipf: FloatArray) -> Findings:
     """Draw and judge hit ratios and income, as (radii, prices), and hits as (prices, exponents)."""
     by_hits = [
         Curve(f"{radius} m", hits[row].tolist(), income[row].tolist(), row)
@@ -154,7 +145,7 @@ def figure_6(hits: FloatArray, income: FloatArray, by_zipf: FloatArray) -> Findi
     yield always("6c", claim, np.all(np.diff(by_zipf[1:]) >= 0, axis=1), "prices", cause)
 
 
-def figure_7(hits: FloatArray, units: FloatArray, loads: FloatArray) -> Findings:
+def log_figure(hits: FloatArray, units: FloatArray, loads: FloatArray) -> Findings:
     """Draw and judge hits, as (associations, radii, prices), and loads, with extremes for radii."""
     by_radius = both_associations(LOG_PRICES, "{} m", LOG_RADII_M, hits)
     extremes = both_associations(LOG_PRICES, "{} loaded", ("most", "least"), loads)
