@@ -21,4 +21,6 @@ install: .venv/installed
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "edgegym needs Python 3.11 or later: try make PYTHON=python3.11")'
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
 	$(BIN)/pip install --constraint constraints.txt --editable '.[dev]'
+	@# Tianshou asks for an old virtualenv, which it never imports and which rules out our filelock.
+	$(BIN)/pip install --constraint constraints.txt --no-deps tianshou
 	touch $@

@@ -16,6 +16,7 @@ from edgegym.registry import get_entry
 from tests.helpers import ENV_IDS, ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+OPTIONAL_LIBRARIES = {"libraries.md": ("supersuit", "torchrl", "tianshou")}
 
 
 def blocks(page):
@@ -39,6 +40,8 @@ def run_shell(code):
     "page", [page for page in PAGES if blocks(page)], ids=lambda page: page.name
 )
 def test_examples_run(page, tmp_path, monkeypatch):
+    for library in OPTIONAL_LIBRARIES.get(page.name, ()):
+        pytest.importorskip(library)
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
     shutil.copytree(ROOT / "examples", "examples")

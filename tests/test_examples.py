@@ -27,7 +27,7 @@ for command in (
     "list video --json",
     "generate video --set videos=12 --out video.npz --json",
     "solve video.npz --json",
-    "train video --steps 12000 --out run --json",
+    "train video --steps 16000 --out run --json",
     "benchmark video --agent run --instances 10 --out scores --json",
 ):
     assert edgegym.cli.run(command.split()) == 0, command

@@ -99,6 +99,17 @@ def test_workers_know_a_problem_that_a_script_registered(video):
     assert report.scores["greedy"].gap == 0
 
 
+def test_a_parameter_may_have_the_name_of_a_built_in_file_setting(video, tmp_path):
+    class Parameters(video.Parameters):
+        requests: int = 100
+        users: str = "all"
+
+    edgegym.register(replace(video.PROBLEM, parameters=Parameters))
+    report = edgegym.run_benchmark("video", tmp_path, instances=1, requests=5, users="few")
+    assert report.settings == {"preset": "video", "requests": 5, "users": "few"}
+    assert "your files" not in (tmp_path / "report.html").read_text()
+
+
 def _faults(video):
     class Greedy(video.Episode):
         def allowed(self):

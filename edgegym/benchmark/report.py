@@ -26,7 +26,8 @@ def _is_unseen(report: Report) -> bool:
 
 
 def title(report: Report) -> str:
-    origin = ", on your files" if {"sites", "requests", "contacts"} & set(report.settings) else ""
+    files = [report.settings.get(key) for key in ("sites", "requests", "contacts")]
+    origin = ", on your files" if any(isinstance(file, str) for file in files) else ""
     kind = "unseen" if _is_unseen(report) else "fixed"
     if report.source != "suite":
         origin = f", on your {report.source}"

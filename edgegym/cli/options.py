@@ -43,6 +43,7 @@ _SAME_NAME = (
     "workers scheduler resume"
 )
 _OWN_OPTIONS = {
+    "preset": "the command's first argument",
     "configs": "--config",
     **{key: f"--{key.replace('_', '-')}" for key in _SAME_NAME.split()},
     "agents": "--agent",

@@ -61,9 +61,7 @@ def choose_generator(
         return GivenGenerator(entry, generator)
     if suite is not None:
         family = _family_of(suite, entry, entry_of_preset(default_preset))
-        changed = family.changed(settings, TRAINING_SPAN).settings  # which cannot hold None
-        unset = {key: value for key, value in settings.items() if value is None}
-        chosen = make_generator(family.preset, changed | unset)
+        chosen = family.changed(settings, TRAINING_SPAN).generator()
     else:
         preset = default_preset if preset is None else preset
         if entry_of_preset(preset).instance_type is not entry.instance_type:

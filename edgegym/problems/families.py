@@ -14,6 +14,7 @@ from edgegym.common.settings import Settings
 from edgegym.common.storage import PathLike, path_from
 from edgegym.problems.api import checked_parameters, make_generator, outdated_by, overridden
 from edgegym.problems.base import Generator, notes_of
+from edgegym.problems.popularity import LogParameters
 from edgegym.problems.records import Record
 from edgegym.registry import entry_of_preset
 from edgegym.registry.kinds import Entry, Values
@@ -21,7 +22,6 @@ from edgegym.registry.kinds import Entry, Values
 # Agents train on one half of a request log and are scored on the other.
 TRAINING_SPAN = (0.0, 0.5)
 TEST_SPAN = (0.5, 1.0)
-_FILE_SETTINGS = ("sites", "users", "requests", "contacts")
 
 log = logging.getLogger("edgegym")
 
@@ -47,10 +47,13 @@ class Family(Settings):
         return {key: Path(value) for key, value in self._paths().items()}
 
     def _paths(self) -> dict[str, PathLike]:
+        fields = self.entry.parameters.model_fields
         return {
             key: value
             for key, value in self.settings.items()
-            if key in _FILE_SETTINGS and isinstance(value, str | os.PathLike)
+            if isinstance(value, str | os.PathLike)
+            and key in fields
+            and fields[key].annotation in (Path, Path | None)
         }
 
     def parameters(self) -> dict[str, Any]:
@@ -74,14 +77,19 @@ class Family(Settings):
                     log.info("%s = %s does not apply with your %s", key, settings.pop(key), change)
         if self.entry.family_defaults is not None:
             settings = overridden(self.preset, self.entry.family_defaults(settings), settings)
-        if settings.get("requests") is not None:
+        if issubclass(self.entry.parameters, LogParameters) and settings.get("requests"):
             settings.setdefault("span", default_span)
         checked = checked_parameters(self.preset, settings)
         # Pydantic cannot write a name that is not UTF-8.
         paths = {key: str(value) for key, value in checked if isinstance(value, Path)}
         others = set(map(name_of, settings)) - set(paths)
         plain = checked.model_dump(mode="json", include=others, exclude_none=True, by_alias=True)
-        return self.checked({"preset": self.preset, **paths, **plain})
+        # None is the same as no setting, unless it undoes one of the preset's.
+        of_preset = set(map(name_of, self.entry.presets[self.preset].settings))
+        undone = {
+            key: None for key in settings if settings[key] is None and name_of(key) in of_preset
+        }
+        return self.checked({"preset": self.preset, **paths, **plain, **undone})
 
     def relative_to(self, folder: Path) -> Self:
         """Return it with the paths of users' files made absolute, starting from `folder`."""

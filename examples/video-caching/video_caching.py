@@ -111,9 +111,9 @@ class Episode(edgegym.Episode):
     def candidates(self):
         values = self.instance.value[self.current]
         share_of_room = self.instance.size_gb[self.current] / max(self.room_gb, 1)
-        value_ahead = self.instance.value[self.current :, -1].sum()
-        gain = np.tanh(np.log(values / value_ahead / share_of_room) / 2)
-        return np.column_stack([values / values[-1], gain, share_of_room])
+        # Half the value still to come is a rough price for all the room that is left.
+        price = share_of_room * self.instance.value[self.current :, -1].sum() / 2
+        return np.column_stack([QUALITY, np.tanh((values - price) / values[-1]), share_of_room])
 
     def context(self):
         return [min(self.room_gb / self.instance.size_gb[self.current :, -1].sum(), 1)]

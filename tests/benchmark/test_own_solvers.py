@@ -251,6 +251,13 @@ def test_a_benchmark_refuses_at_once_what_it_cannot_use(suite, arguments, messag
         edgegym.run_benchmark(suite, **arguments)
 
 
+def test_none_undoes_a_setting_of_the_preset():
+    report = edgegym.run_benchmark("leasing-swapped", instances=1, max_units=None, **SMALL)
+    instance = edgegym.generate(**report.settings, seed=report.seeds[0])
+    assert instance.max_units.min() >= SMALL["files"]
+    assert report.scores["exact"].objective == pytest.approx(instance.demand.sum())
+
+
 def test_a_central_solver_may_enter_a_team_game():
     solvers = {"mine": lambda instance: edgegym.solve(instance, "greedy")}
     report = edgegym.run_benchmark("d2d", solvers=solvers, instances=1, devices=4, files=6)
