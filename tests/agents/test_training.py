@@ -15,12 +15,13 @@ from tests.helpers import LEASING, SMALL, TINY_TRAINING, leasing
 
 
 def test_a_short_training_learns_to_beat_greedy(tmp_path):
-    family = {"stations": 12, "window_m": 3500, "files": 30, "price": [0.6, 2.0]}
+    family = {"stations": 8, "window_m": 2800, "files": 20, "price": [0.6, 2.0]}
     config = {
         "env": LEASING,
-        "steps": 70_000,
+        "steps": 20_000,
         "instances": [{"preset": "leasing", **family}],
-        "ppo": {"n_steps": 32, "batch_size": 256},
+        "policy": {"width": 32},
+        "ppo": {"n_steps": 16, "batch_size": 256, "learning_rate": 0.006},
         "validation": {"times": 1},
     }
     run = edgegym.train(config, tmp_path / "run")

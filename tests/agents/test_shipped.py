@@ -1,0 +1,79 @@
+"""Each shipped agent plays the first instances of its suite about as well as results.md says."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pytest
+
+import edgegym
+from edgegym.agents.solvers import find_solver
+from edgegym.problems.families import TEST_SPAN
+from edgegym.problems.seeds import benchmark_seeds
+from edgegym.problems.suites import find_suite
+from tests.helpers import ENV_IDS, ROOT
+
+
+class Published(NamedTuple):
+    """A figure with % is a gap, and any other an objective. Without greedy's, the optimum counts.
+
+    The tolerance is in points. On each suite, it is under half the loss of an untrained network.
+    """
+
+    suite: str
+    agent: str
+    greedy: str | None  # where the optimum takes long, or is not published
+    instances: int
+    tolerance: float
+
+
+PUBLISHED = [
+    Published("leasing", "0.70%", None, 3, 0.7),
+    Published("association", "0.12%", None, 3, 0.15),
+    Published("multicast-tight", "1.61%", "2.82%", 4, 1.5),
+    Published("cluster", "0.06%", None, 2, 0.2),
+    Published("bandwidth", "0.37%", None, 3, 0.4),
+    Published("device", "0.82%", "1.30%", 3, 0.5),
+    Published("station", "1.91%", None, 5, 1.5),
+    Published("routing", "2.01%", None, 3, 1.5),
+    Published("caching", "41.80", "41.24", 1, 4),
+    Published("pricing", "18.1%", None, 10, 5),
+    Published("market", "19.3%", None, 3, 8),
+    Published("mec", "3.22%", "2.11%", 3, 2),
+    Published("d2d", "9.91%", "2.62%", 3, 6),
+    Published("online-leasing-refill", "94.8", "86.0", 2, 5),
+    Published("online-multicast-refill", "549", "560", 2, 6),
+    Published("online-cluster-refill", "226.3", "222.4", 2, 2),
+    Published("online-device-refill", "3.641", "3.523", 2, 5),
+    Published("online-station-refill", "66,725", "71,067", 2, 4),
+]
+
+
+def test_every_shipped_agent_is_listed_with_the_figures_of_the_manual():
+    assert {find_suite(case.suite).instances.entry.name for case in PUBLISHED} == set(ENV_IDS)
+    page = (ROOT / "docs" / "results.md").read_text("utf-8")
+    assert [
+        case for case in PUBLISHED if case.agent not in page or (case.greedy or "") not in page
+    ] == []
+
+
+@pytest.mark.parametrize("case", PUBLISHED, ids=lambda case: case.suite)
+def test_a_shipped_agent_meets_its_published_gap(case):
+    family = find_suite(case.suite).instances
+    entry = family.entry
+    sign = 1 if entry.maximise else -1
+    if hasattr(entry, "static"):
+        family = family.changed({"periods": 5}, TEST_SPAN)
+
+    def objective(figure):
+        number = float(figure.rstrip("%").replace(",", ""))
+        return 1 - sign * number / 100 if figure.endswith("%") else number
+
+    ratios = []
+    for seed in benchmark_seeds(case.instances):
+        judge = entry.judge(
+            entry, edgegym.generate(family.preset, seed, **family.settings), seed, 60
+        )
+        reference = judge.result_of("greedy") if case.greedy else judge.best
+        ratios.append(judge.score(find_solver(entry, "pretrained")).objective / reference.objective)
+    published = objective(case.agent) / objective(case.greedy or "0%")
+    assert np.mean(ratios) == pytest.approx(published, abs=case.tolerance / 100)
