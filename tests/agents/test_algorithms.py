@@ -101,7 +101,7 @@ def test_a_shared_baseline_learns_from_scratch(tmp_path):
     config = {
         "env": STATIONS,
         "algorithm": "shared-baseline",
-        "steps": 60_000,
+        "steps": 40_000,
         "ppo": {"num_envs": 128, "batch_size": 256},
         "validation": {"times": 1},
     }
@@ -114,7 +114,7 @@ DAGGER = {
     "algorithm": "dagger",
     "instances": [{"preset": "caching", "length": 600, "capacity": 12}],
     "policy": {"width": 16},
-    "dagger": {"rounds": 2, "instances": 8, "updates": 100},
+    "dagger": {"rounds": 2, "instances": 6, "updates": 60},
     "validation": {"instances": 1},
 }
 

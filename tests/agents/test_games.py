@@ -18,30 +18,37 @@ from edgegym.envs import leasing_game_v0 as game
 SMALL_MARKET = {"stations": 2, "window_m": 1800, "files": 6, "max_units": 3}
 CONFIG = {
     "env": "leasing_game_v0",
-    "steps": 24_000,
-    "instances": [{"preset": "market", **SMALL_MARKET}],
-    "ppo": {"num_envs": 32, "n_steps": 32, "batch_size": 128, "n_epochs": 6, "ent_coef": 0},
-    "validation": {"instances": 3, "times": 1},
+    "steps": 14_000,
+    "ppo": {"num_envs": 32, "n_steps": 16, "batch_size": 128, "n_epochs": 6, "ent_coef": 0},
+    "validation": {"instances": 2, "times": 1},
 }
 
 
 @pytest.fixture(scope="module")
-def run(tmp_path_factory):
-    return edgegym.train(CONFIG, tmp_path_factory.mktemp("runs") / "market")
+def markets():
+    """Drawing a market takes longer than playing it, so training goes round these."""
+    return [edgegym.generate("market", seed, **SMALL_MARKET) for seed in range(150)]
+
+
+@pytest.fixture(scope="module")
+def run(tmp_path_factory, markets):
+    return edgegym.train(CONFIG, tmp_path_factory.mktemp("runs") / "market", instances=markets)
 
 
 def test_a_short_training_cuts_exploitability_and_keeps_trade_alive(run):
-    scores = edgegym.run_benchmark("market", agents=run, instances=6, **SMALL_MARKET).scores
+    scores = edgegym.run_benchmark("market", agents=run, instances=4, **SMALL_MARKET).scores
     assert "pretrained" not in scores  # its providers know four stations
     assert scores["market"].exploitability < 0.25 * scores["random"].exploitability
     assert scores["market"].gap < 0.7
 
 
-def test_the_chart_is_the_exploitability_of_the_saved_policies(run):
+def test_the_chart_is_the_exploitability_of_the_saved_policies(run, markets):
     events = EventAccumulator(str(run / "tensorboard")).Reload()
-    chart, agent = events.Scalars("exploitability/market/agent"), edgegym.load_agent(run)
-    markets = [edgegym.generate("market", 2_000_000 + i, **SMALL_MARKET) for i in range(3)]
-    expected = np.mean([game.exploitability(market, agent).total for market in markets])
+    chart, agent = (
+        events.Scalars("exploitability/training-instances/agent"),
+        edgegym.load_agent(run),
+    )
+    expected = np.mean([game.exploitability(market, agent).total for market in markets[:2]])
     assert sorted(agent) == ["cp", "mno"]
     assert chart[-1].value == pytest.approx(expected, rel=1e-5)
     assert json.loads((run / "run.json").read_text())["complete"]

@@ -223,6 +223,15 @@ def test_continuous_environments_and_games_become_ordinary_agents(factory, env_i
     assert "gaps" in record_of(run)["history"][-1]
 
 
+def test_a_factory_that_reads_a_whole_log_is_told_apart_in_a_report(write, tmp_path):
+    rows = "".join(f"{time},{time % 7},{time * time % 11}\n" for time in range(400))
+    log = write("log.csv", f"time,user,item\n{rows}")
+    config = QUICK | {"env": lambda: gym.make(LEASING, stations=3, requests=log), "steps": 128}
+    run = edgegym.train(config, tmp_path / "run")
+    report = edgegym.run_benchmark("leasing", agents=run, instances=1, stations=3, requests=log)
+    assert "run trained on some of the requests that it is scored on." in report.training_notes
+
+
 def test_masks_of_other_actions_are_not_used():
     def two_actions():
         return TransformAction(small(), lambda action: action, spaces.Discrete(2))

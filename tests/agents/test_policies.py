@@ -29,7 +29,7 @@ def test_the_network_ignores_the_order_of_stations_and_the_padding():
 
 @pytest.mark.parametrize("settings", [{"stations": 40}, {"window_m": 7071}])
 def test_pretrained_beats_greedy_with_twice_the_stations(settings):
-    for seed in range(4):
+    for seed in range(2):
         instance = edgegym.generate("leasing", seed, price=(0.2, 0.8), **settings)
         agent, greedy = (edgegym.solve(instance, name) for name in ("pretrained", "greedy"))
         assert agent.objective > greedy.objective

@@ -11,7 +11,7 @@ from edgegym.agents.learners.base import Count, Positive, WarmStart
 from edgegym.agents.learners.environments import Environments, RegisteredEnvs
 from edgegym.agents.policies.settings import PolicySettings
 from edgegym.agents.runs.released import Table, in_spellings, migrated
-from edgegym.common.errors import InputError, reading, unknown
+from edgegym.common.errors import InputError, closest, reading, unknown
 from edgegym.common.settings import Seed, Settings, Whole
 from edgegym.common.storage import PathLike, check_format, path_from, read_toml
 from edgegym.problems.families import Family
@@ -114,9 +114,13 @@ def _check_algorithms(config: _CommonKeys, envs: Environments | None) -> None:
             )
 
 
-def check_config_format(data: Mapping[str, object]) -> None:
+def check_format_and_env(data: Mapping[str, object]) -> None:
+    """Check the two keys that decide how the others are read."""
     check_format(data.get("format", FORMAT), FORMAT)
     if data.get("env") is None:
+        for key in data:
+            if key != "env" and closest(str(key), ["env"]):
+                raise unknown("setting", key, _CommonKeys.model_fields)
         raise InputError("the setting 'env' is missing. Give an environment's id, or a factory.")
 
 
@@ -124,7 +128,7 @@ def read_config(path: PathLike) -> TrainingConfig:
     """Return the config of a run folder. It never imports or runs a factory."""
     data: Table = read_toml(path)
     with reading(path):
-        check_config_format(data)
+        check_format_and_env(data)
         if data.get("format") == FORMAT and str(data["env"]) not in env_ids():
             return TrainingConfig.of(data, None).relative_to(Path(path).parent)
         envs = RegisteredEnvs(entry_of_env(str(data["env"])))

@@ -15,7 +15,7 @@ from edgegym.agents.learners import LEARNERS
 from edgegym.agents.learners.base import WarmStart
 from edgegym.agents.learners.environments import Environments, RegisteredEnvs
 from edgegym.agents.learners.factories import Factory, FactoryEnvs
-from edgegym.agents.runs.config import StepsAndSeed, TrainingConfig, check_config_format
+from edgegym.agents.runs.config import StepsAndSeed, TrainingConfig, check_format_and_env
 from edgegym.agents.runs.released import Table, in_spellings, migrated, respelt
 from edgegym.agents.runs.shipped import config_file, shipped_configs
 from edgegym.common.errors import InputError, reading, shown, unknown
@@ -77,7 +77,7 @@ def plan_training(
     folder = Path() if file is None else Path(file).parent
     # A fault of the file must not be blamed on the user's changes, nor the other way round.
     with nullcontext() if file is None else reading(file):
-        check_config_format(data)
+        check_format_and_env(data)
         envs = _environments_of(data["env"], folder)
         migration = migrated(data | {"env": envs.name}, envs)
         with in_spellings(migration.spellings):
@@ -140,13 +140,19 @@ def _environments_of(env: object, folder: Path) -> Environments:
     if module.endswith(".py"):
         env = f"{path_from(folder, module)}:{name}"
     if is_import_path(env):
-        factory = import_object(env)
-        if not callable(factory):
-            raise InputError(f"{env} is {shown(factory)}, but must be a function that makes it.")
-        return FactoryEnvs(factory, env)
+        _imported_factory(env)  # to refuse it in plain words
+        # It goes by its name, as a worker of a sweep may not have its folder on the path.
+        return FactoryEnvs(lambda: _imported_factory(env)(), env)
     if module:
         raise InputError(f"{env} cannot be imported. Give train that factory itself, as env.")
     raise unknown("environment", env, dict.fromkeys([*env_ids(), *shipped_configs()]))
+
+
+def _imported_factory(path: str) -> Factory:
+    factory = import_object(path)
+    if not callable(factory):
+        raise InputError(f"{path} is {shown(factory)}, but must be a function that makes an env.")
+    return factory
 
 
 def _check_keys(config: TrainingConfig, envs: Environments) -> None:

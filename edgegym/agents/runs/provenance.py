@@ -129,7 +129,7 @@ def _differences(trained: Family, scored: Family, same_files: set[str]) -> list[
     found = []
     for key in own:
         # The spans of a log are meant to differ.
-        if key == "span" or key in same_files:
+        if key == "span" or key in same_files or key not in here:
             continue
         if key in trained.files and key in scored.files and own[key].name == here[key].name:
             found.append(f"{key} with other content than here")

@@ -1,4 +1,4 @@
-"""Measuring an agent during training, on instances that training does not draw."""
+"""Measuring an agent during training, on instances that it does not train on if there are any."""
 
 import logging
 from collections.abc import Callable, Sequence
@@ -15,6 +15,7 @@ from edgegym.agents.policies.playing import playing_solver
 from edgegym.agents.policies.trained import TrainedAgent
 from edgegym.agents.runs.plans import TrainingPlan
 from edgegym.common.progress import progress_bar
+from edgegym.envs.arguments import OneInstance
 from edgegym.envs.dynamics import dynamics_of
 from edgegym.envs.policies import Actor, role_of
 from edgegym.envs.sequential import SequentialDynamics
@@ -35,6 +36,8 @@ from edgegym.registry.kinds import Entry, Game, Problem
 Play = Callable[[TrainedAgent, Sequence[Judge]], list[Result]]
 
 _LONGEST_EPISODE = 100_000  # as a user's environment may never end
+_SEEN = "training-instances"
+_SEEN_NOTE = "Validation uses instances that training sees too, as there are no others."
 
 log = logging.getLogger("edgegym")
 
@@ -148,7 +151,7 @@ def validations_of(plan: TrainingPlan, envs: Environments) -> list[Validation]:
     validations: list[Validation] = []
     for name, generator in zip(_names(plan), envs.generator.generators, strict=True):
         if isinstance(generator, GivenInstances):
-            log.info("Validation uses instances that training sees too, as there are no others.")
+            log.info(_SEEN_NOTE)
             instances = generator.instances[: plan.validation.instances]
         else:
             seeds = validation_seeds(plan.validation.instances)
@@ -161,7 +164,7 @@ def validations_of(plan: TrainingPlan, envs: Environments) -> list[Validation]:
 
 def _names(plan: TrainingPlan) -> list[str]:
     if plan.given is not None:
-        return ["training-instances" if isinstance(plan.given, GivenInstances) else "generator"]
+        return [_SEEN if isinstance(plan.given, GivenInstances) else "generator"]
     presets = [family.preset for family in plan.instances]
     return [
         preset if presets.count(preset) == 1 else f"{preset}-{number}"
@@ -174,8 +177,13 @@ def _of_factory(plan: TrainingPlan, envs: FactoryEnvs) -> Validation:
     count = plan.validation.instances
     if entry is None:
         return ReturnValidation(envs, count)
-    instances = [envs.instance(seed) for seed in validation_seeds(count)]
+    name = entry.name
     base = envs.sample.unwrapped
+    if isinstance(base, SingleEnv) and isinstance(base.generator, OneInstance):
+        log.info(_SEEN_NOTE)
+        name = _SEEN
+        count = 1
+    instances = [envs.instance(seed) for seed in validation_seeds(count)]
     play: Play
     if envs.has_turns:
         play = _play_game
@@ -186,7 +194,7 @@ def _of_factory(plan: TrainingPlan, envs: FactoryEnvs) -> Validation:
         play = partial(_play_in, envs.single_env())
     else:
         return ReturnValidation(envs, count)
-    return GapValidation(entry, entry.name, instances, plan.validation.time_limit_s, play)
+    return GapValidation(entry, name, instances, plan.validation.time_limit_s, play)
 
 
 def _plays_given(envs: FactoryEnvs, instance: Record) -> bool:
