@@ -9,7 +9,6 @@ from stable_baselines3.common.logger import Logger, TensorBoardOutputFormat
 
 from edgegym.agents.learners import LEARNERS
 from edgegym.agents.learners.base import Learner, Task, WarmStart
-from edgegym.agents.learners.environments import RegisteredEnvs
 from edgegym.agents.policies.deep_sets import SetAgent
 from edgegym.agents.policies.trained import TrainedAgent, one_thread
 from edgegym.agents.runs.first_weights import load_first_weights
@@ -138,8 +137,7 @@ def fill_run_folder(plan: TrainingPlan, folder: Path, saved: RunRecord | None) -
 def learners_of(plan: TrainingPlan, resumptions: int = 0) -> list[Learner]:
     """Return the plan's warm starts, and last the learner of its `algorithm`."""
     envs = plan.environments()
-    if isinstance(envs, RegisteredEnvs):
-        log_notes(*envs.generator.generators)
+    log_notes(*envs.generators)
     first_seed = first_training_seed(plan.seed, resumptions)
     task = Task(envs, plan.policy, plan.steps, plan.seed, first_seed, find_solver)
     types = [LEARNERS[algorithm] for algorithm in (*plan.warm_start, plan.algorithm)]

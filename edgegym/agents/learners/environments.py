@@ -33,6 +33,7 @@ class Environments(ABC):
         has_default_view: Whether the spaces are the entry's own.
         has_default_reward: Whether the reward is known to be the entry's own.
         slots: The number of candidates in the default view.
+        generators: What draws their instances, where that is known.
     """
 
     name: str
@@ -43,6 +44,7 @@ class Environments(ABC):
     has_default_view = True
     has_default_reward = True
     slots: int | None = None
+    generators: Sequence[Generator] = ()
 
     @property
     def env_id(self) -> str:
@@ -92,6 +94,7 @@ class RegisteredEnvs(Environments):
     ) -> None:
         self.name = entry.env_id
         self.entry = entry
+        self.generators = generators
         self.generator = Mixture(generators)
         self.slots = self.generator.max_candidates if generators else None
         self.has_turns = isinstance(entry, Game)

@@ -1,5 +1,6 @@
 """Environments that a user's function makes: edgegym's behind wrappers, or wholly their own."""
 
+import logging
 from collections.abc import Callable
 from functools import cached_property
 from typing import TypeAlias
@@ -24,6 +25,8 @@ Factory: TypeAlias = Callable[[], gym.Env | AECEnv | ParallelEnv]
 
 _PROBED_INSTANCES = 2
 
+log = logging.getLogger("edgegym")
+
 
 class FactoryEnvs(Environments):
     """What they are like is read from `sample`, the first that the factory makes."""
@@ -43,10 +46,13 @@ class FactoryEnvs(Environments):
                 self._read_game(self.sample)
 
     def _made(self) -> gym.Env | AECEnv:
+        log.addFilter(_is_warning)  # or each of many environments would repeat its notes
         try:
             env = self.factory()
         except Exception as error:
             raise InputError(f"the factory {self.name} failed: {cause_of(error)}") from error
+        finally:
+            log.removeFilter(_is_warning)
         if isinstance(env, ParallelEnv):
             return parallel_to_aec(env)
         if not isinstance(env, gym.Env | AECEnv):
@@ -64,6 +70,7 @@ class FactoryEnvs(Environments):
         if isinstance(base, SingleEnv) and has_gymnasium_env(get_entry(base.dynamics.problem)):
             self.entry = get_entry(base.dynamics.problem)
             self.has_default_view = (env.observation_space, actions) == base.dynamics.spaces()
+            self.generators = [base.generator]
             self.slots = base.generator.max_candidates if self.has_default_view else None
         StoredSpace.of(env.observation_space)
         kind = StoredSpace.of(actions).kind
@@ -169,6 +176,10 @@ class FactoryEnvs(Environments):
 
     def turn_env(self) -> AECEnv:
         return self._made()
+
+
+def _is_warning(record: logging.LogRecord) -> bool:
+    return record.levelno >= logging.WARNING
 
 
 class _MaskInObservation(gym.ObservationWrapper):

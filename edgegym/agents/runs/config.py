@@ -11,7 +11,7 @@ from edgegym.agents.learners.base import Count, Positive, WarmStart
 from edgegym.agents.learners.environments import Environments, RegisteredEnvs
 from edgegym.agents.policies.settings import PolicySettings
 from edgegym.agents.runs.released import Table, in_spellings, migrated
-from edgegym.common.errors import InputError, closest, reading, unknown
+from edgegym.common.errors import InputError, reading, unknown
 from edgegym.common.settings import Seed, Settings, Whole
 from edgegym.common.storage import PathLike, check_format, path_from, read_toml
 from edgegym.problems.families import Family
@@ -118,8 +118,8 @@ def check_format_and_env(data: Mapping[str, object]) -> None:
     """Check the two keys that decide how the others are read."""
     check_format(data.get("format", FORMAT), FORMAT)
     if data.get("env") is None:
-        for key in data:
-            if key != "env" and closest(str(key), ["env"]):
+        for key, value in data.items():
+            if key not in _CommonKeys.model_fields and isinstance(value, str):
                 raise unknown("setting", key, _CommonKeys.model_fields)
         raise InputError("the setting 'env' is missing. Give an environment's id, or a factory.")
 

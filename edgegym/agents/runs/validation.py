@@ -149,7 +149,7 @@ def validations_of(plan: TrainingPlan, envs: Environments) -> list[Validation]:
         return [_of_factory(plan, envs)]
     assert isinstance(envs, RegisteredEnvs)
     validations: list[Validation] = []
-    for name, generator in zip(_names(plan), envs.generator.generators, strict=True):
+    for name, generator in zip(_names(plan), envs.generators, strict=True):
         if isinstance(generator, GivenInstances):
             log.info(_SEEN_NOTE)
             instances = generator.instances[: plan.validation.instances]
