@@ -68,7 +68,11 @@ class SequentialDynamics(ProblemDynamics[InstanceT, SolutionT, Observation, IntA
         return step
 
     def row(self, observation: Observation, index: int) -> Observation:
-        return {key: batch[index] for key, batch in observation.items()}
+        return {  # a loop would take a twentieth of a single environment's step
+            "candidates": observation["candidates"][index],
+            "context": observation["context"][index],
+            "action_mask": observation["action_mask"][index],
+        }
 
     def checked(self, actions: object) -> IntArray:
         array = np.asarray(actions)
