@@ -10,19 +10,19 @@ from edgegym.common.arrays import BoolArray, FloatArray, IntArray
 from edgegym.envs.dynamics import InstanceT, Step
 from edgegym.envs.sequential import Observation, SequentialDynamics
 from edgegym.envs.solving import SolutionT
-from edgegym.envs.tables import Features, Grid, Row, Table, grown, layouts_of
+from edgegym.envs.tables import Features, Grid, Struct, Vector, grown, layouts_of
 from edgegym.problems.base import Generator
 
 CandidateT = TypeVar("CandidateT", bound=Features)
 ContextT = TypeVar("ContextT", bound=Features)
 Mask = NDArray[np.int8]
 # What a kernel fills in: the candidates, context, mask, reward, finished and boundary of the batch.
-Outputs = tuple[Grid[CandidateT], Table[ContextT], Mask, FloatArray, BoolArray, BoolArray]
+Outputs = tuple[Grid[CandidateT], Vector[ContextT], Mask, FloatArray, BoolArray, BoolArray]
 # The candidates, context and mask of one episode.
-Seen = tuple[Table[CandidateT], ContextT, Mask]
+Seen = tuple[Vector[CandidateT], ContextT, Mask]
 
 
-class Progress(Row):
+class Progress(Struct):
     """Where an episode stands. Each kernel adds its own figures."""
 
     cursor: int = 0  # the position of the current file, task or request
@@ -32,7 +32,7 @@ class KernelState(Protocol):
     """A named tuple of arrays, padded to the largest instance so far. See `layouts_of`."""
 
     @property
-    def episodes(self) -> Table[Progress]: ...
+    def episodes(self) -> Vector[Progress]: ...
     def __iter__(self) -> Iterator[object]: ...
 
 

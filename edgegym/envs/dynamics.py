@@ -93,11 +93,11 @@ class Dynamics(ABC, Generic[InstanceT, ObservationT, ActionsT]):
         """Return a snapshot of the solution that one episode is building."""
         raise InputError(f"{self.problem} builds no solution, so it has no state_view().")
 
-    def step_info(self, index: int) -> dict[str, Any]:
+    def step_info(self, index: int) -> dict[str, object]:
         return {}
 
     @abstractmethod
-    def final_info(self, index: int) -> dict[str, Any]: ...
+    def final_info(self, index: int) -> dict[str, object]: ...
 
     @abstractmethod
     def draw(self, index: int) -> Image: ...

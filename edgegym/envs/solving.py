@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, Generic, TypeVar
+from typing import Generic, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -93,7 +93,7 @@ class ProblemDynamics(
         room_left = np.maximum(self._room_left(index), 0.0, dtype=np.float64)
         return StateView(self.solution(index), self.current(index), room_left)
 
-    def final_info(self, index: int) -> dict[str, Any]:
+    def final_info(self, index: int) -> dict[str, object]:
         solution = self.solution(index)
         evaluation = self._evaluate(index, solution)
         return {

@@ -23,7 +23,7 @@ ScalarT = TypeVar("ScalarT", bound=np.generic)
 
 @dataclass_transform(kw_only_default=True)
 @dataclass
-class Row:
+class Struct:
     """The columns of a NumPy record array, declared as the fields of a subclass.
 
     A kernel reads and writes them as attributes, and numba turns each into a fixed offset.
@@ -45,19 +45,19 @@ class Row:
         return tuple(vars(self).values())
 
 
-class Features(Row):
+class Features(Struct):
     """A row of an observation. The order of the fields is the order of its columns."""
 
     float_type = np.float32
 
 
-class Table(Protocol[RowT_co]):
-    """How a type checker sees a record array. With more axes, it is a table of tables."""
+class Vector(Protocol[RowT_co]):
+    """How a type checker sees a record array. With more axes, it is a vector of vectors."""
 
     @overload
     def __getitem__(self, row: int | np.integer, /) -> RowT_co: ...
     @overload
-    def __getitem__(self, rows: slice, /) -> "Table[RowT_co]": ...
+    def __getitem__(self, rows: slice, /) -> "Vector[RowT_co]": ...
     @overload
     def __getitem__(self, column: str, /) -> NDArray[Any]: ...
     def __setitem__(self, key: int | str, value: ArrayLike | tuple[object, ...], /) -> None: ...
@@ -65,21 +65,21 @@ class Table(Protocol[RowT_co]):
     def __len__(self) -> int: ...
 
 
-Grid = Table[Table[RowT_co]]
+Grid = Vector[Vector[RowT_co]]
 
 
-class Layout(NamedTuple):
+class ArrayLayout(NamedTuple):
     dtype: np.dtype[np.generic]
     axes: tuple[str, ...]  # after the batch, which is the first
 
 
-def clear(table: Table[object]) -> None:
+def clear(table: Vector[object]) -> None:
     """Set every field to 0, faster than an assignment does."""
     np.asarray(table).view(np.uint8).fill(0)
 
 
 @cache
-def layouts_of(state_type: type) -> list[Layout]:
+def layouts_of(state_type: type) -> list[ArrayLayout]:
     """Return the layout of each field that is declared as `Annotated[array type, *axes]`."""
     layouts = []
     for declared in state_type.__annotations__.values():
@@ -87,7 +87,7 @@ def layouts_of(state_type: type) -> list[Layout]:
         element = declared.__origin__ if axes else declared
         while get_args(element):
             element = get_args(element)[-1]
-        layouts.append(Layout(np.dtype(element), axes))
+        layouts.append(ArrayLayout(np.dtype(element), axes))
     return layouts
 
 

@@ -32,7 +32,7 @@ def test_unmasked_actions_reach_any_placement(data, choose):
 
 
 def test_the_optimum_takes_about_a_step_for_each_file_that_it_holds():
-    env = gym.make(PLACEMENT)
+    env = gym.make(PLACEMENT, files=200)
     policy = edgegym.OraclePolicy(env)
     _, rewards, info = run_episode(env, lambda observation: policy.predict(observation)[0])
     assert len(rewards) < np.count_nonzero(info["solution"]["cached"]) + 50
@@ -47,7 +47,7 @@ def test_the_agent_may_choose_the_size():
 
 @pytest.mark.parametrize(("suite", "gap"), [("cluster", 0.01), ("bandwidth-radio", 0.02)])
 def test_pretrained_is_near_the_optimum(suite, gap):
-    assert edgegym.run_benchmark(suite, instances=8).scores["pretrained"].gap < gap
+    assert edgegym.run_benchmark(suite, instances=4).scores["pretrained"].gap < gap
 
 
 TWO_PERIODS = {

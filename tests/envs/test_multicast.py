@@ -62,14 +62,14 @@ def test_masks_by_hand(changes, mask):
 
 
 def test_sampled_rewards_vary_around_the_expected_ones():
-    def returns(**options):
+    def returns(count, **options):
         policy = edgegym.OraclePolicy(env := gym.make(ROUTING, instance=multicast(), **options))
-        episodes = [run_episode(env, lambda o: policy.predict(o)[0], seed) for seed in range(300)]
+        episodes = [run_episode(env, lambda o: policy.predict(o)[0], seed) for seed in range(count)]
         return [sum(rewards) for _, rewards, _ in episodes], {
             info["objective"] for *_, info in episodes
         }
 
-    (exact, objective), (sampled, same) = returns(), returns(sampled_requests=4)
+    (exact, objective), (sampled, same) = returns(1), returns(300, sampled_requests=4)
     assert objective == same
     assert np.std(sampled) > 0.1
     assert np.mean(sampled) == pytest.approx(exact[0], abs=4 * np.std(sampled) / 300**0.5)

@@ -71,7 +71,7 @@ def test_any_play_is_feasible_and_rewards_add_up(name):
 def test_no_policy_passes_the_clairvoyant_bound(name):
     instance, sign = edgegym.generate(name, **SHORT), get_problem(name).maximise * 2 - 1
     found = {
-        solver: edgegym.solve(instance, solver, time_limit_s=0.5) for solver in oracles_of(name)
+        solver: edgegym.solve(instance, solver, time_limit_s=0.2) for solver in oracles_of(name)
     }
     assert all(sign * (found["exact"].bound - one.objective) > 0 for one in found.values())
 

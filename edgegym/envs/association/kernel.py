@@ -8,7 +8,7 @@ from edgegym.common.arrays import BoolArray, IntArray
 from edgegym.common.compiled import lean
 from edgegym.envs.compiled import Mask, Outputs, Progress
 from edgegym.envs.dynamics import WAIT
-from edgegym.envs.tables import Features, Grid, Row, Table
+from edgegym.envs.tables import Features, Grid, Struct, Vector
 
 # Gains differ by a few percent where it matters, so their ratios are stretched by this.
 _STRETCH = 4.0
@@ -41,7 +41,7 @@ class AssociationProgress(Progress):
     is_log: bool
 
 
-class ArrivingUser(Row):
+class ArrivingUser(Struct):
     region: int
     file: int
     time: float
@@ -49,12 +49,12 @@ class ArrivingUser(Row):
     station: int
 
 
-class CoveringLink(Row):
+class CoveringLink(Struct):
     station: int
     weight: float
 
 
-class StationLoad(Row):
+class StationLoad(Struct):
     """A station's weighted load, and what it may expect over a whole window."""
 
     now: float
@@ -64,7 +64,7 @@ class StationLoad(Row):
 
 
 class AssociationState(NamedTuple):
-    episodes: Table[AssociationProgress]
+    episodes: Vector[AssociationProgress]
     users: Annotated[Grid[ArrivingUser], "users"]
     start: Annotated[IntArray, "region_bounds"]  # region s has links[start[s]:start[s + 1]]
     links: Annotated[Grid[CoveringLink], "links"]
@@ -111,9 +111,9 @@ def _gain(episode: AssociationProgress, load: float, added: float) -> float:
 def _send(
     episode: AssociationProgress,
     user: ArrivingUser,
-    links: Table[CoveringLink],
+    links: Vector[CoveringLink],
     placement: BoolArray,
-    loads: Table[StationLoad],
+    loads: Vector[StationLoad],
     m: int,
 ) -> float:
     for link in links:
@@ -148,10 +148,10 @@ def _stretched(gain: float, best: float) -> float:
 def _observe(
     episode: AssociationProgress,
     user: ArrivingUser,
-    links: Table[CoveringLink],
+    links: Vector[CoveringLink],
     placement: BoolArray,
-    loads: Table[StationLoad],
-    candidates: Table[AssociationCandidate],
+    loads: Vector[StationLoad],
+    candidates: Vector[AssociationCandidate],
     mask: Mask,
 ) -> None:
     time_left = 1 - user.time

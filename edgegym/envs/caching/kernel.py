@@ -9,7 +9,7 @@ from edgegym.common.compiled import lean
 from edgegym.envs.compiled import Outputs, Progress, Seen
 from edgegym.envs.dynamics import WAIT
 from edgegym.envs.features import squash
-from edgegym.envs.tables import Features, Grid, Row, Table
+from edgegym.envs.tables import Features, Grid, Struct, Vector
 
 _TRAFFIC_MEMORY = 1 / 500
 
@@ -47,7 +47,7 @@ class CachingProgress(Progress):
     quick_returns: float = 0.0
 
 
-class ItemHistory(Row):
+class ItemHistory(Struct):
     """An item as of its last request. Time counts in requests for each resident."""
 
     last: int
@@ -60,7 +60,7 @@ class ItemHistory(Row):
 
 
 class CachingState(NamedTuple):
-    episodes: Table[CachingProgress]
+    episodes: Vector[CachingProgress]
     requests: Annotated[IntArray, "requests"]
     hit: Annotated[BoolArray, "requests"]
     sizes: Annotated[IntArray, "items"]
@@ -106,7 +106,7 @@ def step(
 def _serve(
     episode: CachingProgress,
     trace: tuple[IntArray, BoolArray, IntArray],
-    past: Table[ItemHistory],
+    past: Vector[ItemHistory],
     held: BoolArray,
     residents: IntArray,
 ) -> int:
@@ -153,7 +153,7 @@ def _observe(
     episode: CachingProgress,
     newcomer: int,
     sizes: IntArray,
-    past: Table[ItemHistory],
+    past: Vector[ItemHistory],
     residents: IntArray,
     seen: Seen[CachingCandidate, CachingContext],
 ) -> None:

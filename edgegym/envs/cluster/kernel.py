@@ -7,7 +7,7 @@ from edgegym.common.compiled import lean
 from edgegym.envs.compiled import Outputs, Progress, Seen
 from edgegym.envs.dynamics import WAIT
 from edgegym.envs.features import last_at_most, squash
-from edgegym.envs.tables import Features, Grid, Row, Table
+from edgegym.envs.tables import Features, Grid, Struct, Vector
 from edgegym.oracles.cluster.curves import file_terms
 
 # The shadow price of room is a rough guess, so gains are also shown at this multiple and fraction.
@@ -49,7 +49,7 @@ class ClusterProgress(Progress):
     slowness: float
 
 
-class CodedFile(Row):
+class CodedFile(Struct):
     demand: float
     segments: int
     cached: int
@@ -58,7 +58,7 @@ class CodedFile(Row):
 
 
 class ClusterState(NamedTuple):
-    episodes: Table[ClusterProgress]
+    episodes: Vector[ClusterProgress]
     files: Annotated[Grid[CodedFile], "file_bounds"]  # in the episode's order, and one more
     slowness: Annotated[FloatArray, "ranks"]
 
@@ -117,7 +117,7 @@ def first_stride(segments: int, room: int) -> int:
 
 @lean
 def _act(
-    episode: ClusterProgress, files: Table[CodedFile], ranks: FloatArray, action: int, slots: int
+    episode: ClusterProgress, files: Vector[CodedFile], ranks: FloatArray, action: int, slots: int
 ) -> float:
     file = files[episode.cursor]
     amount = segments_after(action, slots, episode, file)
@@ -156,7 +156,7 @@ def _change(
 
 @lean
 def _fill_evenly(
-    episode: ClusterProgress, files: Table[CodedFile], ranks: FloatArray
+    episode: ClusterProgress, files: Vector[CodedFile], ranks: FloatArray
 ) -> tuple[float, float, int, int]:
     """Guess that the room left goes to a k-th of each next file, at the best single k.
 
@@ -188,7 +188,7 @@ def _fill_evenly(
 
 @lean
 def _next_files(
-    episode: ClusterProgress, files: Table[CodedFile], segments: float
+    episode: ClusterProgress, files: Vector[CodedFile], segments: float
 ) -> tuple[float, float, int]:
     """Return the demand for the next so many segments, that for the last of them, and its file."""
     first = files[episode.cursor]
@@ -203,7 +203,7 @@ def _next_files(
 @lean
 def _observe(
     episode: ClusterProgress,
-    files: Table[CodedFile],
+    files: Vector[CodedFile],
     ranks: FloatArray,
     seen: Seen[ClusterCandidate, ClusterContext],
 ) -> None:
@@ -247,7 +247,7 @@ def _observe(
 @lean
 def _observe_sizes(
     episode: ClusterProgress,
-    files: Table[CodedFile],
+    files: Vector[CodedFile],
     ranks: FloatArray,
     seen: Seen[ClusterCandidate, ClusterContext],
 ) -> None:

@@ -10,7 +10,7 @@ from edgegym.common.compiled import lean
 from edgegym.envs.compiled import Outputs, Progress, Seen
 from edgegym.envs.dynamics import WAIT
 from edgegym.envs.features import squash
-from edgegym.envs.tables import Features, Grid, Row, Table
+from edgegym.envs.tables import Features, Grid, Struct, Vector
 
 LEVELS = 48  # of room, at which each device's look-ahead is kept
 _LIKELY = 0.7  # that a neighbour holds a file that is within its reach
@@ -48,18 +48,18 @@ class DeviceProgress(Progress):
     opened: int = -1  # the position that the devices' costs are for
 
 
-class SharingLink(Row):
+class SharingLink(Struct):
     giver: np.int32
     taker: np.int32
     probability: float
 
 
-class SharedFile(Row):
+class SharedFile(Struct):
     size: float
     demand_ahead: float  # the share of the traffic that lies in later files
 
 
-class DeviceCache(Row):
+class DeviceCache(Struct):
     size: float
     left: float
     # The rest concerns one file.
@@ -77,7 +77,7 @@ class DeviceCache(Row):
 class DeviceState(NamedTuple):
     """Files are in the episode's order, and traffic is in units of reward."""
 
-    episodes: Table[DeviceProgress]
+    episodes: Vector[DeviceProgress]
     links: Annotated[Grid[SharingLink], "links"]
     files: Annotated[Grid[SharedFile], "files"]
     devices: Annotated[Grid[DeviceCache], "devices"]
@@ -160,7 +160,7 @@ def step(
 
 @lean
 def _move_on(
-    episode: DeviceProgress, devices: Table[DeviceCache], files: Table[SharedFile]
+    episode: DeviceProgress, devices: Vector[DeviceCache], files: Vector[SharedFile]
 ) -> None:
     """Go to the next file that fits somewhere."""
     most_room = 0.0
@@ -172,7 +172,7 @@ def _move_on(
 
 
 @lean
-def _set_costs(devices: Table[DeviceCache], size: float, later: NDArray[np.float32]) -> None:
+def _set_costs(devices: Vector[DeviceCache], size: float, later: NDArray[np.float32]) -> None:
     for u, device in enumerate(devices):
         levels = LEVELS / device.size if device.left else 0.0
         device.later = _between(later[u], device.left * levels)
@@ -182,7 +182,7 @@ def _set_costs(devices: Table[DeviceCache], size: float, later: NDArray[np.float
 
 @lean
 def _set_gains(
-    devices: Table[DeviceCache], links: Table[SharingLink], own: FloatArray, held: BoolArray
+    devices: Vector[DeviceCache], links: Vector[SharingLink], own: FloatArray, held: BoolArray
 ) -> None:
     """Work out what a copy adds at each device that has none."""
     for u, device in enumerate(devices):
@@ -196,8 +196,8 @@ def _set_gains(
 
 @lean
 def _observe(
-    devices: Table[DeviceCache],
-    links: Table[SharingLink],
+    devices: Vector[DeviceCache],
+    links: Vector[SharingLink],
     file: SharedFile,
     by_device: tuple[FloatArray, FloatArray, BoolArray],
     seen: Seen[DeviceCandidate, DeviceContext],

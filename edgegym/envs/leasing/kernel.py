@@ -8,7 +8,7 @@ from edgegym.common.arrays import BoolArray, FloatArray, IntArray
 from edgegym.common.compiled import lean
 from edgegym.envs.compiled import Outputs, Progress, Seen
 from edgegym.envs.dynamics import WAIT
-from edgegym.envs.tables import Features, Grid, Row, Table
+from edgegym.envs.tables import Features, Grid, Struct, Vector
 from edgegym.problems.leasing.attraction import attract
 from edgegym.problems.leasing.objective import units_for
 
@@ -50,7 +50,7 @@ class LeasingProgress(Progress):
     earned: float = 0.0  # the rewards so far
 
 
-class Lease(Row):
+class Lease(Struct):
     """What the provider has at one station."""
 
     price: float
@@ -73,7 +73,7 @@ class Lease(Row):
     harm: float
 
 
-class RankedFile(Row):
+class RankedFile(Struct):
     size: float
     value: float
     size_from: float  # of this file and all later ones
@@ -87,7 +87,7 @@ class LeasingState(NamedTuple):
     load that it would put on its heaviest link.
     """
 
-    episodes: Table[LeasingProgress]
+    episodes: Vector[LeasingProgress]
     stations: Annotated[Grid[Lease], "stations"]
     files: Annotated[Grid[RankedFile], "files"]
     start: Annotated[IntArray, "group_bounds"]
@@ -163,7 +163,7 @@ def _rent_due(episode: LeasingProgress, station: Lease, file: RankedFile) -> flo
 
 
 @lean
-def _store(episode: LeasingProgress, station: Lease, files: Table[RankedFile]) -> float:
+def _store(episode: LeasingProgress, station: Lease, files: Vector[RankedFile]) -> float:
     """Store the current file, and return the change in profit."""
     file = files[episode.cursor]
     profit = station.gain - _rent_due(episode, station, file)
@@ -175,7 +175,7 @@ def _store(episode: LeasingProgress, station: Lease, files: Table[RankedFile]) -
 
 
 @lean
-def _move_on(episode: LeasingProgress, stations: Table[Lease], files: Table[RankedFile]) -> None:
+def _move_on(episode: LeasingProgress, stations: Vector[Lease], files: Vector[RankedFile]) -> None:
     """Go to the next file that fits somewhere."""
     for f in range(episode.cursor + 1, episode.files):
         for m in range(episode.stations):
@@ -188,8 +188,8 @@ def _move_on(episode: LeasingProgress, stations: Table[Lease], files: Table[Rank
 @lean
 def _open_file(
     episode: LeasingProgress,
-    stations: Table[Lease],
-    files: Table[RankedFile],
+    stations: Vector[Lease],
+    files: Vector[RankedFile],
     groups: _Groups,
     value: FloatArray,
 ) -> None:
@@ -210,7 +210,7 @@ def _open_file(
 
 @lean
 def _set_cost(
-    episode: LeasingProgress, station: Lease, files: Table[RankedFile], slope: float
+    episode: LeasingProgress, station: Lease, files: Vector[RankedFile], slope: float
 ) -> None:
     """Set the cost of a copy of the current file. `slope` turns later prizes into money."""
     file = files[episode.cursor]
@@ -223,7 +223,7 @@ def _set_cost(
 
 
 @lean
-def _serve(episode: LeasingProgress, stations: Table[Lease], groups: _Groups, m: int) -> None:
+def _serve(episode: LeasingProgress, stations: Vector[Lease], groups: _Groups, m: int) -> None:
     """Give station m every prize that it can win."""
     start, members, unserved = groups
     for g in range(episode.groups):
@@ -235,7 +235,7 @@ def _serve(episode: LeasingProgress, stations: Table[Lease], groups: _Groups, m:
 
 
 @lean
-def _add_up_gains(episode: LeasingProgress, stations: Table[Lease], groups: _Groups) -> None:
+def _add_up_gains(episode: LeasingProgress, stations: Vector[Lease], groups: _Groups) -> None:
     """Sum them afresh, as subtracting would leave rounding errors where the gain is 0."""
     start, members, unserved = groups
     for m in range(episode.stations):
@@ -251,8 +251,8 @@ def _add_up_gains(episode: LeasingProgress, stations: Table[Lease], groups: _Gro
 @lean
 def _attract(
     episode: LeasingProgress,
-    stations: Table[Lease],
-    files: Table[RankedFile],
+    stations: Vector[Lease],
+    files: Vector[RankedFile],
     groups: _Groups,
     traffic: _Traffic,
     chosen: int,
@@ -277,8 +277,8 @@ def _attract(
 @lean
 def _observe(
     episode: LeasingProgress,
-    stations: Table[Lease],
-    files: Table[RankedFile],
+    stations: Vector[Lease],
+    files: Vector[RankedFile],
     groups: _Groups,
     seen: Seen[LeasingCandidate, LeasingContext],
 ) -> None:
@@ -331,7 +331,7 @@ def _observe(
 
 @lean
 def _share_among_rivals(
-    episode: LeasingProgress, stations: Table[Lease], groups: _Groups
+    episode: LeasingProgress, stations: Vector[Lease], groups: _Groups
 ) -> tuple[float, float]:
     """Share out each open prize among the stations that would profit from the file.
 
@@ -367,7 +367,7 @@ def _share_among_rivals(
 
 
 @lean
-def _prizes_to_money(episode: LeasingProgress, stations: Table[Lease]) -> float:
+def _prizes_to_money(episode: LeasingProgress, stations: Vector[Lease]) -> float:
     """Under log savings, scale the shares to each gain. Returns a guess at the profit left."""
     profit_left = 0.0
     for m in range(episode.stations):
@@ -386,7 +386,7 @@ def _prizes_to_money(episode: LeasingProgress, stations: Table[Lease]) -> float:
 
 @lean
 def _later_log(
-    episode: LeasingProgress, station: Lease, files: Table[RankedFile], load: float
+    episode: LeasingProgress, station: Lease, files: Vector[RankedFile], load: float
 ) -> tuple[float, float]:
     """Return `_later_profit` under log savings, and the load that the station ends with."""
     file = files[episode.cursor]
@@ -423,7 +423,7 @@ def _room(episode: LeasingProgress, station: Lease) -> float:
 
 
 @lean
-def _shadow_price(episode: LeasingProgress, station: Lease, files: Table[RankedFile]) -> float:
+def _shadow_price(episode: LeasingProgress, station: Lease, files: Vector[RankedFile]) -> float:
     """Guess what the room for the current file would earn if it were kept for later.
 
     It is the value of the last file that would still fit, if the station took every file and shared
@@ -437,7 +437,7 @@ def _shadow_price(episode: LeasingProgress, station: Lease, files: Table[RankedF
 
 
 @lean
-def _later_profit(episode: LeasingProgress, station: Lease, files: Table[RankedFile]) -> float:
+def _later_profit(episode: LeasingProgress, station: Lease, files: Vector[RankedFile]) -> float:
     """Guess the station's profit from later files, if it takes turns with neighbours."""
     file = files[episode.cursor]
     size_ahead = file.size_from - file.size
@@ -460,7 +460,7 @@ def _later_profit(episode: LeasingProgress, station: Lease, files: Table[RankedF
 
 @lean
 def _reaching(
-    episode: LeasingProgress, files: Table[RankedFile], size_left: float
+    episode: LeasingProgress, files: Vector[RankedFile], size_left: float
 ) -> tuple[float, float]:
     """Return the value per size, and the value left, where this much of the catalogue is left."""
     if size_left <= 0:

@@ -9,7 +9,7 @@ from edgegym.common.compiled import lean
 from edgegym.envs.compiled import Outputs, Progress, Seen
 from edgegym.envs.dynamics import WAIT
 from edgegym.envs.features import squash
-from edgegym.envs.tables import Features, Grid, Row, Table
+from edgegym.envs.tables import Features, Grid, Struct, Vector
 from edgegym.problems.multicast.bandwidth import Link, added_hz, sampled_task_hz, task_hz
 from edgegym.problems.multicast.generator import CHOICES
 from edgegym.problems.multicast.instance import CACHED_INPUT, CACHED_OUTPUT, SENT_INPUT, SENT_OUTPUT
@@ -53,7 +53,7 @@ class MulticastProgress(Progress):
     opened: int = -1  # the position that the devices' later gains are for
 
 
-class RouteOption(Row):
+class RouteOption(Struct):
     """One of the routes 1 to 3, for a task and a device."""
 
     cache_bits: float
@@ -61,7 +61,7 @@ class RouteOption(Row):
     fair_gain: float  # 0 if it never fits
 
 
-class RouteValue(Row):
+class RouteValue(Struct):
     """One of the routes 1 to 4, for the current task and a device."""
 
     later: float  # what the budgets that it leaves would save on later tasks
@@ -69,7 +69,7 @@ class RouteValue(Row):
     fair_net: float
 
 
-class BudgetsLeft(Row):
+class BudgetsLeft(Struct):
     cache_bits: float
     energy_j: float
 
@@ -77,7 +77,7 @@ class BudgetsLeft(Row):
 class MulticastState(NamedTuple):
     """Tasks are in the episode's order, and Hz in units of reward. Route j is at index j - 1."""
 
-    episodes: Table[MulticastProgress]
+    episodes: Vector[MulticastProgress]
     # The parts of the `Link`.
     popularity: Annotated[FloatArray, "tasks", "devices"]
     input_bps: Annotated[FloatArray, "tasks", "devices"]
@@ -94,7 +94,7 @@ class MulticastState(NamedTuple):
     cache_prices: Annotated[FloatArray, "devices", "prices"]
     energy_prices: Annotated[FloatArray, "devices", "prices"]
     surplus: Annotated[FloatArray, "devices", "prices", "prices"]  # of later tasks, at those
-    values: Annotated[Table[Grid[RouteValue]], "devices", "routes"]
+    values: Annotated[Vector[Grid[RouteValue]], "devices", "routes"]
     routes: Annotated[IntArray, "tasks", "devices"]
 
 
@@ -166,7 +166,7 @@ def add_up_surplus(
     surplus: FloatArray,
     cache_prices: FloatArray,
     energy_prices: FloatArray,
-    options: Table[Grid[RouteOption]],
+    options: Vector[Grid[RouteOption]],
 ) -> None:
     """Count every task in, for every device."""
     for f in range(len(options)):
@@ -178,7 +178,7 @@ def add_up_surplus(
 def _add_surplus(
     surplus: FloatArray,
     prices: tuple[FloatArray, FloatArray],
-    options: Table[RouteOption],
+    options: Vector[RouteOption],
     sign: float,
 ) -> None:
     """Count one task in or out: at each pair of prices, its best gain less what that takes."""
@@ -197,10 +197,10 @@ def _add_surplus(
 
 @lean
 def _value_budgets(
-    values: Table[RouteValue],
+    values: Vector[RouteValue],
     surplus: FloatArray,
     prices: tuple[FloatArray, FloatArray],
-    options: Table[RouteOption],
+    options: Vector[RouteOption],
     left: BudgetsLeft,
 ) -> None:
     """Guess what the budgets after each route would save later, as if tasks could be split."""
@@ -243,7 +243,7 @@ def _observe(
     episode: MulticastProgress,
     link: Link,
     task: tuple[Grid[RouteOption], FloatArray, IntArray],
-    left: Table[BudgetsLeft],
+    left: Vector[BudgetsLeft],
     values: Grid[RouteValue],
     seen: Seen[MulticastCandidate, MulticastContext],
 ) -> None:

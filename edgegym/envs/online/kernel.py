@@ -2,7 +2,7 @@
 
 from edgegym.common.arrays import FloatArray, IntArray
 from edgegym.common.compiled import lean
-from edgegym.envs.tables import Features, Grid, Row
+from edgegym.envs.tables import Features, Grid, Struct
 
 
 class OnlineFeatures(Features):
@@ -15,7 +15,7 @@ class OnlineFeatures(Features):
     stores: float
 
 
-class ItemSigns(Row):
+class ItemSigns(Struct):
     """What is known of an item on the shortlist."""
 
     price: float  # the switching cost of a copy, over a cache's part of the forecast

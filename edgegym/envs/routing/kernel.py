@@ -9,7 +9,7 @@ from edgegym.common.compiled import lean
 from edgegym.envs.compiled import Outputs, Progress, Seen
 from edgegym.envs.dynamics import WAIT
 from edgegym.envs.features import squash
-from edgegym.envs.tables import Features, Grid, Row, Table
+from edgegym.envs.tables import Features, Grid, Struct, Vector
 from edgegym.problems.routing.generator import AMOUNTS
 
 
@@ -36,12 +36,12 @@ class RoutingProgress(Progress):
     need: int  # the packets that the current request still lacks
 
 
-class RoutedRequest(Row):
+class RoutedRequest(Struct):
     station: int
     lacking: int
 
 
-class RoutingLink(Row):
+class RoutingLink(Struct):
     room: int  # in packets
     reward: float  # of a packet
     saving: float  # as a share of the backhaul's cost
@@ -52,10 +52,10 @@ class RoutingLink(Row):
 
 
 class RoutingState(NamedTuple):
-    episodes: Table[RoutingProgress]
+    episodes: Vector[RoutingProgress]
     requests: Annotated[Grid[RoutedRequest], "requests"]
     offer: Annotated[IntArray, "requests", "stations"]  # the packets not yet taken
-    links: Annotated[Table[Grid[RoutingLink]], "stations", "stations"]  # by sender and receiver
+    links: Annotated[Vector[Grid[RoutingLink]], "stations", "stations"]  # by sender and receiver
 
 
 @lean
@@ -81,7 +81,7 @@ def step(
 @lean
 def _act(
     episode: RoutingProgress,
-    requests: Table[RoutedRequest],
+    requests: Vector[RoutedRequest],
     offers: IntArray,
     links: Grid[RoutingLink],
     action: int,

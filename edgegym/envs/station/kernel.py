@@ -9,7 +9,7 @@ from edgegym.common.compiled import compiled, lean
 from edgegym.envs.compiled import Outputs, Progress, Seen
 from edgegym.envs.dynamics import WAIT
 from edgegym.envs.features import last_at_most, squash
-from edgegym.envs.tables import Features, Grid, Row, Table
+from edgegym.envs.tables import Features, Grid, Struct, Vector
 from edgegym.problems.station.fetching import link_packets
 from edgegym.problems.station.generator import AMOUNTS
 
@@ -54,14 +54,14 @@ class StationProgress(Progress):
     ahead: float = 0.0  # a guess at what later files save
 
 
-class StationLink(Row):
+class StationLink(Struct):
     saving: float
     room: float  # in packets/s, before the current file
     spare: float  # the room that later files are guessed to leave
     open: float  # the share of their traffic that it has room for
 
 
-class ShadowPrices(Row):
+class ShadowPrices(Struct):
     """The shadow prices of a packet's room at a station."""
 
     mixed: float
@@ -73,11 +73,11 @@ class ShadowPrices(Row):
 class StationState(NamedTuple):
     """Files are in the episode's order, and followed by one that nobody asks for."""
 
-    episodes: Table[StationProgress]
+    episodes: Vector[StationProgress]
     packets_before: Annotated[IntArray, "file_bounds"]  # of all earlier files
     rate: Annotated[FloatArray, "file_bounds", "stations"]
     flow_before: Annotated[FloatArray, "file_bounds", "stations"]  # in packets/s
-    links: Annotated[Table[Grid[StationLink]], "stations", "stations"]  # by sender and receiver
+    links: Annotated[Vector[Grid[StationLink]], "stations", "stations"]  # by sender and receiver
     senders: Annotated[IntArray, "stations", "stations"]  # for each receiver, the best first
     left: Annotated[IntArray, "stations"]
     prices: Annotated[Grid[ShadowPrices], "stations"]
@@ -237,7 +237,7 @@ def _look_ahead(
     library: tuple[IntArray, FloatArray, FloatArray],
     links: Grid[StationLink],
     left: IntArray,
-    prices: Table[ShadowPrices],
+    prices: Vector[ShadowPrices],
 ) -> None:
     """Guess at prices and spare links from the next files, as far as the room left holds them."""
     before, rate, flow_before = library
@@ -323,7 +323,7 @@ def _horizon(before: IntArray, first: int, room: int) -> int:
 def _observe(
     episode: StationProgress,
     file: OpenFile,
-    prices: Table[ShadowPrices],
+    prices: Vector[ShadowPrices],
     seen: Seen[StationCandidate, StationContext],
 ) -> None:
     candidates, context, mask = seen
