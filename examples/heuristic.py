@@ -12,7 +12,7 @@ import edgegym
 
 
 def best_response(instance):
-    """Let one station after another refill its cache, given what the others hold."""
+    """Let one station after another choose its files anew, given what the others hold."""
     covers = np.zeros((len(instance.demand), instance.stations), bool)  # (regions, stations)
     covers[instance.regions.region_of_link, instance.regions.stations] = True
     placement = np.zeros((instance.stations, instance.files), bool)

@@ -1,5 +1,6 @@
 """Test cases, and slow answers to them that share no code with the package."""
 
+import functools
 import itertools
 import json
 import math
@@ -78,12 +79,17 @@ def small_instances(draw, savings="linear", copies=9):
     )
 
 
+@functools.cache
+def slow_units(sizes, unit_size):
+    return math.ceil(sum(Fraction(str(size)) for size in sizes) / Fraction(str(unit_size)))
+
+
 def slow_profit(data, placement):
     """The paper's definition, request by request. None where a cap is broken."""
     profit = 0.0
     for held, cap, price in zip(placement, data["max_units"], data["price"], strict=True):
-        stored = sum(Fraction(str(b)) for b, x in zip(data["file_size"], held, strict=True) if x)
-        units = math.ceil(stored / Fraction(str(data["unit_size"])))
+        stored = tuple(b for b, x in zip(data["file_size"], held, strict=True) if x)
+        units = slow_units(stored, data["unit_size"])
         if units > cap:
             return None
         profit -= price * units

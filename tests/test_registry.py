@@ -82,7 +82,7 @@ def test_an_episode_is_rewarded_by_the_objective_and_shows_its_state(video):
     observation, reward, *_ = env.step(2)
     assert (reward, observation["action_mask"].tolist()) == (0.3, [1, 0, 0, 0, 1])
     state = env.state_view()
-    assert (state.solution.version.tolist(), state.current) == ([2, -1], 1)
+    assert (state.solution.version.tolist(), state.current, *state.room_left) == ([2, -1], 1, 1)
     _, reward, finished, _, info = env.step(1)  # masked, so it moves on
     assert (reward, finished, info["solution"]) == (0, True, {"version": [2, -1]})
 

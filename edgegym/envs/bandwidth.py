@@ -165,7 +165,7 @@ class BandwidthEnv(SingleEnv):
     | argument | meaning |
     |---|---|
     | `preset`, any generator parameter | `"bandwidth"` by default; as in `drift=0.5` |
-    | `instance`, `generator`, `render_mode` | as for `edgegym/Leasing-v0` |
+    | `instance`, `suite`, `generator`, `render_mode` | as for `edgegym/Leasing-v0` |
     """
 
     dynamics_type = BandwidthDynamics

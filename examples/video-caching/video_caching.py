@@ -130,6 +130,9 @@ class Episode(edgegym.Episode):
         self.current += 1
         self.finished = self.current == len(self.version)
 
+    def room_left(self):
+        return [self.room_gb]
+
     def solution(self):
         return Solution(self.version)
 

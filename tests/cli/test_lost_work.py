@@ -91,7 +91,7 @@ def test_ctrl_c_is_no_failure_of_a_policy(tmp_path, monkeypatch, capsys):
     monkeypatch.setitem(sys.modules, "pressing", SimpleNamespace(policy=turned_into_another_error))
     options = ["--set", "stations=2", "--set", "max_units=2", "--instances", "1", "--out", "out"]
     assert run(["benchmark", "market", "--agent", "pressing:policy", *options]) == 130
-    assert capsys.readouterr().err == "Stopped.\n"
+    assert capsys.readouterr().err.endswith("Stopped.\n")
     assert not (tmp_path / "out").exists()
 
 

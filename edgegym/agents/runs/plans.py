@@ -203,7 +203,14 @@ def _source_keys(
         )
 
     def changed(*families: Family) -> list[Family]:
-        return [family.changed(settings, TRAINING_SPAN).relative_to(Path()) for family in families]
+        found = [family.changed(settings, TRAINING_SPAN).relative_to(Path()) for family in families]
+        for family in found:
+            for key in [key for key, value in family.settings.items() if value is None]:
+                raise InputError(
+                    f"{key} is None, which a config cannot hold, and {family.preset} sets it. "
+                    "Start from a preset that does not."
+                )
+        return found
 
     if config.instances:
         return {"instances": changed(*config.instances)}

@@ -70,7 +70,7 @@ class AssociationEnv(SequentialEnv):
     | `preset`, any generator parameter | `"association"` by default; as in `max_units=10` |
     | `instance` | one of association; or one of leasing, which gets new users in each episode |
     | `placement` | with a leasing instance: a solution, an array, or a solver such as `"exact"` |
-    | `generator`, `render_mode` | as for `edgegym/Leasing-v0` |
+    | `suite`, `generator`, `render_mode` | as for `edgegym/Leasing-v0` |
     """
 
     dynamics_type = AssociationDynamics

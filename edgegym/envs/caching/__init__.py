@@ -68,7 +68,7 @@ class OnlineCachingEnv(SequentialEnv):
     |---|---|
     | `preset`, any generator parameter | `"caching"` by default; as in `requests="log.csv"` |
     | `candidates` | the residents on show, 32 by default; also beside `instance` |
-    | `instance`, `generator`, `render_mode` | as for `edgegym/Leasing-v0` |
+    | `instance`, `suite`, `generator`, `render_mode` | as for `edgegym/Leasing-v0` |
     """
 
     dynamics_type = CachingDynamics

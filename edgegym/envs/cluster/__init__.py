@@ -93,7 +93,7 @@ class ClusterPlacementEnv(SequentialEnv):
     |---|---|
     | `preset`, any generator parameter | `"cluster"` by default; as in `backhaul_delay_s=0.4` |
     | `max_cluster_size` | lets the agent choose the size; also beside `instance` |
-    | `instance`, `generator`, `render_mode` | as for `edgegym/Leasing-v0` |
+    | `instance`, `suite`, `generator`, `render_mode` | as for `edgegym/Leasing-v0` |
     """
 
     dynamics_type = ClusterDynamics

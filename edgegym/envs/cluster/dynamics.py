@@ -8,7 +8,7 @@ import numpy as np
 from edgegym.envs.cluster import kernel
 from edgegym.envs.compiled import CompiledDynamics
 from edgegym.problems.base import Generator
-from edgegym.problems.cluster.generator import choices_for
+from edgegym.problems.cluster.generator import cluster_candidates
 from edgegym.problems.cluster.instance import ClusterInstance, ClusterSolution
 from edgegym.problems.files import instance_of
 
@@ -33,7 +33,7 @@ class ClusterDynamics(CompiledDynamics[ClusterInstance, ClusterSolution, kernel.
 
     @classmethod
     def candidates_in(cls, instance: ClusterInstance) -> int:
-        return choices_for(instance.sizes[-1])
+        return cluster_candidates(instance.sizes[-1])
 
     def _start(self, index: int, instance: ClusterInstance) -> None:
         slowness = instance.efficiency(instance.sizes[-1]) ** -0.5

@@ -74,7 +74,7 @@ class DeviceCachingEnv(SequentialEnv):
     | argument | meaning |
     |---|---|
     | `preset`, any generator parameter | `"device"` by default; as in `contacts="trace.dat"` |
-    | `instance`, `generator`, `render_mode` | as for `edgegym/Leasing-v0` |
+    | `instance`, `suite`, `generator`, `render_mode` | as for `edgegym/Leasing-v0` |
     """
 
     dynamics_type = DeviceDynamics

@@ -112,7 +112,8 @@ class LeasingEnv(SequentialEnv):
     | `preset` | a leasing preset; `"leasing"` by default |
     | any generator parameter | changes the preset, as in `stations=40` or `price=(0.2, 0.8)` |
     | `instance` | an instance, a dict or a path, played in every episode |
-    | `generator` | your own source of instances: an object with `draw(rng)` and `max_candidates` |
+    | `suite` | that suite's distribution, without the instances that benchmarks score |
+    | `generator` | your own source: a function from `rng` to an instance, or an object with `draw` |
     | `render_mode` | `"rgb_array"` draws the stations, their coverage and their caches |
     """
 

@@ -88,7 +88,7 @@ class MecRoutingEnv(SequentialEnv):
     |---|---|
     | `preset`, any generator parameter | `"multicast"` by default; as in `devices=8` |
     | `sampled_requests` | the number of request states that rewards are measured on |
-    | `instance`, `generator`, `render_mode` | as for `edgegym/Leasing-v0` |
+    | `instance`, `suite`, `generator`, `render_mode` | as for `edgegym/Leasing-v0` |
     """
 
     dynamics_type = MulticastDynamics

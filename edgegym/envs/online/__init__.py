@@ -63,7 +63,7 @@ class OnlineEnv(SequentialEnv):
     | argument | meaning |
     |---|---|
     | any parameter of the static or the online generator | as in `requests="log.csv"` |
-    | `instance`, `generator`, `render_mode` | as for `edgegym/Leasing-v0` |
+    | `instance`, `suite`, `generator`, `render_mode` | as for `edgegym/Leasing-v0` |
     """
 
 

@@ -65,7 +65,7 @@ class RequestRoutingEnv(SequentialEnv):
     | argument | meaning |
     |---|---|
     | `preset`, any generator parameter | `"routing"` by default; as in `window_requests=500` |
-    | `instance`, `generator`, `render_mode` | as for `edgegym/Leasing-v0` |
+    | `instance`, `suite`, `generator`, `render_mode` | as for `edgegym/Leasing-v0` |
     """
 
     dynamics_type = RoutingDynamics

@@ -101,7 +101,7 @@ class StationCachingEnv(SequentialEnv):
     | argument | meaning |
     |---|---|
     | `preset`, any generator parameter | `"station"` by default; as in `link_share=0.1` |
-    | `instance`, `generator`, `render_mode` | as for `edgegym/Leasing-v0` |
+    | `instance`, `suite`, `generator`, `render_mode` | as for `edgegym/Leasing-v0` |
     """
 
     dynamics_type = StationDynamics

@@ -5,7 +5,7 @@ import numpy as np
 from edgegym.common.arrays import IntArray
 from edgegym.envs.compiled import CompiledDynamics
 from edgegym.envs.station import kernel
-from edgegym.problems.station.generator import AMOUNTS, choices_for
+from edgegym.problems.station.generator import AMOUNTS, station_candidates
 from edgegym.problems.station.instance import StationInstance, StationSolution
 
 # Rewards are in this share of the cost with empty caches.
@@ -21,7 +21,7 @@ class StationDynamics(CompiledDynamics[StationInstance, StationSolution, kernel.
 
     @classmethod
     def candidates_in(cls, instance: StationInstance) -> int:
-        return choices_for(instance.stations)
+        return station_candidates(instance.stations)
 
     def _start(self, index: int, instance: StationInstance) -> None:
         count, files = instance.stations, instance.files

@@ -8,7 +8,7 @@ from edgegym.problems.intervals import draw_from, draw_whole
 from edgegym.problems.popularity import logged_popularity, zipf_popularity
 
 
-def choices_for(cluster_size: int) -> int:
+def cluster_candidates(cluster_size: int) -> int:
     """Count a k-th of the file, rounded up or down, for each rank, and two that halve a search."""
     return 2 * cluster_size + 2
 
@@ -17,7 +17,7 @@ class ClusterGenerator:
     def __init__(self, parameters: ClusterParameters) -> None:
         self._parameters = parameters
         self.largest_cluster = max(parameters.cluster_size[1], parameters.max_cluster_size or 0)
-        self.max_candidates = choices_for(self.largest_cluster)
+        self.max_candidates = cluster_candidates(self.largest_cluster)
         self._logged, self.notes = logged_popularity(parameters, "files")
         # The worst radio of the ranges, so that no later draw is refused in the middle of a run.
         size, density = parameters.cluster_size[1], parameters.station_density_km2[0]

@@ -20,7 +20,7 @@ AMOUNTS = 3
 _AT_HOME = (0.5, 0.9)  # the share of its time that a device spends at its community's station
 
 
-def choices_for(stations: int) -> int:
+def station_candidates(stations: int) -> int:
     """Count the amounts at each station, and one more choice: to set the links by hand."""
     return AMOUNTS * stations + 1
 
@@ -42,7 +42,7 @@ class StationGenerator:
         check_stations(parameters.stations, parameters.files)
         self._parameters = parameters
         self._devices = DeviceGenerator(parameters, most_files(parameters.stations))
-        self.max_candidates = choices_for(parameters.stations)
+        self.max_candidates = station_candidates(parameters.stations)
         self.notes = self._devices.notes
 
     def draw(self, rng: np.random.Generator) -> StationInstance:
