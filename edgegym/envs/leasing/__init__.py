@@ -113,7 +113,7 @@ class LeasingEnv(SequentialEnv):
     | any generator parameter | changes the preset, as in `stations=40` or `price=(0.2, 0.8)` |
     | `instance` | an instance, a dict or a path, played in every episode |
     | `suite` | that suite's distribution, without the instances that benchmarks score |
-    | `generator` | your own source: a function from `rng` to an instance, or an object with `draw` |
+    | `generator` | a function from `rng` to an instance, or an object with such a `draw` |
     | `render_mode` | `"rgb_array"` draws the stations, their coverage and their caches |
     """
 
