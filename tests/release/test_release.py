@@ -5,6 +5,7 @@ import re
 import shutil
 import tomllib
 from dataclasses import fields
+from importlib import import_module
 from pathlib import Path
 
 import numpy as np
@@ -61,6 +62,27 @@ def test_every_released_name_is_still_there(path):
     today = interface()
     for owner, names in json.loads(path.read_text()).items():
         assert set(names) <= set(today[owner]), owner
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "leasing",
+        "association",
+        "multicast",
+        "cluster",
+        "bandwidth",
+        "device",
+        "station",
+        "routing",
+        "caching",
+        "online-leasing",
+    ],
+)
+def test_a_problems_package_still_exports_its_instance_and_solution(name):
+    package = import_module(f"edgegym.problems.{name.partition('-')[0]}")
+    problem = get_problem(name)
+    assert (package.Instance, package.Solution) == (problem.instance_type, problem.solution_type)
 
 
 def test_every_environment_has_an_episode_to_its_end():

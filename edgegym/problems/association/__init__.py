@@ -1,7 +1,12 @@
 """User association: the caches are filled, and the operator routes users as they arrive."""
 
 from edgegym.problems import leasing
-from edgegym.problems.association.instance import AssociationInstance
+from edgegym.problems.association.instance import AssociationInstance, AssociationSolution
+
+__all__ = ["Instance", "Solution"]
+
+Instance = AssociationInstance
+Solution = AssociationSolution
 
 EXAMPLES = [
     AssociationInstance.from_dict(

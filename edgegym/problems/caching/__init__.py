@@ -2,7 +2,12 @@
 
 import numpy as np
 
-from edgegym.problems.caching.instance import CachingInstance
+from edgegym.problems.caching.instance import CachingInstance, CachingSolution
+
+__all__ = ["Instance", "Solution"]
+
+Instance = CachingInstance
+Solution = CachingSolution
 
 EXAMPLES = [
     CachingInstance(np.array([0, 1, 2, 0, 1]), 1),

@@ -7,7 +7,13 @@ Networks". Equation numbers in this package are that paper's.
 import numpy as np
 
 from edgegym.problems.cluster.generator import ClusterGenerator
+from edgegym.problems.cluster.instance import ClusterInstance, ClusterSolution
 from edgegym.problems.cluster.parameters import ClusterParameters
+
+__all__ = ["Instance", "Solution"]
+
+Instance = ClusterInstance
+Solution = ClusterSolution
 
 _EXAMPLE = ClusterParameters.checked(
     {"files": 6, "segments": 7, "segment_bits": 2e5, "cache_share": 0.3, "cluster_size": 5}

@@ -6,7 +6,12 @@ Equation numbers in this package, `station` and `routing` are that paper's.
 
 import numpy as np
 
-from edgegym.problems.device.instance import DeviceInstance
+from edgegym.problems.device.instance import DeviceInstance, DeviceSolution
+
+__all__ = ["Instance", "Solution"]
+
+Instance = DeviceInstance
+Solution = DeviceSolution
 
 _EXAMPLE = {
     "file_size": [2, 1, 1],

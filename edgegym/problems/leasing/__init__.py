@@ -4,7 +4,12 @@ Krolikowski, Giovanidis and Di Renzo, "A Decomposition Framework for Optimal Edg
 IEEE JSAC, 2018. Equation numbers in this package are that paper's.
 """
 
-from edgegym.problems.leasing.instance import LeasingInstance
+from edgegym.problems.leasing.instance import LeasingInstance, LeasingSolution
+
+__all__ = ["Instance", "Solution"]
+
+Instance = LeasingInstance
+Solution = LeasingSolution
 
 _EXAMPLE = {
     "regions": [{"stations": [0, 1], "weights": [1, 2]}],

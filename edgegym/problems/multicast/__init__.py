@@ -7,9 +7,14 @@ Systems". Equation numbers in this package are that paper's.
 import numpy as np
 
 from edgegym.problems.multicast.generator import MulticastGenerator
-from edgegym.problems.multicast.instance import MulticastInstance
+from edgegym.problems.multicast.instance import MulticastInstance, MulticastSolution
 from edgegym.problems.multicast.parameters import MulticastParameters
 from edgegym.registry import get_problem
+
+__all__ = ["Instance", "Solution"]
+
+Instance = MulticastInstance
+Solution = MulticastSolution
 
 
 def _example(devices: int, tasks: int) -> MulticastInstance:

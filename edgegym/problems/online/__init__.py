@@ -7,7 +7,13 @@ from pydantic import create_model
 
 from edgegym.common.settings import Settings
 from edgegym.problems.online.generator import DISPLACED, OnlineGenerator, OnlineParameters
+from edgegym.problems.online.instance import OnlineInstance, OnlineSolution
 from edgegym.registry import get_problem
+
+__all__ = ["Instance", "Solution"]
+
+Instance = OnlineInstance
+Solution = OnlineSolution
 
 
 def parameters_of(static: str) -> type[Settings]:

@@ -1,7 +1,12 @@
 """Request routing: the caches are filled, and each request's packets must come from somewhere."""
 
 from edgegym.problems import station
-from edgegym.problems.routing.instance import RoutingInstance
+from edgegym.problems.routing.instance import RoutingInstance, RoutingSolution
+
+__all__ = ["Instance", "Solution"]
+
+Instance = RoutingInstance
+Solution = RoutingSolution
 
 _EXAMPLE = {
     "network": station.EXAMPLES[0],

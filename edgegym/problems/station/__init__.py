@@ -1,6 +1,11 @@
 """Station caching: stations hold coded packets, and fetch the rest from each other if they can."""
 
-from edgegym.problems.station.instance import StationInstance
+from edgegym.problems.station.instance import StationInstance, StationSolution
+
+__all__ = ["Instance", "Solution"]
+
+Instance = StationInstance
+Solution = StationSolution
 
 _EXAMPLE = {
     "packets": [3, 2, 2],
