@@ -90,6 +90,7 @@ def test_the_optimum_of_the_video_problem_is_that_of_brute_force(video, seed):
 def test_the_heuristic_gets_a_column_of_the_leaderboard(tmp_path, capsys):
     solver = f"mine={EXAMPLES / 'heuristic.py'}:best_response"
     options = ["--suite", "leasing", "--suite", "cluster", "--seeds", "1", "--instances", "2"]
+    options += ["--workers", "1"]
     assert cli.run(["leaderboard", "--solver", solver, *options, "--out", str(tmp_path)]) == 0
     headings, leasing, cluster, _, cause, *_ = capsys.readouterr().out.splitlines()
     gap = edgegym.load_report(tmp_path / "leasing").scores["mine"].gap

@@ -6,6 +6,7 @@ import os
 import subprocess
 import sys
 from dataclasses import fields, replace
+from functools import partial
 
 import gymnasium as gym
 import numpy as np
@@ -13,8 +14,10 @@ import pytest
 
 import edgegym
 from edgegym import cli
+from edgegym.agents.runs.plans import plan_training
+from edgegym.benchmark import leaderboard
 from edgegym.entries import ENTRIES
-from edgegym.registry import get_entry
+from edgegym.registry import all_entries, get_entry
 from tests.helpers import ROOT
 
 
@@ -95,8 +98,22 @@ def test_results_of_an_outside_problem_are_never_cached(video, tmp_path, monkeyp
 
 def test_workers_know_a_problem_that_a_script_registered(video):
     edgegym.register(replace(video.PROBLEM, solvers={"exact": video.exact, "greedy": video.exact}))
-    report = edgegym.run_benchmark("video", instances=2, workers=2)
-    assert report.scores["greedy"].gap == 0
+    solvers = {"none": lambda instance: np.full(len(instance.value), -1)}
+    report = edgegym.run_benchmark("video", solvers=solvers, instances=2, workers=2)
+    assert (report.scores["greedy"].gap, report.scores["none"].gap) == (0, 1)
+
+
+def test_the_leaderboard_trains_an_outside_problem_whose_run_then_needs_it(
+    video, tmp_path, monkeypatch
+):
+    monkeypatch.setattr(leaderboard, "plan_training", partial(plan_training, steps=64))
+    board = leaderboard.run_leaderboard(tmp_path, ["video"], seeds=1, instances=2, workers=1)
+    assert list(board.reports["video"].scores)[:2] == ["exact", "greedy"]
+    assert board.reports["video"].scores["agent"].learned
+    del all_entries()["video"]
+    gym.registry.pop(video.PROBLEM.env_id)
+    with pytest.raises(edgegym.InputError, match="Install its package"):
+        edgegym.load_agent(tmp_path / "runs" / "video-seed0")
 
 
 def test_a_parameter_may_have_the_name_of_a_built_in_file_setting(video, tmp_path):

@@ -11,7 +11,7 @@ import gymnasium as gym
 from edgegym.agents.policies.following import SolverPolicy
 from edgegym.agents.policies.playing import MakeEnv, playing_solver
 from edgegym.agents.policies.trained import TrainedAgent
-from edgegym.common.errors import InputError, shown, unknown
+from edgegym.common.errors import InputError, shown, takes_one_argument, unknown
 from edgegym.common.importing import import_object, is_import_path
 from edgegym.common.storage import PathLike
 from edgegym.envs.arguments import OneInstance
@@ -87,8 +87,10 @@ def policy_solver(policy: PathLike | PolicyLike, make_env: MakeEnv) -> Solver:
             its own is reset to the given one. One that is not edgegym's puts the solution into its
             last `info`, as "solution".
     """
-    if not callable(make_env):
-        raise InputError(f"make_env is {shown(make_env)}, but must be a function of an instance.")
+    if not takes_one_argument(make_env):
+        raise InputError(
+            f"make_env is {shown(make_env)}, but must take one argument, the instance."
+        )
     return replace(playing_solver(as_policy(policy), make_env, name_of(policy)), isolated=True)
 
 
@@ -158,6 +160,8 @@ def find_solver(entry: Entry, source: SolverLike) -> Solver:
     if is_import_path(source):
         return _solver_of_object(entry, import_object(str(source)))
     if isinstance(source, str | os.PathLike):
+        if os.fspath(source).endswith(".py"):
+            raise InputError(f"{source}: name the function too, as in {source}:my_solver.")
         if not os.path.exists(source):  # noqa: PTH110, never raises
             raise unknown("solver or run folder", source, solver_descriptions(entry))
         return agent_solver(entry, source)

@@ -15,7 +15,7 @@ from edgegym.benchmark.runner import adjusted_suite, run_plan
 from edgegym.benchmark.sweeps import seed_range, train_all
 from edgegym.benchmark.tables import as_latex, as_markdown, duration, percent
 from edgegym.benchmark.workers import Workers
-from edgegym.common.errors import InputError, unknown
+from edgegym.common.errors import InputError
 from edgegym.common.folders import claimed, require_empty
 from edgegym.common.storage import PathLike, write_atomically
 from edgegym.plots import leaderboard
@@ -49,7 +49,7 @@ class Leaderboard:
         headings = ["agent", "greedy", "the paper's", *self.own, "agent beats greedy"]
         rows = [["suite", "gap to", *headings, "agent's time"]]
         for name, report in self.reports.items():
-            paper = f"{_gap(report, SUITES[name])} ({SUITES[name]})"
+            paper = f"{_gap(report, SUITES[name])} ({SUITES[name]})" if name in SUITES else ""
             gaps = [_gap(report, _AGENT, with_interval=True), _gap(report, "greedy"), paper]
             gaps += [_gap(report, solver) for solver in self.own]
             agent = report.scores.get(_AGENT)
@@ -87,32 +87,30 @@ def run_leaderboard(
     workers: int | None = None,
     scheduler: str | None = None,
 ) -> Leaderboard:
-    """Train the shipped configs with further seeds, and score them on all or some of its suites.
+    """Train the shipped configs with further seeds, and score them on its suites or on these.
 
-    Seed 0 is the shipped agent. Each of `solvers`, as in `run_benchmark`, gets a column. The same
-    call continues what is left.
+    Seed 0 is the shipped agent, if there is one. Each of `solvers`, as in `run_benchmark`, gets a
+    column. The same call continues what is left.
     """
-    for name in suites:
-        if name not in SUITES:
-            raise unknown("suite of the leaderboard", name, SUITES)
     chosen = {name: adjusted_suite(name, instances, None, {}) for name in suites or SUITES}
     pool = Workers(workers, scheduler)
-    further = seed_range(seeds)[1:]
+    training_seeds = seed_range(seeds)
     entries = {name: suite.instances.entry for name, suite in chosen.items()}
     # Before the long training, so that a misspelt solver is refused at once.
     lineups = {name: _own_lineup(entry, solvers) for name, entry in entries.items()}
     with claimed(out) as folder:
-        if not any((folder / name).is_dir() for name in ("runs", *SUITES)):
+        if not any((folder / name).is_dir() for name in ("runs", *SUITES, *chosen)):
             require_empty(folder)
         planned = {
-            (entry.name, seed): plan_training(Path(str(entry.pretrained), CONFIG), seed=seed)
+            (entry.name, seed): plan_training(_config_of(entry), seed=seed)
             for entry in entries.values()
-            for seed in further
+            for seed in training_seeds
+            if seed or entry.pretrained is None
         }
         runs = train_all(planned, folder / "runs", pool)
         reports = {}
         for name, suite in chosen.items():
-            agents = [PRETRAINED, *(runs[entries[name].name, seed] for seed in further)]
+            agents = [runs.get((entries[name].name, seed), PRETRAINED) for seed in training_seeds]
             rows = {_AGENT: [Entrant(agent) for agent in agents], **lineups[name].runs}
             plan = Plan(suite, Lineup(rows, lineups[name].asked))
             reports[name] = run_plan(name, plan, folder / name, pool, reuse=True)
@@ -120,6 +118,10 @@ def run_leaderboard(
         board = Leaderboard(reports, folder, list(dict.fromkeys(own)))
         _save(board, seeds)
     return board
+
+
+def _config_of(entry: Entry) -> PathLike:
+    return entry.env_id if entry.pretrained is None else Path(entry.pretrained, CONFIG)
 
 
 def _own_lineup(entry: Entry, solvers: Entries) -> Lineup:
@@ -146,7 +148,9 @@ def _save(board: Leaderboard, seeds: int) -> None:
     marks = {
         f"{name} (to a bound)" if report.against == "bound" else name: {
             label: (score.gap, score.gap_interval)
-            for key, label in (labels | {SUITES[name]: "the paper's algorithm"} | own).items()
+            for key, label in (
+                labels | {SUITES.get(name, ""): "the paper's algorithm"} | own
+            ).items()
             if (score := report.scores.get(key))
         }
         for name, report in board.reports.items()

@@ -1,9 +1,10 @@
 """The error that bad input raises, and helpers that word it."""
 
 import difflib
+import inspect
 import logging
 import reprlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 
 
@@ -36,12 +37,24 @@ def make_printable(record: logging.LogRecord) -> bool:
 def cause_of(error: BaseException) -> str:
     """Return the one line that a table has on a policy or a run that failed."""
     text = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+    text = ". ".join([text, *getattr(error, "__notes__", ())])
     return printable(" ".join(text.split()))[:500]
 
 
 def likeliest(name: str, known: Iterable[str], cutoff: float = 0.6) -> str | None:
     matches = difflib.get_close_matches(name[:100].lower(), list(known), n=1, cutoff=cutoff)
     return matches[0] if matches else None
+
+
+def takes_one_argument(function: Callable[..., object]) -> bool:
+    """Return whether it can be called with one argument, as far as its signature tells."""
+    try:
+        inspect.signature(function).bind(None)
+    except TypeError:  # also if it is no function
+        return False
+    except ValueError:  # compiled functions may have no signature
+        pass
+    return True
 
 
 def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:

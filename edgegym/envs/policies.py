@@ -55,7 +55,7 @@ class Actor:
     ) -> tuple[AnyAction, Any]:
         """Act as in Stable-Baselines3. The mask is by default the one in the observation."""
         if self._taken is None:
-            return self.model(observation), state
+            return self._call(observation), state
         if action_masks is None and isinstance(observation, Mapping):
             action_masks = observation.get("action_mask")
         arguments: dict[str, Any] = {
@@ -65,6 +65,16 @@ class Actor:
             "action_masks": action_masks,
         }
         return self.model.predict(observation, **{key: arguments[key] for key in self._taken})
+
+    def _call(self, observation: AnyObservation) -> AnyAction:
+        try:
+            return self.model(observation)
+        except AttributeError as error:
+            if error.obj is observation:
+                error.add_note(
+                    "An agent is given an observation. Enter a function of an instance as a solver."
+                )
+            raise
 
     def act(self, observation: AnyObservation) -> AnyAction:
         """Return the likeliest action."""

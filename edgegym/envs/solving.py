@@ -82,7 +82,8 @@ class ProblemDynamics(
         if self.candidates_in(instance) > self.slots:
             raise InputError(
                 f"the instance has {self.candidates_in(instance)} candidates a step, but this "
-                f"environment has room for {self.slots}. Make one with instance=..."
+                f"environment has room for {self.slots}: its generator's max_candidates, or the "
+                "size that a flat network trained on. One made with instance=... fits any."
             )
         self._start(index, instance)
         self.instances[index] = instance

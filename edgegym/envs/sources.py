@@ -7,7 +7,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from edgegym.common.errors import InputError, reading, shown
+from edgegym.common.errors import InputError, reading, shown, takes_one_argument
 from edgegym.envs.dynamics import dynamics_of
 from edgegym.problems.api import seeded
 from edgegym.problems.base import Generator, notes_of
@@ -52,7 +52,7 @@ class GivenGenerator:
 
     def __init__(self, entry: Entry, source: GeneratorLike) -> None:
         draw = getattr(source, "draw", source)
-        if isinstance(source, type) or not callable(draw):
+        if isinstance(source, type) or not (callable(draw) and takes_one_argument(draw)):
             raise InputError(
                 f"generator is {shown(source)}, but must be a function from a NumPy random "
                 "generator to an instance, or an object with such a method draw."

@@ -14,9 +14,9 @@ from edgegym.common.errors import InputError, reading, shown
 from edgegym.common.importing import import_object
 from edgegym.oracles.base import Answer, Context, Result, Solver
 from edgegym.problems.files import load_solution
-from edgegym.problems.records import Record
+from edgegym.problems.records import Record, required_fields
 from edgegym.registry import get_entry, get_problem
-from edgegym.registry.kinds import Entry, Problem
+from edgegym.registry.kinds import Entry, OnlineProblem, Problem
 
 # The least time that a function is told of, as it may hand the limit on to `solve`.
 _SHORTEST_S = 1e-6
@@ -55,7 +55,12 @@ def function_solver(function: Callable[..., object]) -> Solver:
     def run(instance: Record, context: Context) -> Answer:
         left_s = max(context.deadline - time.perf_counter(), _SHORTEST_S)
         offered = {"rng": context.rng, "time_limit_s": left_s if math.isfinite(left_s) else None}
-        returned = function(instance, **{key: offered[key] for key in wanted})
+        try:
+            returned = function(instance, **{key: offered[key] for key in wanted})
+        except (AttributeError, TypeError) as error:
+            if hint := _hint_on(error, instance):
+                error.add_note(hint)
+            raise
         with reading(f"the answer of {name}"):
             return _as_answer(returned, get_problem(instance.problem))
 
@@ -63,6 +68,17 @@ def function_solver(function: Callable[..., object]) -> Solver:
     description = (summary or name).splitlines()[0].rstrip(".")
     # It is not run on the tiny examples, as nothing says that it takes instances of any size.
     return Solver(description, run, warm_up=False, isolated=True)
+
+
+def _hint_on(error: Exception, instance: Record) -> str | None:
+    """Return what to do if the error shows that a function expected something else."""
+    if f"'{type(instance).__name__}' object is not subscriptable" in str(error):
+        return "A solver is given an instance. Enter a function of an observation as an agent."
+    if getattr(error, "obj", None) is instance and isinstance(
+        get_entry(instance.problem), OnlineProblem
+    ):
+        return "Feed a solver of the static problem by a rule, as in last-period:module:function."
+    return None
 
 
 def _as_answer(returned: object, problem: Problem) -> Answer:
@@ -76,8 +92,7 @@ def _as_answer(returned: object, problem: Problem) -> Answer:
 
 
 def _as_solution(returned: object, problem: Problem) -> Record:
-    fields = dataclasses.fields(problem.solution_type)
-    required = [field.name for field in fields if field.default is dataclasses.MISSING]
+    required = required_fields(problem.solution_type)
     if len(required) == 1 and (isinstance(returned, list) or hasattr(returned, "shape")):
         returned = {required[0]: returned}
     if isinstance(returned, str | os.PathLike) or not (

@@ -121,11 +121,7 @@ class Record:
         """
         refuse_both_names(data, cls._aliases)
         known = cls._annotations()
-        required = [
-            field.name
-            for field in dataclasses.fields(cls)
-            if field.name in known and field.default is field.default_factory is MISSING
-        ]
+        required = required_fields(cls)
         aliases = {alias: data[alias] for alias in cls._aliases.values() if alias in data}
         values = aliases | cls._from_others(other_fields(data, required, [*known, *aliases]))
         for name in [name for name in known if name in data]:
@@ -191,6 +187,18 @@ def nested(kind: type[R], source: object) -> R:
         wanted = getattr(kind, "problem", kind.__name__)
         raise InputError(f"expected a {wanted} instance, found {shown(source)}.")
     return kind.from_dict(own_fields(source))
+
+
+def required_fields(kind: type[Record]) -> list[str]:
+    # A class that was sent to a worker has its own copy of the sentinel.
+    unset = type(MISSING)
+    return [
+        field.name
+        for field in dataclasses.fields(kind)
+        if field.name in kind._annotations()
+        and isinstance(field.default, unset)
+        and isinstance(field.default_factory, unset)
+    ]
 
 
 def own_fields(data: Mapping[str, object]) -> dict[str, object]:

@@ -13,7 +13,7 @@ import edgegym
 from edgegym import cli
 from edgegym.problems.leasing import Solution
 from edgegym.registry import get_entry
-from tests.helpers import LEASING, SMALL, leasing
+from tests.helpers import LEASING, SMALL, TINY_TRAINING, leasing
 
 # In `leasing()`, the first file at the first station serves 4 + 6 requests for a rent of 2.
 ONE_COPY = [[1, 0], [0, 0]]
@@ -174,8 +174,32 @@ def test_a_policy_gets_the_masks_through_wrappers_and_may_be_cut_short():
     def make_env(instance):
         return gym.wrappers.TimeLimit(candidates_only(gym.make(LEASING, instance=instance)), 2)
 
-    result = edgegym.solve(leasing(), edgegym.policy_solver(First(), make_env))
-    assert result.solution.placement.tolist() == [[1, 0], [1, 0]]
+    def make_batch(instance):
+        return DummyVecEnv([partial(make_env, instance)])
+
+    for make in (make_env, make_batch):
+        result = edgegym.solve(leasing(), edgegym.policy_solver(First(), make))
+        assert result.solution.placement.tolist() == [[1, 0], [1, 0]]
+
+
+def test_one_fixed_instance_cannot_stand_in_for_a_whole_benchmark():
+    def make_env(instance):
+        return gym.make(LEASING, instance=leasing())
+
+    solver = edgegym.policy_solver(on_default_view, make_env)
+    instances = [leasing(price=[1, 1]), leasing(price=[3, 3])]
+    report = edgegym.run_benchmark("leasing", solvers={"mine": solver}, instances=instances)
+    assert "one and the same instance" in report.failures["mine"][0].error
+
+
+def test_a_function_in_the_wrong_place_is_told_where_it_belongs():
+    report = edgegym.run_benchmark(
+        "leasing", agents=nothing, solvers=on_default_view, instances=[leasing()]
+    )
+    assert report.failures["nothing"][0].error.endswith("an instance as a solver.")
+    assert report.failures["on_default_view"][0].error.endswith("an observation as an agent.")
+    with pytest.raises(edgegym.InputError, match="must take one argument"):
+        edgegym.policy_solver(best_gain, lambda: None)
 
 
 def test_a_policy_may_see_a_forecast_and_is_scored_on_the_truth():
@@ -204,6 +228,9 @@ def test_an_environment_of_ones_own_hands_in_its_solution():
         def step(self, action):
             return 0, 0.0, True, False, {"solution": {"placement": action}}
 
+    answers = iter([ONE_COPY, [[1, 1], [1, 1]]])  # the second is better, but breaks the caps
+    sampling = edgegym.policy_solver(lambda observation: next(answers), lambda instance: OneStep())
+    assert edgegym.solve(leasing(max_units=[1, 1]), sampling, best_of=2).objective == 8
     solver = edgegym.policy_solver(lambda observation: ONE_COPY, lambda instance: OneStep())
     report = edgegym.run_benchmark("leasing", solvers={"mine": solver}, instances=[leasing()])
     assert (report.scores["mine"].objective, report.scores["mine"].learned) == (8, True)
@@ -240,6 +267,7 @@ def test_a_generator_draws_from_the_benchmarks_seeds():
         ("device", {"instances": [leasing()]}, "instance of leasing, not of device"),
         ("leasing", {"instances": [leasing()], "price": 1}, "'price' has no effect"),
         ("leasing", {"instances": [leasing()], "generator": len}, "give one of them"),
+        ("leasing", {"generator": lambda: 3}, "must be a function from a NumPy"),
         ("leasing", {"generator": 3}, "generator is 3"),
         ("leasing", {"generator": lambda rng: None}, "what the generator drew"),
         ("market", {"solvers": nothing}, "takes agents, and no solvers"),
@@ -288,3 +316,18 @@ def test_the_commands_take_functions_and_files(tmp_path, write, monkeypatch, cap
     assert scored["scores"]["one"]["objective"] == (8 + 9) / 2
     assert list(scored["failures"]) == ["mine:bad"]
     assert "no effect beside --instance" in command(f"{files} --instances 1 --out other")
+
+
+def test_training_warns_of_wrappers_that_would_mislead_it(tmp_path, caplog):
+    def make_env():
+        env = candidates_only(gym.make(LEASING, **SMALL))
+        env = gym.wrappers.TransformAction(env, lambda action: 5 - action, env.action_space)
+        return gym.wrappers.NormalizeObservation(env)
+
+    edgegym.train(
+        {key: TINY_TRAINING[key] for key in ("ppo", "validation")} | {"env": make_env},
+        tmp_path,
+        steps=1,
+    )
+    assert "the masks are those from inside TransformAction" in caplog.text
+    assert "the statistics of NormalizeObservation are not saved" in caplog.text

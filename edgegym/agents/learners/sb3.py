@@ -52,7 +52,10 @@ class ActorCriticSettings(ClippedSettings):
     def _batches_are_whole(self) -> Self:
         rollout = self.num_envs * self.n_steps
         if rollout % self.batch_size:
-            raise ValueError(f"batch_size must divide ppo.num_envs x ppo.n_steps, {rollout}")
+            raise ValueError(
+                f"batch_size must divide ppo.num_envs x ppo.n_steps, {rollout}, "
+                f"but is {self.batch_size}"
+            )
         return self
 
     def arguments(self) -> dict[str, Any]:

@@ -1,10 +1,11 @@
 """A policy and its environment as a solver: it plays an episode, and hands in the solution."""
 
 from collections.abc import Callable, Hashable
-from typing import Any
+from typing import Any, SupportsFloat
 
 import gymnasium as gym
 import numpy as np
+from numpy.typing import ArrayLike
 
 from edgegym.common.errors import InputError, shown
 from edgegym.envs.arguments import OneInstance
@@ -12,6 +13,7 @@ from edgegym.envs.policies import Actor
 from edgegym.envs.single import SingleEnv
 from edgegym.envs.solving import ProblemDynamics
 from edgegym.oracles.base import Answer, Context, Solver, variant_of
+from edgegym.problems.api import seeded
 from edgegym.problems.files import digest_of, load_solution
 from edgegym.problems.records import Record
 from edgegym.registry import get_problem
@@ -21,6 +23,7 @@ MakeEnv = Callable[[Any], Any]  # from an instance to a Gymnasium environment or
 
 def playing_solver(actor: Actor, make_env: MakeEnv, description: str) -> Solver:
     compiled: set[Hashable] = set()
+    scored_by_played: dict[str, str] = {}  # digests, where the two differ
 
     def compile_kernel(instance: Record) -> None:
         if variant_of(instance) not in compiled:
@@ -31,6 +34,7 @@ def playing_solver(actor: Actor, make_env: MakeEnv, description: str) -> Solver:
         env = _as_gymnasium(make_env(instance))
         # Wrappers may draw at random too. A child stream leaves that of the samples as it is.
         seed = int(context.rng.spawn(1)[0].integers(2**31))
+        _refuse_one_instance_for_all(env, instance, scored_by_played)
         if context.best_of == 1:
             return Answer(_play(actor, env, instance, seed, deterministic=True))
         return Answer(_best_of(actor, env, instance, seed, context))
@@ -38,16 +42,37 @@ def playing_solver(actor: Actor, make_env: MakeEnv, description: str) -> Solver:
     return Solver(description, run, prepare=compile_kernel, policy=actor.model)
 
 
+def _refuse_one_instance_for_all(env: gym.Env, scored: Record, earlier: dict[str, str]) -> None:
+    played = _fixed_instance(env)
+    if played is None or played is scored:
+        return
+    digest = digest_of(scored)
+    if earlier.setdefault(digest_of(played), digest) != digest:
+        raise InputError(
+            "make_env made an environment of one and the same instance for two different ones. "
+            "Pass on the instance that it is given, as in gym.make(ENV_ID, instance=instance)."
+        )
+
+
+def _fixed_instance(env: gym.Env) -> Record | None:
+    generator = getattr(env.unwrapped, "generator", None)
+    return generator.draw(seeded(0)) if isinstance(generator, OneInstance) else None
+
+
 def _best_of(actor: Actor, env: gym.Env, instance: Record, seed: int, context: Context) -> Record:
     """Return the best of the policy's likeliest episode and of those that it samples."""
     import torch  # slow to import
 
     problem = get_problem(instance.problem)
-    choose = max if problem.maximise else min
+
+    def merit(solution: Record) -> tuple[bool, float]:
+        scored = problem.evaluate(instance, solution)
+        return scored.feasible, scored.objective if problem.maximise else -scored.objective
+
     with torch.random.fork_rng(devices=[]):
         torch.manual_seed(int(context.rng.integers(2**62)))
         solutions = (_play(actor, env, instance, seed, not n) for n in range(context.best_of))
-        return choose(solutions, key=lambda one: problem.evaluate(instance, one).objective)
+        return max(solutions, key=merit)
 
 
 def _play(actor: Actor, env: gym.Env, instance: Record, seed: int, deterministic: bool) -> Record:
@@ -76,7 +101,7 @@ def _start(env: gym.Env, instance: Record, seed: int) -> object:
     That one may differ on purpose, as when a policy sees a forecast and is scored on the truth.
     """
     base = env.unwrapped
-    if not isinstance(base, SingleEnv) or isinstance(base.generator, OneInstance):
+    if not isinstance(base, SingleEnv) or _fixed_instance(env) is not None:
         return env.reset(seed=seed)[0]
     observation, _ = env.reset(seed=seed, options={"instance": instance})
     if base.instance is not instance and digest_of(base.instance) != digest_of(instance):
@@ -104,13 +129,16 @@ class _FirstOfVecEnv(gym.Env):
     def __init__(self, vec_env: Any) -> None:
         self._vec_env = vec_env
         self._has_masks = vec_env.has_attr("action_masks")
+        inner = getattr(vec_env.unwrapped, "envs", None)
+        if inner is None:
+            raise InputError("make_env must return a VecEnv over a DummyVecEnv.")
+        if not isinstance(inner[0], _ReportSolution):
+            inner[0] = _ReportSolution(inner[0])
+        self._inner: gym.Env = inner[0]
 
     @property
     def unwrapped(self) -> gym.Env:
-        inner = getattr(self._vec_env.unwrapped, "envs", None)
-        if inner is None:
-            raise InputError("make_env must return a VecEnv over a DummyVecEnv.")
-        return inner[0].unwrapped
+        return self._inner.unwrapped
 
     def action_masks(self) -> np.ndarray | None:
         return np.stack(self._vec_env.env_method("action_masks")) if self._has_masks else None
@@ -122,6 +150,18 @@ class _FirstOfVecEnv(gym.Env):
         self._vec_env.set_options(options)
         return self._vec_env.reset(), {}
 
-    def step(self, action: object) -> tuple[object, float, bool, bool, dict[str, Any]]:
-        observations, rewards, dones, infos = self._vec_env.step(action)
+    def step(self, action: ArrayLike) -> tuple[object, float, bool, bool, dict[str, Any]]:
+        actions = np.reshape(action, (1, *self._vec_env.action_space.shape))
+        observations, rewards, dones, infos = self._vec_env.step(actions)
         return observations, rewards[0], dones[0], False, infos[0]
+
+
+class _ReportSolution(gym.Wrapper):
+    """Puts the solution of an episode that is cut short into `info`, before a `VecEnv` resets."""
+
+    def step(self, action: object) -> tuple[object, SupportsFloat, bool, bool, dict[str, Any]]:
+        observation, reward, terminated, truncated, info = self.env.step(action)
+        dynamics = getattr(self.unwrapped, "dynamics", None)
+        if (terminated or truncated) and isinstance(dynamics, ProblemDynamics):
+            info = {"solution": dynamics.solution(0), **info}
+        return observation, reward, terminated, truncated, info

@@ -130,6 +130,11 @@ def read_config(path: PathLike) -> TrainingConfig:
     with reading(path):
         check_format_and_env(data)
         if data.get("format") == FORMAT and str(data["env"]) not in env_ids():
+            if data.get("instances") or data.get("own_source"):  # which no factory's run has
+                raise InputError(
+                    f"its problem, of {data['env']}, is not known here. Install its package, or "
+                    "register it first."
+                )
             return TrainingConfig.of(data, None).relative_to(Path(path).parent)
         envs = RegisteredEnvs(entry_of_env(str(data["env"])))
         migration = migrated(data, envs)

@@ -1,5 +1,6 @@
 """Telling one user's source of instances from another, as no config can hold it."""
 
+import logging
 from collections.abc import Callable
 from pathlib import Path
 
@@ -21,6 +22,8 @@ from edgegym.registry.kinds import Entry
 
 _SAMPLES = 4
 
+log = logging.getLogger("edgegym")
+
 
 def origin_of(plan: TrainingPlan) -> Origin | None:
     """Return None if the config alone says what the run trains on."""
@@ -34,6 +37,7 @@ def origin_of(plan: TrainingPlan) -> Origin | None:
     if plan.factory is None:
         return None
     envs = FactoryEnvs(plan.factory, plan.env)
+    _warn_of_wrappers(envs)
     description = f"the environment of {printable(envs.name)}"
     if envs.wrappers:
         description += f", behind {', '.join(type(one).__name__ for one in envs.wrappers)}"
@@ -44,6 +48,25 @@ def origin_of(plan: TrainingPlan) -> Origin | None:
     family = _family_of(envs.sample, envs.entry) if isinstance(envs.sample, gym.Env) else None
     digests = _first_digests(envs.instance, plan.seed)
     return Origin(description=description, instances=digests, family=family)
+
+
+def _warn_of_wrappers(envs: FactoryEnvs) -> None:
+    has_own_masks = False
+    for wrapper in envs.wrappers:
+        name = type(wrapper).__name__
+        has_own_masks = has_own_masks or hasattr(wrapper, "action_masks")
+        if isinstance(wrapper, gym.ActionWrapper) and envs.has_masks and not has_own_masks:
+            log.warning(
+                "warning: the masks are those from inside %s. If it gives actions another "
+                "meaning, it needs an action_masks() of its own.",
+                name,
+            )
+        if isinstance(wrapper, gym.wrappers.NormalizeObservation):
+            log.warning(
+                "warning: the statistics of %s are not saved, so the agent will be scored on other "
+                "inputs than it learned from. Scale by fixed numbers instead.",
+                name,
+            )
 
 
 def _first_digests(instance_at: Callable[[int], Record], run_seed: int) -> list[str]:
