@@ -1,3 +1,4 @@
+import gc
 import importlib.util
 import os
 import sys
@@ -17,6 +18,38 @@ settings.register_profile(
 settings.load_profile("seeded")
 os.environ.setdefault("OMP_NUM_THREADS", "1")  # tests run in several processes
 os.environ["EDGEGYM_CACHE"] = ""  # tests neither trust nor fill the user's cache
+gc.set_threshold(100_000, 20, 100)  # numba and torch make millions of objects that last
+
+_LEASING_PAPER = ("leasing", "association", "pricing", "market", "online-leasing")
+_LONGEST_FILES = (
+    "test_docs.py",
+    "test_workers.py",
+    "test_release.py",
+    "test_benchmark.py",
+    "test_examples.py",
+    "test_notebooks.py",
+)
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Keep a file's tests in one process, and order them so that two finish soonest.
+
+    The contract tests come first, as they compile nearly every kernel. Each process takes those of
+    half the problems, and later loads the others' kernels from the disk.
+    """
+    for item in items:
+        group = item.nodeid.partition("::")[0]
+        if item.originalname == "test_the_contract_holds":
+            entry = item.callspec.params["check"].case.entry
+            group = "leasing paper" if entry.name in _LEASING_PAPER else "other papers"
+        item.add_marker(pytest.mark.xdist_group(group))
+    items.sort(
+        key=lambda item: (
+            item.originalname != "test_the_contract_holds",
+            item.path.name not in _LONGEST_FILES,
+        )
+    )
 
 
 @pytest.fixture(scope="session")
@@ -30,6 +63,12 @@ def real_data():
 @pytest.fixture(scope="session")
 def tiny_run(tmp_path_factory):
     return edgegym.train(TINY_TRAINING, tmp_path_factory.mktemp("runs") / "tiny")
+
+
+@pytest.fixture
+def without_pictures(monkeypatch):
+    """For tests that save reports and never look at them. Drawing takes a second for each."""
+    monkeypatch.setattr("edgegym.benchmark.report.png_of", lambda figure: b"")
 
 
 @pytest.fixture

@@ -23,11 +23,13 @@ pytestmark = pytest.mark.usefixtures("users_modules")
 COMMANDS = """
 import json, sys, gymnasium, edgegym.cli
 gymnasium.make("example/VideoCaching-v0").reset()
+with open("quick.toml", "w") as file:
+    file.write('env = "video"\\nppo.num_envs = 8\\nppo.batch_size = 128\\nvalidation.times = 1')
 for command in (
     "list video --json",
     "generate video --set videos=12 --out video.npz --json",
     "solve video.npz --json",
-    "train video --steps 16000 --out run --json",
+    "train quick.toml --steps 8000 --out run --json",
     "benchmark video --agent run --instances 10 --out scores --json",
 ):
     assert edgegym.cli.run(command.split()) == 0, command

@@ -20,6 +20,8 @@ from edgegym.entries import ENTRIES
 from edgegym.registry import all_entries, get_entry
 from tests.helpers import ROOT
 
+pytestmark = pytest.mark.usefixtures("without_pictures")
+
 
 @pytest.mark.parametrize("entry", ENTRIES, ids=lambda entry: entry.name)
 def test_every_part_of_a_built_in_entry_exists(entry):

@@ -4,6 +4,7 @@ from edgegym.entries.folders import PRETRAINED, SUITES
 from edgegym.registry.kinds import Game, Preset, Problem
 
 _SMALL = {"stations": 5, "window_m": 2500, "files": 12}
+_SMALL_MARKET = {"stations": 4, "window_m": 2500, "files": 6, "rounds": 2, "memory_levels": [0, 4]}
 
 LEASING = Problem(
     name="leasing",
@@ -113,7 +114,7 @@ PRICING = Game(
     draw="edgegym.plots.market:draw",
     pretrained=PRETRAINED / "pricing",
     suites=SUITES / "pricing.toml",
-    small={"files": 6, "rounds": 2, "memory_levels": [0, 4]},
+    small=_SMALL_MARKET,
     presets={
         "pricing": Preset("One provider on 4 stations of up to 8 units, over 10 rounds"),
         "pricing-paper": Preset(
@@ -153,7 +154,7 @@ MARKET = Game(
     draw="edgegym.plots.market:draw",
     pretrained=PRETRAINED / "market",
     suites=SUITES / "market.toml",
-    small={"files": 6, "rounds": 2, "memory_levels": [0, 4]},
+    small=_SMALL_MARKET,
     presets={
         "market": Preset(
             "2 operators and 2 providers on 4 stations of up to 8 units, for one round"

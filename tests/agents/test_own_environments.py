@@ -22,6 +22,8 @@ from edgegym.envs import d2d_sharing_v0, leasing_game_v0
 from edgegym.problems.files import digest_of
 from tests.helpers import LEASING, PRICING, SMALL, TINY_TRAINING
 
+pytestmark = pytest.mark.usefixtures("without_pictures")
+
 QUICK = {key: TINY_TRAINING[key] for key in ("steps", "policy", "ppo", "validation")}
 MARKET = {"stations": 2, "window_m": 1800, "files": 4, "max_units": 2}
 MODULE = f"""

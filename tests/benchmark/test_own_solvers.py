@@ -15,6 +15,8 @@ from edgegym.problems.leasing import Solution
 from edgegym.registry import get_entry
 from tests.helpers import LEASING, SMALL, TINY_TRAINING, leasing
 
+pytestmark = pytest.mark.usefixtures("without_pictures")
+
 # In `leasing()`, the first file at the first station serves 4 + 6 requests for a rent of 2.
 ONE_COPY = [[1, 0], [0, 0]]
 ONE_COPY_PROFIT = 8

@@ -15,6 +15,8 @@ from edgegym.benchmark.report import findings
 from edgegym.cli import run
 from tests.helpers import LEASING, PRICING, SMALL, TINY_TRAINING, run_episode
 
+pytestmark = pytest.mark.usefixtures("without_pictures")
+
 # At price 0, taking every copy is optimal and taking none earns nothing.
 MODULE = """
 from pathlib import Path

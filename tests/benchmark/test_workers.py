@@ -14,6 +14,8 @@ from edgegym.benchmark import cache, leaderboard, sweeps
 from edgegym.benchmark.workers import Workers
 from edgegym.cli import run
 
+pytestmark = pytest.mark.usefixtures("without_pictures")
+
 TINY = {
     "env": "edgegym/Bandwidth-v0",
     "steps": 64,

@@ -110,7 +110,7 @@ def test_the_demo_shows_the_agent_beside_the_oracles(command, monkeypatch, tmp_p
         ("train edgegym/Leasing-v0 --out two.json", "no folder"),
         ("benchmark leasng --out scores", "Did you mean 'leasing'"),
         ("benchmark leasing --out .", "not empty"),
-        ("benchmark leasing --out scores --set preset=x", "unknown setting 'preset'"),
+        ("benchmark leasing --out scores --set preset=x", "--set preset: this is no generator"),
         ("benchmark leasing --out scores --instances 2000000", "error: --instances is 2000000"),
         ("benchmark leasing --out scores --time-limit=-1", "error: --time-limit is -1"),
         ("benchmark leasing --out scores --best-of 0", "error: --best-of is 0"),

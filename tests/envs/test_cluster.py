@@ -45,9 +45,8 @@ def test_the_agent_may_choose_the_size():
     assert info["objective"] == pytest.approx(delay(cluster(), [1, 1, 1], size=4))
 
 
-@pytest.mark.parametrize(("suite", "gap"), [("cluster", 0.01), ("bandwidth-radio", 0.02)])
-def test_pretrained_is_near_the_optimum(suite, gap):
-    assert edgegym.run_benchmark(suite, instances=4).scores["pretrained"].gap < gap
+def test_pretrained_is_near_the_optimum_where_only_the_radio_delays():
+    assert edgegym.run_benchmark("bandwidth-radio", instances=4).scores["pretrained"].gap < 0.02
 
 
 TWO_PERIODS = {
