@@ -32,7 +32,7 @@ class Frugal(gym.Wrapper):
 
 def make_env():
     # `suite` gives the suite's distribution, and never an instance that the benchmark scores.
-    return Frugal(gym.make(ENV_ID, suite="leasing"), charge=0.1)
+    return Frugal(gym.make(ENV_ID, suite="leasing"), charge=0.02)
 
 
 def main(out, steps=100_000, instances=20):
