@@ -14,8 +14,10 @@ from tests.helpers import ENV_IDS, ROOT
 
 PROGRAM = """
 import json, edgegym
-from tests.helpers import ENV_IDS
-agents = [edgegym.load_agent(env_id).env_id for env_id in ENV_IDS.values()]
+from edgegym.agents.runs.plans import plan_training
+env_ids = [listed["name"] for listed in edgegym.contents()["environments"]]
+agents = [edgegym.load_agent(env_id).env_id for env_id in env_ids]
+assert plan_training("leasing-dqn").algorithm == "dqn"
 report = edgegym.run_benchmark("bandwidth", "scores", instances=2)
 print(json.dumps([edgegym.__file__, agents, report.scores["pretrained"].objective]))
 """
@@ -43,7 +45,7 @@ def python(program, installed, folder, **variables):
     ).stdout
 
 
-def test_it_has_every_agent_the_suites_and_the_report(installed, tmp_path):
+def test_it_has_every_agent_the_configs_the_suites_and_the_report(installed, tmp_path):
     source, agents, objective = json.loads(python(PROGRAM, installed, tmp_path))
     assert (source.startswith(str(installed)), agents) == (True, list(ENV_IDS.values()))
     assert (
