@@ -11,7 +11,7 @@ from edgegym.agents.solvers import PRETRAINED, find_solver
 from edgegym.benchmark.contests import Plan
 from edgegym.benchmark.entrants import Entrant, Entries, Lineup, lineup_of
 from edgegym.benchmark.results import Report
-from edgegym.benchmark.runner import adjusted_suite, run_plan
+from edgegym.benchmark.runner import instances_to_score, run_plan
 from edgegym.benchmark.sweeps import seed_range, train_all
 from edgegym.benchmark.tables import as_latex, as_markdown, duration, percent
 from edgegym.benchmark.workers import Workers
@@ -92,7 +92,9 @@ def run_leaderboard(
     Seed 0 is the shipped agent, if there is one. Each of `solvers`, as in `run_benchmark`, gets a
     column. The same call continues what is left.
     """
-    chosen = {name: adjusted_suite(name, instances, None, {}) for name in suites or SUITES}
+    chosen = {
+        name: instances_to_score(name, instances, None, None, {})[0] for name in suites or SUITES
+    }
     pool = Workers(workers, scheduler)
     training_seeds = seed_range(seeds)
     entries = {name: suite.instances.entry for name, suite in chosen.items()}

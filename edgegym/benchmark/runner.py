@@ -29,7 +29,7 @@ from edgegym.common.progress import progress_bar
 from edgegym.common.settings import Settings
 from edgegym.common.storage import PathLike
 from edgegym.common.versions import versions
-from edgegym.envs.sources import GeneratorLike, GivenInstances, given_source
+from edgegym.envs.sources import GeneratorLike, GivenGenerator, GivenInstances, given_source
 from edgegym.oracles.functions import oracles_of
 from edgegym.problems.api import log_notes
 from edgegym.problems.base import notes_of
@@ -88,21 +88,26 @@ def run_benchmark(
         scheduler: The address of a Dask cluster to score on.
         **settings: Changes to the suite's generator, as in `sites="sites.csv"`.
     """
-    count = instances if isinstance(instances, Number) else None
-    listed = None if isinstance(instances, int | Number) else instances
-    entry = find_suite(suite).instances.entry
-    given = given_source(entry, generator, listed, settings)
-    adjusted = adjusted_suite(suite, count, time_limit_s, settings)
+    adjusted, given = instances_to_score(suite, instances, generator, time_limit_s, settings)
+    entry = adjusted.instances.entry
     check_best_of(entry, best_of)
     lineup = lineup_of(entry, agents, solvers)
     pool = Workers(1 if workers is None and scheduler is None else workers, scheduler)
     return run_plan(suite, Plan(adjusted, lineup, best_of, given), out, pool)
 
 
-def adjusted_suite(
-    name: str, count: object, time_limit_s: float | None, settings: Mapping[str, object]
-) -> Suite:
+def instances_to_score(
+    name: str,
+    instances: int | Sequence[InstanceSource] | None,
+    generator: GeneratorLike | None,
+    time_limit_s: float | None,
+    settings: Mapping[str, object],
+) -> tuple[Suite, GivenInstances | GivenGenerator | None]:
+    """Return the suite with the user's changes, and any source that takes its generator's place."""
     suite = find_suite(name)
+    count = instances if isinstance(instances, Number) else None
+    listed = None if isinstance(instances, int | Number) else instances
+    source = given_source(suite.instances.entry, generator, listed, settings)
     changes: dict[str, object] = {"instances": suite.instances.changed(settings, TEST_SPAN)}
     given = _Changes.checked({"instances": count, "time_limit_s": time_limit_s})
     if given.instances is not None:
@@ -111,7 +116,7 @@ def adjusted_suite(
         changes["time_limit_s"] = given.time_limit_s
         if not suite.instances.entry.judge.time_limited:
             log.warning("warning: a time limit has no effect on %s: it is solved to the end.", name)
-    return suite.model_copy(update=changes)
+    return suite.model_copy(update=changes), source
 
 
 def run_plan(

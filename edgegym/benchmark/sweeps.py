@@ -23,7 +23,7 @@ from edgegym.agents.training import fill_run_folder
 from edgegym.benchmark.contests import Plan
 from edgegym.benchmark.entrants import PackedRun, Untrained, lineup_of
 from edgegym.benchmark.results import Report
-from edgegym.benchmark.runner import adjusted_suite, run_plan
+from edgegym.benchmark.runner import instances_to_score, run_plan
 from edgegym.benchmark.workers import Workers
 from edgegym.common.errors import InputError, cause_of, shown
 from edgegym.common.folders import claimed, require_empty
@@ -31,9 +31,8 @@ from edgegym.common.importing import is_import_path
 from edgegym.common.interrupts import saving_on_interrupt, uninterrupted
 from edgegym.common.progress import progress_bar
 from edgegym.common.storage import PathLike
-from edgegym.envs.sources import GeneratorLike, given_source
+from edgegym.envs.sources import GeneratorLike, GivenInstances
 from edgegym.problems.files import InstanceSource
-from edgegym.problems.suites import find_suite
 
 _MAX_SEEDS = 1000
 
@@ -75,11 +74,9 @@ def run_sweep(
     Raises:
         InputError: If an argument cannot be used, or `out` holds runs of other configs.
     """
-    own = instances if isinstance(instances, Sequence) else None
-    count = None if isinstance(instances, Sequence) else instances
-    entry = find_suite(suite).instances.entry
-    given = given_source(entry, generator, own, settings)
-    adjusted = adjusted_suite(suite, count, time_limit_s, settings)
+    adjusted, given = instances_to_score(suite, instances, generator, time_limit_s, settings)
+    entry = adjusted.instances.entry
+    own = given.instances if isinstance(given, GivenInstances) else None
     pool = Workers(workers, scheduler)
     named = configs if isinstance(configs, Mapping) else _named(configs)
     with claimed(out) as folder:

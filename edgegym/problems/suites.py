@@ -1,5 +1,7 @@
 """Suites: named sets of unseen instances."""
 
+from collections.abc import Mapping
+from functools import cache
 from pathlib import Path
 from typing import Annotated
 
@@ -25,7 +27,8 @@ class Suite(Settings):
     time_limit_s: TimeLimit = 60.0  # of the exact solver, for each instance
 
 
-def suites_of(entry: Entry) -> dict[str, Suite]:
+@cache
+def suites_of(entry: Entry) -> Mapping[str, Suite]:
     """Return the suites that the entry lists or, if it lists none, one for each preset."""
     tables = read_toml(entry.suites) if isinstance(entry.suites, str | Path) else entry.suites
     if tables is None:

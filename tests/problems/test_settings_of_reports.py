@@ -6,14 +6,16 @@ import numpy as np
 import pytest
 
 import edgegym
-from edgegym.benchmark.runner import adjusted_suite
+from edgegym.benchmark.runner import instances_to_score
 from edgegym.problems.api import checked_parameters
 from edgegym.problems.suites import all_suites
 
 
 @pytest.mark.parametrize("name", all_suites())
 def test_a_suites_stored_settings_are_its_parameters(name):
-    stored = json.loads(json.dumps(adjusted_suite(name, None, None, {}).instances.model_dump()))
+    stored = json.loads(
+        json.dumps(instances_to_score(name, None, None, None, {})[0].instances.model_dump())
+    )
     parameters = checked_parameters(stored.pop("preset"), stored)
     assert dict(parameters) == all_suites()[name].instances.parameters()
 

@@ -162,6 +162,7 @@ class _ReportSolution(gym.Wrapper):
     def step(self, action: object) -> tuple[object, SupportsFloat, bool, bool, dict[str, Any]]:
         observation, reward, terminated, truncated, info = self.env.step(action)
         dynamics = getattr(self.unwrapped, "dynamics", None)
-        if (terminated or truncated) and isinstance(dynamics, ProblemDynamics):
-            info = {"solution": dynamics.solution(0), **info}
+        lacks_solution = (terminated or truncated) and "solution" not in info
+        if lacks_solution and isinstance(dynamics, ProblemDynamics):
+            info = {**info, "solution": dynamics.solution(0)}
         return observation, reward, terminated, truncated, info
