@@ -29,6 +29,7 @@ CLUSTER = Problem(
     draw="edgegym.plots.cluster:draw",
     pretrained=PRETRAINED / "cluster",
     suites=SUITES / "cluster.toml",
+    paper_solver="greedy-printed",
     small={"files": 12, "cache_share": 0.3},
     presets={
         "cluster": Preset("The paper's 1,000 files of 1,000 segments, in clusters of 3"),

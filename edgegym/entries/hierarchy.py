@@ -37,6 +37,7 @@ DEVICE = Problem(
     draw="edgegym.plots.device:draw",
     pretrained=PRETRAINED / "device",
     suites=SUITES / "device.toml",
+    paper_solver="epm",
     small={"devices": 5, "files": 8, "cache_mb": 30},
     presets={
         "device": Preset("The paper's distributions on 10 devices and 30 files"),
@@ -69,6 +70,7 @@ STATION = Problem(
     draw="edgegym.plots.station:draw",
     pretrained=PRETRAINED / "station",
     suites=SUITES / "station.toml",
+    paper_solver="cooperative",
     small={"devices": 8, "files": 6, "stations": 3, "packet_bits": 3e7, "cache_mb": 15},
     presets={
         "station": Preset(

@@ -27,6 +27,7 @@ LEASING = Problem(
     draw="edgegym.plots.leasing:draw",
     pretrained=PRETRAINED / "leasing",
     suites=SUITES / "leasing.toml",
+    paper_solver="exact",  # in place of Benders decomposition, which is exact too
     small=_SMALL,
     presets={
         "leasing": Preset(

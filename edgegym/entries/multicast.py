@@ -31,6 +31,7 @@ MULTICAST = Problem(
     draw="edgegym.plots.multicast:draw",
     pretrained=PRETRAINED / "multicast",
     suites=SUITES / "multicast.toml",
+    paper_solver="cccp-admm",
     small={"devices": 3, "tasks": 8},
     presets={
         "multicast": Preset(
