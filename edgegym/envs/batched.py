@@ -9,11 +9,12 @@ from gymnasium.envs.registration import EnvSpec
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from edgegym.common.arrays import BoolArray, FloatArray, IntArray
+from edgegym.common.arrays import BoolArray, FloatArray
 from edgegym.common.errors import InputError, shown
 from edgegym.envs.arguments import check_options
 from edgegym.envs.base import BaseEnv, EnvObservation, EpisodeAccess, Info, MaskAccess, spaces_of
 from edgegym.envs.dynamics import WAIT, Image
+from edgegym.envs.pool import Pool
 from edgegym.envs.sequential import SequentialDynamics
 from edgegym.envs.single import SingleEnv
 from edgegym.envs.solving import StateView
@@ -55,6 +56,10 @@ class BatchedEnv(BaseEnv, VectorEnv[EnvObservation, object, FloatArray | BoolArr
     Args:
         num_envs: How many environments step together.
         autoreset_mode: One of Gymnasium's three.
+        pool: As in the single environment, but the whole batch shares one.
+        reuse: As in the single environment.
+        evaluate: Whether an episode's last info has its objective, solution and metrics. A learner
+            needs none of them, and they can take longer than the episode's steps.
         **arguments: Those of the single environment.
     """
 
@@ -67,11 +72,18 @@ class BatchedEnv(BaseEnv, VectorEnv[EnvObservation, object, FloatArray | BoolArr
         preset: str | None = None,
         *,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        pool: int | None = None,
+        reuse: int | None = None,
+        evaluate: bool = True,
         **arguments: Any,
     ) -> None:
         if not isinstance(num_envs, int | np.integer) or not 1 <= num_envs <= MAX_ENVS:
             raise InputError(f"num_envs is {shown(num_envs)}, but must be 1 to {MAX_ENVS:,}.")
+        if not isinstance(evaluate, bool | np.bool_):
+            raise InputError(f"evaluate is {shown(evaluate)}, but must be True or False.")
         self.num_envs = num_envs
+        self._pool = Pool(pool, reuse)
+        self._evaluates = evaluate
         self.autoreset_mode = AutoresetMode(autoreset_mode)
         self.metadata = {**self.metadata, "autoreset_mode": self.autoreset_mode}
         super().__init__(preset, **arguments)
@@ -111,11 +123,13 @@ class BatchedEnv(BaseEnv, VectorEnv[EnvObservation, object, FloatArray | BoolArr
             raise InputError(f"seed and reset_mask need num_envs = {self.num_envs} entries.")
         if not chosen.all():
             self.envs[-1]._require_reset()
-        indices = np.flatnonzero(chosen)
-        for index in indices.tolist():
+        for index in np.flatnonzero(chosen).tolist():
             self.envs[index]._seed(self._seed_for(seeds[index]))
+            if seeds[index] is not None:
+                self._pool.clear()
         infos: Info = {}
-        self._restart(indices, infos)
+        if chosen.any():
+            self._restart(chosen.astype(np.bool_), infos)
         self.dynamics.moves += 1
         return self.dynamics.observe(), infos
 
@@ -131,7 +145,7 @@ class BatchedEnv(BaseEnv, VectorEnv[EnvObservation, object, FloatArray | BoolArr
                 raise gym.error.ResetNeeded(
                     "Reset finished environments with options={'reset_mask': ...}"
                 )
-            self._restart(np.flatnonzero(restarting), infos)
+            self._restart(restarting, infos)
             checked[restarting] = WAIT
 
         observation, rewards, finished, boundary = self.dynamics.step(checked)
@@ -141,14 +155,15 @@ class BatchedEnv(BaseEnv, VectorEnv[EnvObservation, object, FloatArray | BoolArr
         reporting = ~restarting if self.dynamics.reports_steps else finished
         for index in np.flatnonzero(reporting).tolist():
             info = self.dynamics.step_info(index)
-            if finished[index]:
+            if finished[index] and self._evaluates:
                 info |= self.dynamics.final_info(index)
             if finished[index] and self.autoreset_mode is AutoresetMode.SAME_STEP:
                 last = self.dynamics.row(observation, index)
                 info = {"final_obs": last, "final_info": {"boundary": True, **info}}
-            self._add_info(infos, info, index)
+            if info:
+                self._add_info(infos, info, index)
         if self.autoreset_mode is AutoresetMode.SAME_STEP and finished.any():
-            self._restart(np.flatnonzero(finished), infos)
+            self._restart(finished.copy(), infos)
             observation = self.dynamics.observe()
         return observation, rewards, finished, np.zeros(self.num_envs, dtype=np.bool_), infos
 
@@ -175,12 +190,11 @@ class BatchedEnv(BaseEnv, VectorEnv[EnvObservation, object, FloatArray | BoolArr
         for env, value in zip(self.envs, each, strict=True):
             setattr(env, name, value)
 
-    def _restart(self, indices: IntArray, infos: Info) -> None:
-        for index in indices.tolist():
-            env = self.envs[index]
-            self.dynamics.start(index, env.generator.draw(env.np_random), env.np_random)
-            self._finished[index] = False
-            self._add_info(infos, {"reward_scale": float(self.dynamics.reward_scale[index])}, index)
+    def _restart(self, chosen: BoolArray, infos: Info) -> None:
+        self._pool.start(self.dynamics, chosen.nonzero()[0].tolist(), self.envs)
+        self._finished[chosen] = False
+        infos["reward_scale"] = np.where(chosen, self.dynamics.reward_scale, 0.0)
+        infos["_reward_scale"] = chosen
 
 
 class SequentialVectorEnv(BatchedEnv):

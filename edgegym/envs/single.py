@@ -1,18 +1,39 @@
 """One episode at a time, as a Gymnasium environment."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import gymnasium as gym
 
 from edgegym.envs.arguments import check_options
 from edgegym.envs.base import BaseEnv, EnvObservation, EpisodeAccess, Info, MaskAccess, spaces_of
+from edgegym.envs.pool import Pool
 from edgegym.problems.base import Generator
 
 
 class SingleEnv(BaseEnv, EpisodeAccess, gym.Env[EnvObservation, object]):
-    """A batch of one. `BaseEnv` has the arguments."""
+    """A batch of one.
+
+    Args:
+        pool: How many instances to keep and play in turn, which makes `reset` cheaper. By default
+            each episode draws its own. A `reset` with a seed empties the pool.
+        reuse: How often each instance of the pool is played before a new one replaces it; 64 by
+            default.
+        **arguments: Those of `BaseEnv`.
+    """
 
     metadata = {"render_modes": ["rgb_array"], "render_fps": 8}  # noqa: RUF012
+
+    def __init__(
+        self,
+        preset: str | None = None,
+        *,
+        pool: int | None = None,
+        reuse: int | None = None,
+        **arguments: Any,
+    ) -> None:
+        self._pool = Pool(pool, reuse)
+        super().__init__(preset, **arguments)
 
     def _build(self, generator: Generator, options: Mapping[str, object]) -> None:
         self.generator = generator
@@ -27,8 +48,13 @@ class SingleEnv(BaseEnv, EpisodeAccess, gym.Env[EnvObservation, object]):
         super().reset(seed=self._seed_for(seed))
         dynamics = self.dynamics
         given = check_options(options, "instance").get("instance")
-        generator = self.generator if given is None else dynamics.generator_for(given, {})
-        dynamics.start(0, generator.draw(self.np_random), self.np_random)
+        if seed is not None:
+            self._pool.clear()
+        if given is None:
+            self._pool.start(dynamics, [0], [self])
+        else:
+            instance = dynamics.generator_for(given, {}).draw(self.np_random)
+            dynamics.start(0, instance, self.np_random)
         dynamics.moves += 1
         self._running = True
         info: Info = {"reward_scale": float(dynamics.reward_scale[0])}

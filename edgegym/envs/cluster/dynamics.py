@@ -22,6 +22,7 @@ class ClusterDynamics(CompiledDynamics[ClusterInstance, ClusterSolution, kernel.
     candidate_type = kernel.ClusterCandidate
     context_type = kernel.ClusterContext
     kernel_step = kernel.step
+    copies_starts = True
 
     @classmethod
     def generator_for(cls, source: object, settings: Mapping[str, object]) -> Generator:

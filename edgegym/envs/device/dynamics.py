@@ -21,6 +21,7 @@ class DeviceDynamics(CompiledDynamics[DeviceInstance, DeviceSolution, kernel.Dev
     candidate_type = kernel.DeviceCandidate
     context_type = kernel.DeviceContext
     kernel_step = kernel.step
+    copies_starts = True
 
     def __init__(self, num_envs: int, generator: Generator) -> None:
         super().__init__(num_envs, generator)

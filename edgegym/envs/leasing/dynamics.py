@@ -1,5 +1,8 @@
 """Leasing instances into the kernel's arrays, and solutions out of them."""
 
+from collections.abc import Sequence
+from typing import Self
+
 import numpy as np
 
 from edgegym.common.arrays import FloatArray, IntArray
@@ -19,6 +22,7 @@ class LeasingDynamics(CompiledDynamics[LeasingInstance, LeasingSolution, kernel.
     candidate_type = kernel.LeasingCandidate
     context_type = kernel.LeasingContext
     kernel_step = kernel.step
+    copies_starts = True
 
     def __init__(self, num_envs: int, generator: Generator) -> None:
         super().__init__(num_envs, generator)
@@ -92,6 +96,11 @@ class LeasingDynamics(CompiledDynamics[LeasingInstance, LeasingSolution, kernel.
         self._estimated.add(index)
         value = instance.demand[used].T * heaviest
         return Coverage(regions.start, regions.stations, value, instance.stations, used, heaviest)
+
+    def copy_starts(self, indices: Sequence[int], source: Self, rows: Sequence[int]) -> None:
+        super().copy_starts(indices, source, rows)
+        self._estimated.difference_update(indices)
+        self._estimated.update(index for index in indices if self.instance(index).is_log)
 
     def _step(self, actions: IntArray, step: Step[Observation]) -> None:
         super()._step(actions, step)

@@ -26,6 +26,7 @@ class MulticastDynamics(
     candidate_type = kernel.MulticastCandidate
     context_type = kernel.MulticastContext
     kernel_step = kernel.step
+    copies_starts = True
     options = ("sampled_requests",)
 
     def __init__(
@@ -36,6 +37,7 @@ class MulticastDynamics(
         if sampled_requests is not None:
             check_samples(sampled_requests, devices * num_envs)
         self._samples = sampled_requests or 0
+        self.copies_starts = self.copies_starts and not self._samples  # each start draws them anew
         self._make_room(
             devices=devices,
             samples=self._samples,

@@ -18,6 +18,7 @@ class StationDynamics(CompiledDynamics[StationInstance, StationSolution, kernel.
     candidate_type = kernel.StationCandidate
     context_type = kernel.StationContext
     kernel_step = kernel.step
+    copies_starts = True
 
     @classmethod
     def candidates_in(cls, instance: StationInstance) -> int:
