@@ -10,7 +10,7 @@ from stable_baselines3.common.logger import Logger, TensorBoardOutputFormat
 from edgegym.agents.learners import LEARNERS
 from edgegym.agents.learners.base import Learner, Task, WarmStart
 from edgegym.agents.policies.deep_sets import SetAgent
-from edgegym.agents.policies.trained import TrainedAgent, one_thread
+from edgegym.agents.policies.trained import TrainedAgent
 from edgegym.agents.runs.first_weights import load_first_weights
 from edgegym.agents.runs.folder import (
     CONFIG,
@@ -21,6 +21,7 @@ from edgegym.agents.runs.folder import (
     load_agent,
     read_record,
 )
+from edgegym.agents.runs.hardware import default_threads, find_device, on_cpu, repeatable_threads
 from edgegym.agents.runs.memory import within_memory
 from edgegym.agents.runs.monitor import Monitor
 from edgegym.agents.runs.origins import origin_of
@@ -50,6 +51,8 @@ def train(
     *,
     steps: int | None = None,
     seed: int | None = None,
+    threads: int | None = None,
+    device: str | None = None,
     resume: bool = False,
     generator: GeneratorLike | None = None,
     instances: Sequence[InstanceSource] | None = None,
@@ -67,7 +70,11 @@ def train(
         out: A new folder.
         steps: The steps to train for, in place of the config's.
         seed: The seed of the run, in place of the config's.
-        resume: Whether to go on with the run in `out`. Only `steps` may have changed.
+        threads: Torch's threads, in place of the config's. By default there is one for each core,
+            up to 4. The seed and this number fix the weights.
+        device: Torch's device to learn on, such as "cuda", in place of the config's "cpu".
+        resume: Whether to go on with the run in `out`. Only `steps`, `threads` and `device` may
+            have changed.
         generator: Your own source of instances: a function from a NumPy random generator to an
             instance, or an object with such a method `draw`.
         instances: Your own instances, dicts or paths. Validation then uses some of these too.
@@ -78,7 +85,9 @@ def train(
     """
     with claimed(out) as folder:
         saved = saved_config(folder) if resume else None
-        plan = plan_training(config, steps, seed, settings, saved, generator, instances)
+        plan = plan_training(
+            config, steps, seed, settings, saved, generator, instances, threads, device
+        )
         record = None
         if saved is None:
             require_empty(folder)
@@ -100,10 +109,12 @@ def train(
 @interruptible()
 def fill_run_folder(plan: TrainingPlan, folder: Path, saved: RunRecord | None) -> None:
     """Train from the start or, given the folder's record, from the agent that is saved there."""
+    threads = plan.threads or default_threads()
+    plan = plan.model_copy(update={"threads": threads})
     record = _next_record(plan, saved)
     learners = learners_of(plan, record.resumptions)
     *warm_starts, learner = learners
-    with in_spellings(plan.spellings), within_memory(learners):
+    with in_spellings(plan.spellings), within_memory(learners), repeatable_threads(threads):
         agent = learner.start()
         _check_set_policy(plan, agent)
         if saved is not None:
@@ -120,14 +131,13 @@ def fill_run_folder(plan: TrainingPlan, folder: Path, saved: RunRecord | None) -
         with (
             closing(logger),
             saving_on_interrupt(monitor.save),
-            one_thread(),
             progress_bar("Training", plan.steps) as update,
         ):
             # The first validation comes after them, so a run with a history has had them.
             for warm_start in [] if record.history else warm_starts:
                 assert isinstance(warm_start, WarmStart)
                 assert isinstance(agent, SetAgent)
-                with monitor.explaining_divergence(warm_start):
+                with monitor.explaining_divergence(warm_start), on_cpu(agent.network):
                     warm_start.improve(agent)
             with monitor.explaining_divergence(learner):
                 learner.learn(logger, lambda: update(learner.steps, monitor.watch()))
@@ -139,7 +149,8 @@ def learners_of(plan: TrainingPlan, resumptions: int = 0) -> list[Learner]:
     envs = plan.environments()
     log_notes(*envs.generators)
     first_seed = first_training_seed(plan.seed, resumptions)
-    task = Task(envs, plan.policy, plan.steps, plan.seed, first_seed, find_solver)
+    device = find_device(plan.device)
+    task = Task(envs, plan.policy, plan.steps, plan.seed, first_seed, find_solver, device)
     types = [LEARNERS[algorithm] for algorithm in (*plan.warm_start, plan.algorithm)]
     return [learner(task, plan.tables[learner.table]) for learner in types]
 
@@ -147,10 +158,11 @@ def learners_of(plan: TrainingPlan, resumptions: int = 0) -> list[Learner]:
 def _next_record(plan: TrainingPlan, saved: RunRecord | None) -> RunRecord:
     origin = origin_of(plan)
     inputs = digests_of(input_files(plan, origin))
+    hardware = {"threads": plan.threads, "device": plan.device}
     if saved is None:
-        return RunRecord(inputs=inputs, origin=origin)
+        return RunRecord(inputs=inputs, origin=origin).model_copy(update=hardware)
     changes = {"resumptions": saved.resumptions + 1, "inputs": inputs | saved.inputs}
-    return saved.model_copy(update=changes)
+    return saved.model_copy(update=changes | hardware)
 
 
 def _check_set_policy(plan: TrainingPlan, agent: TrainedAgent) -> None:

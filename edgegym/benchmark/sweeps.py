@@ -179,6 +179,8 @@ def _require_same_inputs(place: Path, config: TrainingPlan) -> None:
 
 
 def _trained(config: TrainingPlan) -> PackedRun | Untrained:
+    # Runs share the cores, and their weights must not depend on which worker makes them.
+    config = config.model_copy(update={"threads": config.threads or 1})
     with tempfile.TemporaryDirectory() as folder:
         try:
             fill_run_folder(config, Path(folder), None)

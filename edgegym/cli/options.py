@@ -40,7 +40,7 @@ Contacts = Annotated[Path | None, Option(metavar="FILE", help="A trace of who me
 # Arguments of the Python calls, which a generator parameter of the same name would collide with.
 _SAME_NAME = (
     "seed seeds steps out instances stream device_solver station_solver solver episodes best_of "
-    "workers scheduler resume"
+    "workers scheduler resume threads device"
 )
 _OWN_OPTIONS = {
     "preset": "the command's first argument",

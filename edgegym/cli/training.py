@@ -23,6 +23,12 @@ def train(
     out: options.Folder,
     steps: options.Steps = None,
     seed: Annotated[int | None, Option(metavar="N", help="The seed of the run.")] = None,
+    threads: Annotated[
+        int | None, Option(metavar="N", help="Threads to learn on. By default the cores, up to 4.")
+    ] = None,
+    device: Annotated[
+        str | None, Option(metavar="NAME", help="Torch's device to learn on, such as cuda.")
+    ] = None,
     resume: Annotated[bool, Option("--resume", help="Go on with the run in that folder.")] = False,
     instance: options.InstanceFiles = None,
     changes: options.Changes = None,
@@ -37,7 +43,15 @@ def train(
         changes, sites=sites, users=users, requests=requests, contacts=contacts
     )
     folder = edgegym.train(
-        config, out, steps=steps, seed=seed, resume=resume, instances=instance or None, **settings
+        config,
+        out,
+        steps=steps,
+        seed=seed,
+        threads=threads,
+        device=device,
+        resume=resume,
+        instances=instance or None,
+        **settings,
     )
     if as_json:
         print_json({"out": str(folder)})

@@ -140,7 +140,7 @@ def test_a_shipped_config_prints_as_a_file_that_trains_the_same(name, write, cap
 
 @pytest.mark.parametrize("path", sorted(RELEASED.glob("*.toml")), ids=lambda path: path.stem)
 def test_a_released_path_gives_the_shipped_config_with_its_released_values(path, tmp_path):
-    released = plan_training(path).to_dict()
+    released = plan_training(path, threads=1).to_dict()
     assert plan_training(tmp_path / "configs" / path.name).to_dict() == released
 
 

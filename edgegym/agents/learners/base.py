@@ -24,6 +24,8 @@ NumEnvs = Annotated[Whole, Field(ge=1, le=4096)]
 Share = Annotated[Real, Field(ge=0, le=1)]
 Positive = Annotated[Real, Field(gt=0)]
 
+CPU = torch.device("cpu")
+
 _FLOAT_BYTES = 4
 # Beside its observation, a stored step has an action, a reward, a value, an advantage and more.
 _STEP_BYTES = 6 * _FLOAT_BYTES
@@ -41,6 +43,7 @@ class Task:
     seed: int
     first_env_seed: int  # environment i takes this plus i
     find_solver: Callable[[Entry, str], Solver]
+    device: torch.device = CPU  # of the network and its batches
 
     @property
     def registered(self) -> RegisteredEnvs:
@@ -70,12 +73,14 @@ class Learner(ABC):
         table: The table of a config that holds its settings.
         settings_type: The keys of that table. The learner uses each of them.
         needs: What it asks of an environment, as words that follow "it needs".
+        uses_device: Whether it learns on the task's device. If not, that is the CPU.
         steps: How many it has taken.
     """
 
     table: ClassVar[str]
     settings_type: ClassVar[type[Settings]]
     needs: ClassVar[str]
+    uses_device: ClassVar[bool] = False
     steps = 0
 
     def __init__(self, task: Task, settings: Settings) -> None:
@@ -126,6 +131,7 @@ class SetLearner(Learner):
     def start(self) -> SetAgent:
         torch.manual_seed(self.task.seed)
         self.agent = SetAgent.blank(self.task.envs.env_id, self.task.policy.width)
+        self.agent.network.to(self.task.device)
         return self.agent
 
 

@@ -73,8 +73,11 @@ class Environments(ABC):
         """Return a new Gymnasium environment."""
 
     @abstractmethod
-    def vec_env(self, num_envs: int, cut_returns: bool) -> VecEnv:
-        """Return a new batch. With `cut_returns`, it reports each boundary as an episode's end."""
+    def vec_env(self, num_envs: int, cut_returns: bool, reuse: int = 1) -> VecEnv:
+        """Return a new batch. With `cut_returns`, it reports each boundary as an episode's end.
+
+        An entry's own batch plays each instance `reuse` times, from a pool as large as itself.
+        """
 
     @abstractmethod
     def turn_env(self) -> AECEnv:
@@ -106,9 +109,17 @@ class RegisteredEnvs(Environments):
     def single_env(self) -> gym.Env:
         return gym.make(self.name, generator=self.generator, **self._options)
 
-    def vec_env(self, num_envs: int, cut_returns: bool) -> VecEnv:
-        arguments = {"generator": self.generator, "autoreset_mode": "SameStep", **self._options}
-        env = gym.make_vec(self.name, num_envs, **arguments)
+    def vec_env(self, num_envs: int, cut_returns: bool, reuse: int = 1) -> VecEnv:
+        env = gym.make_vec(
+            self.name,
+            num_envs,
+            generator=self.generator,
+            autoreset_mode="SameStep",
+            pool=num_envs,
+            reuse=reuse,
+            evaluate=False,
+            **self._options,
+        )
         assert isinstance(env, BatchedEnv)
         return BatchedVecEnv(env, cut_returns)
 

@@ -170,7 +170,7 @@ class FactoryEnvs(Environments):
         assert isinstance(env, gym.Env)
         return _MaskInObservation(env) if self.shows_candidates else env
 
-    def vec_env(self, num_envs: int, cut_returns: bool) -> VecEnv:
+    def vec_env(self, num_envs: int, cut_returns: bool, reuse: int = 1) -> VecEnv:
         batch = VecMonitor(DummyVecEnv([self.single_env] * num_envs))
         return _CutReturns(batch) if cut_returns else batch
 

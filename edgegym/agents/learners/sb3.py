@@ -19,6 +19,7 @@ from edgegym.agents.learners.environments import Environments
 from edgegym.agents.policies.flat import FlatAgent, flat_policy_name
 from edgegym.agents.policies.trained import TrainedAgent
 from edgegym.common.settings import Real, Settings, Whole
+from edgegym.envs.pool import MAX_POOL
 
 Model = TypeVar("Model", bound=BaseAlgorithm)
 
@@ -69,6 +70,7 @@ class ActorCriticSettings(ClippedSettings):
 
 class PPOSettings(ActorCriticSettings):
     cut_returns: bool = True
+    reuse: Annotated[Whole, Field(ge=1, le=MAX_POOL)] = 4  # episodes on each drawn instance
 
 
 class OffPolicySettings(Settings):
@@ -91,6 +93,7 @@ class OffPolicySettings(Settings):
 
 class SB3Learner(Learner):
     settings: PPOSettings | OffPolicySettings
+    uses_device = True
     _model: BaseAlgorithm
 
     @classmethod
@@ -120,8 +123,9 @@ class SB3Learner(Learner):
         self, model_type: type[Model], policy: str | type[BasePolicy], env: VecEnv, **layers: object
     ) -> Model:
         arguments = self.settings.arguments()
+        arguments["device"] = self.task.device
         self._model = model = model_type(
-            policy, env, policy_kwargs=layers, seed=self.task.seed, device="cpu", **arguments
+            policy, env, policy_kwargs=layers, seed=self.task.seed, **arguments
         )
         return model
 
@@ -146,11 +150,12 @@ class OnPolicyLearner(SB3Learner):
         yield MemoryNeed(self.task.batch_bytes(size), f"ppo.batch_size = {size:,}")
 
     def _vec_env(self) -> VecEnv:
-        env = super()._vec_env()
+        ppo = self.settings
+        env = self.task.envs.vec_env(ppo.num_envs, ppo.cut_returns, ppo.reuse)
         if self.task.envs.has_default_reward:
             return env
         # The critic's loss would drown the actor's if a user's returns were far above 1.
-        return VecNormalize(env, norm_obs=False, clip_reward=math.inf, gamma=self.settings.gamma)
+        return VecNormalize(env, norm_obs=False, clip_reward=math.inf, gamma=ppo.gamma)
 
 
 class OffPolicyLearner(SB3Learner):

@@ -26,12 +26,16 @@ class ValidationSettings(Settings):
     time_limit_s: Positive = 10.0  # of the exact solver, for each instance
 
 
-class StepsAndSeed(Settings):
+class RunArguments(Settings):
+    """The keys that are also arguments of `train`."""
+
     steps: Annotated[Whole, Field(ge=0)] = 300_000
     seed: Seed = 0
+    threads: Annotated[Whole, Field(ge=1, le=256)] | None = None  # else as the machine's cores
+    device: str = "cpu"
 
 
-class _CommonKeys(StepsAndSeed):
+class _CommonKeys(RunArguments):
     format: int = FORMAT
     env: str  # an id, or the name of a factory
     algorithm: str

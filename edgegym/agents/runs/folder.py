@@ -44,6 +44,8 @@ class RunRecord(Settings):
     steps: Whole = 0
     resumptions: Whole = 0
     seconds: Real = 0.0
+    threads: Whole | None = None  # these two are those of the latest start
+    device: str | None = None
     inputs: dict[str, str] = Field(default_factory=dict)  # empty if the run did not record them
     origin: Origin | None = None
     validation: dict[str, object] = Field(default_factory=dict)  # the baselines, by family
@@ -82,7 +84,7 @@ def _provenance(config: TrainingConfig, record: RunRecord) -> Provenance:
 
 def save_agent(folder: Path, agent: TrainedAgent, record: RunRecord) -> None:
     # They are copied, as safetensors refuses a tensor that two names share.
-    weights = {key: value.clone() for key, value in agent.network.state_dict().items()}
+    weights = {key: value.cpu().clone() for key, value in agent.network.state_dict().items()}
     write_atomically(folder / WEIGHTS, safetensors.torch.save(weights))
     network = {"network": agent.kind, "env_id": agent.env_id, **agent.shape()}
     own = record.model_dump(include=set(RunRecord.model_fields), exclude_none=True)

@@ -8,10 +8,12 @@ from pathlib import Path
 
 import torch
 from stable_baselines3.common.logger import Logger
+from torch.nn.utils import parameters_to_vector
 
 from edgegym.agents.learners.base import Learner
 from edgegym.agents.policies.trained import TrainedAgent
 from edgegym.agents.runs.folder import RECORD, RunRecord, save_agent
+from edgegym.agents.runs.hardware import on_cpu
 from edgegym.agents.runs.validation import Measurement, Validation
 from edgegym.common.errors import InputError
 from edgegym.common.interrupts import uninterrupted
@@ -48,8 +50,7 @@ class Monitor:
         self._started = time.perf_counter() - record.seconds
         self._latest: dict[str, Measurement] = {}
         self._due = 0.0
-        # These are views, which follow the updates.
-        self._weights = [one.view(-1) for one in agent.network.state_dict().values()]
+        self._weights = list(agent.network.parameters())
         self._saved_steps = record.steps if (folder / RECORD).is_file() else None
 
     def watch(self) -> str:
@@ -104,14 +105,16 @@ class Monitor:
 
     def _is_sound(self) -> bool:
         """DQN and SAC ask at every step, so all weights are checked in one call. NaN fails it."""
-        return bool(torch.cat(self._weights).abs().max() < _LARGEST_WEIGHT)
+        with torch.no_grad():
+            return bool(parameters_to_vector(self._weights).abs().max() < _LARGEST_WEIGHT)
 
     def _require_sound(self) -> None:
         if not self._is_sound():
             raise FloatingPointError("the weights have diverged")
 
     def _validate(self, complete: bool) -> None:
-        self._latest = {one.name: one.measure(self._agent) for one in self._validations}
+        with on_cpu(self._agent.network):
+            self._latest = {one.name: one.measure(self._agent) for one in self._validations}
         figures: dict[str, dict[str, float]] = {}
         for name, measurement in self._latest.items():
             for chart, value in measurement.charts.items():

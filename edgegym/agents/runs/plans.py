@@ -15,7 +15,8 @@ from edgegym.agents.learners import LEARNERS
 from edgegym.agents.learners.base import WarmStart
 from edgegym.agents.learners.environments import Environments, RegisteredEnvs
 from edgegym.agents.learners.factories import Factory, FactoryEnvs
-from edgegym.agents.runs.config import StepsAndSeed, TrainingConfig, check_format_and_env
+from edgegym.agents.runs.config import RunArguments, TrainingConfig, check_format_and_env
+from edgegym.agents.runs.hardware import find_device
 from edgegym.agents.runs.released import Table, in_spellings, migrated, respelt
 from edgegym.agents.runs.shipped import config_file, shipped_configs
 from edgegym.common.errors import InputError, reading, shown, unknown
@@ -68,6 +69,8 @@ def plan_training(
     saved: TrainingConfig | None = None,
     generator: GeneratorLike | None = None,
     instances: Sequence[InstanceSource] | None = None,
+    threads: int | None = None,
+    device: str | None = None,
 ) -> TrainingPlan:
     """Apply the arguments of `train` and every default, and warn of keys without effect.
 
@@ -83,8 +86,9 @@ def plan_training(
         with in_spellings(migration.spellings):
             config = TrainingConfig.of(migration.data, envs).relative_to(folder)
         _check_keys(config, envs)
-    chosen = {key: value for key, value in (("steps", steps), ("seed", seed)) if value is not None}
-    changes = StepsAndSeed.checked(chosen).model_dump(include=set(chosen))
+    passed = {"steps": steps, "seed": seed, "threads": threads, "device": device}
+    chosen = {key: value for key, value in passed.items() if value is not None}
+    changes = RunArguments.checked(chosen).model_dump(include=set(chosen))
     given = None
     if isinstance(envs, RegisteredEnvs):
         given = given_source(envs.entry, generator, instances, settings or {})
@@ -93,8 +97,11 @@ def plan_training(
         arguments = {"generator": generator, "instances": instances, **(settings or {})}
         _refuse_beside_factory([key for key, value in arguments.items() if value is not None])
     config = config.model_copy(update=changes)
+    find_device(config.device)
     idle = _idle_keys(config, envs)
     _warn(migration.idle | _set_in_vain(config, idle), migration.spellings)
+    if "device" in idle:
+        config = config.model_copy(update={"device": "cpu"})
     if issubclass(LEARNERS[config.algorithm], WarmStart):
         config = config.model_copy(update={"steps": 0})
     elif not (config.steps or config.warm_start):
@@ -225,6 +232,10 @@ def _idle_keys(config: TrainingConfig, envs: Environments) -> dict[str, str]:
     idle = {f"options.{key}": "in training" for key in _IDLE_OPTIONS}
     if not learner.uses_noise(envs):
         idle["policy.noise"] = f"with {config.algorithm} on these actions"
+    if not learner.uses_device:
+        idle["device"] = f"with {config.algorithm}, which runs on the CPU"
+    if not isinstance(envs, RegisteredEnvs):
+        idle["ppo.reuse"] = "beside a factory, whose environments draw their own instances"
     if issubclass(learner, WarmStart):
         idle |= dict.fromkeys(["steps", "validation.times"], f"with {config.algorithm}")
     elif not config.steps:
@@ -241,6 +252,8 @@ def _set_in_vain(config: TrainingConfig, idle: Mapping[str, str]) -> dict[str, s
     chosen |= {f"options.{key}" for key in config.options}
     if config.steps and "steps" in config.model_fields_set:
         chosen.add("steps")
+    if config.device != "cpu":
+        chosen.add("device")
     return {key: reason for key, reason in idle.items() if key in chosen}
 
 

@@ -29,7 +29,10 @@ def input_files(config: TrainingConfig, origin: Origin | None) -> dict[str, Path
 def record_to_resume(folder: Path, saved: TrainingConfig, plan: TrainingPlan) -> RunRecord | None:
     """Return `saved_record`, unless the run had other settings or data."""
     if change := first_change(saved.model_copy(update={"steps": plan.steps}), plan):
-        raise InputError(f"{folder}: was trained with another {change}. Only steps may change.")
+        raise InputError(
+            f"{folder}: was trained with another {change}. Only steps, threads and device may "
+            "change."
+        )
     record = saved_record(folder)
     if record is not None:
         files = input_files(plan, record.origin)
@@ -71,11 +74,14 @@ def saved_record(folder: Path) -> RunRecord | None:
 
 
 def first_change(saved: TrainingConfig, plan: TrainingPlan) -> str | None:
-    """Return the first setting that differs, with both its values, or None."""
+    """Return the first setting that differs, with both its values, or None.
+
+    The threads and the device do not count, as a run may move to another machine.
+    """
     before = dict(_flat(saved.to_dict()))
     now = dict(_flat(plan.to_dict()))
     for key in before | now:
-        if before.get(key) != now.get(key):
+        if before.get(key) != now.get(key) and key not in ("threads", "device"):
             old, new = (shown(side[key]) if key in side else "unset" for side in (before, now))
             return f"{respelt(key, plan.spellings)}: {old}, where it is now {new}"
     return None
