@@ -9,13 +9,16 @@ from typing import Any, TypeAlias
 import gymnasium as gym
 
 from edgegym.agents.policies.following import SolverPolicy
-from edgegym.agents.policies.playing import MakeEnv, playing_solver
+from edgegym.agents.policies.lockstep import MakeBatch, batches_of
+from edgegym.agents.policies.playing import MakeEnv, lockstep_solver, playing_solver
 from edgegym.agents.policies.trained import TrainedAgent
 from edgegym.common.errors import InputError, shown, takes_one_argument, unknown
 from edgegym.common.importing import import_object, is_import_path
 from edgegym.common.storage import PathLike
 from edgegym.envs.arguments import OneInstance
+from edgegym.envs.dynamics import dynamics_of
 from edgegym.envs.policies import Actor, Policy, PolicyLike
+from edgegym.envs.sequential import SequentialDynamics
 from edgegym.oracles.base import Result, Solver, run_solver
 from edgegym.oracles.functions import function_solver, oracles_of
 from edgegym.problems.base import Generator
@@ -198,21 +201,35 @@ def agent_solver(entry: Entry, source: object, generator: Generator | None = Non
         agent.require_env(entry.env_id, name)
     if isinstance(entry, Game):
         return entry.solver_of(agent)
-    actor = as_policy(agent)
-    if generator is not None and not isinstance(agent, TrainedAgent):
-        env = gym.make(entry.env_id, generator=generator)
-        return playing_solver(actor, lambda instance: env, name_of(source))
-    slots = agent.slots if isinstance(agent, TrainedAgent) else None
-    solver = playing_solver(actor, partial(_fitted_env, entry.env_id, slots), name_of(source))
-    if isinstance(agent, TrainedAgent) and slots is None and get_problem(entry.name).examples:
+    if isinstance(agent, TrainedAgent):
+        return _trained_solver(entry, agent, name_of(source))
+    if generator is None:
+        return playing_solver(as_policy(agent), partial(_fitted_env, entry, None), name_of(source))
+    env = gym.make(entry.env_id, generator=generator)
+    return playing_solver(as_policy(agent), lambda instance: env, name_of(source))
+
+
+def _trained_solver(entry: Entry, agent: TrainedAgent, name: str) -> Solver:
+    def batches_for(instance: Record) -> MakeBatch:
+        return batches_of(entry, _fitted_generator(entry, agent.slots, instance))
+
+    if issubclass(dynamics_of(entry), SequentialDynamics):
+        solver = lockstep_solver(agent, batches_for, name)
+    else:
+        solver = playing_solver(Actor(agent), partial(_fitted_env, entry, agent.slots), name)
+    if agent.slots is None and get_problem(entry.name).examples:
         return replace(solver, prepare=None)  # whole episodes on the examples warm torch up too
     return solver
 
 
-def _fitted_env(env_id: str, slots: int | None, instance: Record) -> gym.Env:
+def _fitted_env(entry: Entry, slots: int | None, instance: Record) -> gym.Env:
+    return gym.make(entry.env_id, generator=_fitted_generator(entry, slots, instance))
+
+
+def _fitted_generator(entry: Entry, slots: int | None, instance: Record) -> Generator:
     if slots is None:
-        return gym.make(env_id, instance=instance)
-    return gym.make(env_id, generator=OneInstance(instance, slots, {}))
+        return dynamics_of(entry).generator_for(instance, {})
+    return OneInstance(instance, slots, {})
 
 
 def _model_of(source: object) -> Any:

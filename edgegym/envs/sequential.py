@@ -40,6 +40,30 @@ class SequentialDynamics(ProblemDynamics[InstanceT, SolutionT, Observation, IntA
     @abstractmethod
     def action_towards(self, index: int, solution: SolutionT) -> int: ...
 
+    def most_parts(self, instance: InstanceT) -> int:
+        """Return into how many parts an episode on this instance can be split.
+
+        No action in one part bears on another. Each part shows the observations, and pays the
+        rewards, that the whole episode would while it is at that part's files.
+        """
+        return 1
+
+    def start_parts(
+        self, first: int, instance: InstanceT, parts: IntArray, count: int, rng: np.random.Generator
+    ) -> None:
+        """Split an episode into `count` parts, and start these `parts` from the index `first` on.
+
+        Parts are numbered from 0, and one may be given several times.
+        """
+        assert count == 1
+        for index in range(first, first + len(parts)):
+            self.start(index, instance, rng)
+
+    def joined(self, first: int, count: int) -> SolutionT:
+        """Return what all `count` parts of an episode have built, from the index `first` on."""
+        assert count == 1
+        return self.solution(first)
+
     def draw(self, index: int) -> Image:
         return picture(
             self.problem, self.instance(index), self.solution(index), self.current(index)

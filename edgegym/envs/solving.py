@@ -79,14 +79,17 @@ class ProblemDynamics(
         """Return the next action on the way to this feasible solution."""
 
     def start(self, index: int, instance: InstanceT, rng: np.random.Generator) -> None:
+        self._require_slots(instance)
+        self._start(index, instance)
+        self.instances[index] = instance
+
+    def _require_slots(self, instance: InstanceT) -> None:
         if self.candidates_in(instance) > self.slots:
             raise InputError(
                 f"the instance has {self.candidates_in(instance)} candidates a step, but this "
                 f"environment has room for {self.slots}: its generator's max_candidates, or the "
                 "size that a flat network trained on. One made with instance=... fits any."
             )
-        self._start(index, instance)
-        self.instances[index] = instance
 
     def state_view(self, index: int) -> StateView[SolutionT]:
         self.instance(index)  # raises before the first reset

@@ -109,6 +109,26 @@ def test_a_shared_baseline_learns_from_scratch(tmp_path):
     assert after < before / 3
 
 
+def test_a_shared_baseline_credits_each_file_and_soon_learns_leasing(tmp_path):
+    config = {
+        "env": LEASING,
+        "algorithm": "shared-baseline",
+        "steps": 20_000,
+        "instances": [{"preset": "leasing", "stations": 6, "window_m": 2500, "price": 0.5}],
+        "policy": {"width": 16},
+        "ppo": {
+            "num_envs": 128,
+            "group_size": 4,
+            "n_epochs": 1,
+            "optimizer": "soap",
+            "learning_rate": 0.02,
+        },
+        "validation": {"instances": 4, "times": 1},
+    }
+    before, after = first_and_last_gap(edgegym.train(config, tmp_path))
+    assert after < 0.1 < before
+
+
 DAGGER = {
     "env": "caching",
     "algorithm": "dagger",

@@ -9,9 +9,10 @@ from pydantic import Field
 from torch.nn import functional
 
 from edgegym.agents.learners.base import MemoryNeed, Positive, WarmStart
-from edgegym.agents.learners.rollouts import Arrays, Demonstration, demonstrations
+from edgegym.agents.learners.rollouts import Demonstration, demonstrations
 from edgegym.agents.policies.deep_sets import DeepSets, SetAgent
 from edgegym.agents.policies.following import SolverPolicy
+from edgegym.agents.policies.lockstep import Arrays
 from edgegym.common.progress import progress_bar
 from edgegym.common.settings import Settings, Whole
 from edgegym.problems.seeds import cloning_seeds

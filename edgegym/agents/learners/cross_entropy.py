@@ -12,8 +12,9 @@ import torch
 from pydantic import Field
 
 from edgegym.agents.learners.base import Count, MemoryNeed, Positive, WarmStart
-from edgegym.agents.learners.rollouts import Arrays, play_batch, start_groups
+from edgegym.agents.learners.rollouts import start_groups
 from edgegym.agents.policies.deep_sets import SetAgent
+from edgegym.agents.policies.lockstep import Arrays, play_batch
 from edgegym.common.arrays import FloatArray, IntArray
 from edgegym.common.progress import progress_bar
 from edgegym.common.settings import Settings, Whole

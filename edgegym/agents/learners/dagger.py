@@ -11,8 +11,8 @@ from pydantic import Field
 
 from edgegym.agents.learners.base import MemoryNeed, WarmStart
 from edgegym.agents.learners.behaviour_cloning import ImitationSettings, imitate, joined
-from edgegym.agents.learners.rollouts import Arrays, play_batch
 from edgegym.agents.policies.deep_sets import SetAgent
+from edgegym.agents.policies.lockstep import Arrays, play_batch
 from edgegym.common.arrays import IntArray
 from edgegym.common.settings import Whole
 from edgegym.problems.api import seeded

@@ -1,6 +1,6 @@
-"""Playing whole episodes: a batch of them, or a solver's."""
+"""Episodes to learn from: groups of them on one instance, or a solver's."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import gymnasium as gym
@@ -8,44 +8,36 @@ import numpy as np
 
 from edgegym.agents.policies.following import SolverPolicy
 from edgegym.agents.policies.trained import Observations
-from edgegym.common.arrays import FloatArray, IntArray
+from edgegym.common.arrays import BoolArray
 from edgegym.common.progress import progress_bar
-from edgegym.envs.dynamics import WAIT
 from edgegym.envs.sequential import SequentialDynamics
 from edgegym.problems.base import Generator
 
-Arrays = dict[str, np.ndarray]
+# Of one instance, in one batch. More would save little on drawing, and vary the batch less.
+_MOST_PARTS = 32
 
 
 def start_groups(
     dynamics: SequentialDynamics, generator: Generator, size: int, rng: np.random.Generator
-) -> None:
-    """Start every episode of a batch, with one new instance for each group of this size."""
-    for first in range(0, len(dynamics.instances), size):
-        instance = generator.draw(rng)
-        for index in range(first, first + size):
-            dynamics.start(index, instance, rng)
+) -> BoolArray:
+    """Start every episode of a batch, in groups of this size that each play the same.
 
-
-def play_batch(
-    dynamics: SequentialDynamics, choose: Callable[[Arrays, IntArray], np.ndarray]
-) -> FloatArray:
-    """Finish every episode of a batch, and return their returns.
-
-    `choose` gets the observations of the episodes that are still running, and their indices.
+    That is a new instance or, where an instance has independent parts, one of those. Returns for
+    each group whether it plays a part.
     """
-    num_envs = len(dynamics.instances)
-    observation = dynamics.observe()
-    running = np.arange(num_envs)
-    returns = np.zeros(num_envs)
-    while len(running):
-        actions = np.full(num_envs, WAIT)
-        seen = {key: rows[running] for key, rows in observation.items()}
-        actions[running] = choose(seen, running)
-        observation, rewards, finished, _ = dynamics.step(actions)
-        returns += rewards
-        running = running[~finished[running]]
-    return returns
+    groups = len(dynamics.instances) // size
+    plays_part = np.zeros(groups, np.bool_)
+    started = 0
+    while started < groups:
+        instance = generator.draw(rng)
+        count = dynamics.most_parts(instance)
+        parts = np.zeros(1, np.int64)
+        if count > 1:
+            parts = rng.choice(count, min(count, _MOST_PARTS, groups - started), replace=False)
+        dynamics.start_parts(started * size, instance, parts.repeat(size), count, rng)
+        plays_part[started : started + len(parts)] = count > 1
+        started += len(parts)
+    return plays_part
 
 
 class Demonstration(NamedTuple):

@@ -2,10 +2,11 @@
 
 Where files share a budget, a critic's errors from one instance to the next drown the last few
 percent. Within a group there are none, and an instance is drawn only once for all its episodes.
+Where files are independent, a group plays one file, so that no other file blurs its credit.
 """
 
 from collections.abc import Callable, Iterator
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self
 
 import numpy as np
 import torch
@@ -14,18 +15,22 @@ from stable_baselines3.common.logger import Logger
 from torch import Tensor
 
 from edgegym.agents.learners.base import MemoryNeed, SetLearner
-from edgegym.agents.learners.rollouts import Arrays, play_batch, start_groups
+from edgegym.agents.learners.rollouts import start_groups
 from edgegym.agents.learners.sb3 import ClippedSettings
+from edgegym.agents.learners.soap import Soap
+from edgegym.agents.policies.lockstep import Arrays, play_batch
 from edgegym.common.arrays import FloatArray, IntArray
 from edgegym.common.settings import Whole
 from edgegym.envs.sequential import SequentialDynamics
 from edgegym.problems.api import seeded
 
 _MAX_GRADIENT_NORM = 0.5
+_TIE = 1e-9  # returns this close differ only by rounding
 
 
 class SharedBaselineSettings(ClippedSettings):
-    group_size: Annotated[Whole, Field(ge=2)] = 8  # episodes on one instance
+    group_size: Annotated[Whole, Field(ge=2)] = 8  # episodes on one instance, or on one part of it
+    optimizer: Literal["adam", "soap"] = "adam"
 
     @model_validator(mode="after")
     def _groups_are_whole(self) -> Self:
@@ -38,45 +43,56 @@ class SharedBaseline(SetLearner):
     table = "ppo"
     settings_type = SharedBaselineSettings
     settings: SharedBaselineSettings
+    uses_device = True
 
     def memory_needs(self) -> Iterator[MemoryNeed]:
         num_envs = self.settings.num_envs
-        length = self.task.registered.shortest_episode() if self.task.steps else 1
+        length = self._shortest_play() if self.task.steps else 1
         keys = f"ppo.num_envs = {num_envs:,}, each with a whole episode,"
         yield MemoryNeed(self.task.stored_bytes(num_envs * length), keys)
 
+    def _shortest_play(self) -> int:
+        envs = self.task.registered
+        parts = envs.dynamics(1).most_parts(envs.generator.draw(seeded(0)))
+        return max(envs.shortest_episode() // parts, 1)
+
     def learn(self, logger: Logger, before_rollout: Callable[[], None]) -> None:
         ppo = self.settings
-        network = self.agent.network
-        dynamics = self.task.registered.dynamics(ppo.num_envs)
+        envs = self.task.registered
+        dynamics = envs.dynamics(ppo.num_envs)
         rng = seeded(self.task.first_env_seed)
-        optimiser = torch.optim.Adam(network.parameters(), eps=1e-5, fused=True)
+        optimiser = self._optimiser()
         while self.steps < self.task.steps:
             before_rollout()
             optimiser.param_groups[0]["lr"] = ppo.schedule()(1 - self.steps / self.task.steps)
-            start_groups(dynamics, self.task.registered.generator, ppo.group_size, rng)
+            plays_part = start_groups(dynamics, envs.generator, ppo.group_size, rng)
             rollout, returns = self._play(dynamics)
-            advantages = _advantages(returns.reshape(-1, ppo.group_size))
-            rollout["advantage"] = advantages[rollout["episode"]]
-            count = len(rollout["episode"])
-            self.steps += count
-            for _ in range(ppo.n_epochs):
-                for rows in torch.randperm(count).chunk(max(count // ppo.batch_size, 1)):
-                    optimiser.zero_grad()
-                    self._loss({key: values[rows] for key, values in rollout.items()}).backward()
-                    torch.nn.utils.clip_grad_norm_(network.parameters(), _MAX_GRADIENT_NORM)
-                    optimiser.step()
+            self.steps += len(rollout["episode"])
+            returns = returns.reshape(-1, ppo.group_size)
+            rollout["advantage"] = _advantages(returns)[rollout["episode"]]
+            # Most files are soon played alike by their whole group, and then teach nothing.
+            teaches = ~plays_part | (np.ptp(returns, axis=1) > _TIE)
+            kept = torch.from_numpy(teaches)[rollout["episode"] // ppo.group_size]
+            if kept.any():
+                self._update(optimiser, rollout, kept.nonzero()[:, 0])
             logger.record("rollout/ep_rew_mean", returns.mean())
             logger.dump(self.steps)
 
+    def _optimiser(self) -> torch.optim.Optimizer:
+        parameters = self.agent.network.parameters()
+        if self.settings.optimizer == "soap":
+            return Soap(parameters)
+        return torch.optim.Adam(parameters, eps=1e-5, fused=True)
+
     def _play(self, dynamics: SequentialDynamics) -> tuple[dict[str, Tensor], FloatArray]:
-        """Finish the episodes, and return their steps and their returns."""
+        """Finish the episodes, and return their steps, on the CPU, and their returns."""
         steps = []
 
         def choose(observation: Arrays, running: IntArray) -> np.ndarray:
             step = {key: torch.from_numpy(values) for key, values in observation.items()}
             with torch.no_grad():
-                probabilities = self.agent.network.logits(step).softmax(dim=1)
+                logits = self.agent.network.logits(self._on_device(step))
+            probabilities = logits.softmax(dim=1).cpu()
             step["action"] = probabilities.multinomial(1)
             step["probability"] = probabilities.gather(1, step["action"])[:, 0]
             step["episode"] = torch.from_numpy(running)
@@ -85,6 +101,21 @@ class SharedBaseline(SetLearner):
 
         returns = play_batch(dynamics, choose)
         return {key: torch.cat([step[key] for step in steps]) for key in steps[0]}, returns
+
+    def _update(
+        self, optimiser: torch.optim.Optimizer, rollout: dict[str, Tensor], kept: Tensor
+    ) -> None:
+        ppo = self.settings
+        for _ in range(ppo.n_epochs):
+            for rows in kept[torch.randperm(len(kept))].chunk(max(len(kept) // ppo.batch_size, 1)):
+                batch = {key: values.index_select(0, rows) for key, values in rollout.items()}
+                optimiser.zero_grad()
+                self._loss(self._on_device(batch)).backward()
+                torch.nn.utils.clip_grad_norm_(self.agent.network.parameters(), _MAX_GRADIENT_NORM)
+                optimiser.step()
+
+    def _on_device(self, batch: dict[str, Tensor]) -> dict[str, Tensor]:
+        return {key: values.to(self.task.device) for key, values in batch.items()}
 
     def _loss(self, batch: dict[str, Tensor]) -> Tensor:
         ppo = self.settings

@@ -22,7 +22,10 @@ class SetEncoder(nn.Module):
         super().__init__()
         inputs = candidate_features + context_features
         self.embed = nn.Sequential(
-            nn.Linear(inputs, width), nn.ReLU(), nn.Linear(width, width), nn.ReLU()
+            nn.Linear(inputs, width),
+            nn.ReLU(inplace=True),
+            nn.Linear(width, width),
+            nn.ReLU(inplace=True),
         )
         self.summarise = nn.Sequential(nn.Linear(2 * width + context_features, width), nn.ReLU())
 
@@ -31,7 +34,7 @@ class SetEncoder(nn.Module):
 
         `rows` holds the candidates of all steps in a batch, and `owner` the step of each.
         """
-        embedded = self.embed(torch.cat([rows, context[owner]], dim=1))
+        embedded = self.embed(torch.cat([rows, context.index_select(0, owner)], dim=1))
         # Embeddings are not negative, so a step without candidates can pool to 0.
         zeros = embedded.new_zeros(len(context), embedded.shape[1])
         largest = zeros.scatter_reduce(0, owner[:, None].expand_as(embedded), embedded, "amax")
@@ -66,7 +69,8 @@ class DeepSets(nn.Module):
         rows, owner, slot = _unmasked(observation)
         # The return ahead is kept from the actor: it tells the size of an instance, not what to do.
         embedded, summary = self.actor(rows, owner, observation["context"][:, 1:])
-        scores = self.pick(torch.relu(self.own(embedded) + self.others(summary)[owner]))
+        others = self.others(summary).index_select(0, owner)  # faster than indexing
+        scores = self.pick(self.own(embedded).add_(others).relu_())
         picks = scores.new_full(observation["candidates"].shape[:2], _MASKED_LOGIT)
         picks = picks.index_put((owner, slot), scores[:, 0])
         # Whether to move on is a coin of its own. As one action among a hundred it would be tried
@@ -105,6 +109,7 @@ class SetAgent(TrainedAgent):
     """It plays instances of any size, and heeds the mask in the observation."""
 
     kind = "deep-sets"
+    heeds_masks = True
     network: DeepSets
 
     def __init__(self, network: DeepSets, env_id: str) -> None:

@@ -51,6 +51,7 @@ class FlatAgent(TrainedAgent):
         self.env_id = env_id
         self.slots = slots
         self.has_own_view = slots is None
+        self.heeds_masks = isinstance(network, MaskableActorCriticPolicy)
 
     @classmethod
     def blank(

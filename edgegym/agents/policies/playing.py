@@ -1,12 +1,15 @@
 """A policy and its environment as a solver: it plays an episode, and hands in the solution."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterable
+from itertools import chain
 from typing import Any, SupportsFloat
 
 import gymnasium as gym
 import numpy as np
 from numpy.typing import ArrayLike
 
+from edgegym.agents.policies.lockstep import MakeBatch, play_instances
+from edgegym.agents.policies.trained import TrainedAgent
 from edgegym.common.errors import InputError, shown
 from edgegym.envs.arguments import OneInstance
 from edgegym.envs.policies import Actor
@@ -21,25 +24,67 @@ from edgegym.registry import get_problem
 MakeEnv = Callable[[Any], Any]  # from an instance to a Gymnasium environment or an SB3 `VecEnv`
 
 
+# Yields the solutions of so many episodes, in which the policy takes its likeliest actions or not.
+_Episodes = Callable[[int, bool], Iterable[Record]]
+
+
 def playing_solver(actor: Actor, make_env: MakeEnv, description: str) -> Solver:
-    compiled: set[Hashable] = set()
+    """Return the solver that shows any policy every step of one episode after another."""
     scored_by_played: dict[str, str] = {}  # digests, where the two differ
 
     def compile_kernel(instance: Record) -> None:
-        if variant_of(instance) not in compiled:
-            _start(_as_gymnasium(make_env(instance)), instance, seed=0)
-            compiled.add(variant_of(instance))
+        _start(_as_gymnasium(make_env(instance)), instance, seed=0)
 
     def run(instance: Record, context: Context) -> Answer:
         env = _as_gymnasium(make_env(instance))
-        # Wrappers may draw at random too. A child stream leaves that of the samples as it is.
-        seed = int(context.rng.spawn(1)[0].integers(2**31))
+        seed = _environment_seed(context)
         _refuse_one_instance_for_all(env, instance, scored_by_played)
-        if context.best_of == 1:
-            return Answer(_play(actor, env, instance, seed, deterministic=True))
-        return Answer(_best_of(actor, env, instance, seed, context))
 
-    return Solver(description, run, prepare=compile_kernel, policy=actor.model)
+        def episodes(count: int, deterministic: bool) -> Iterable[Record]:
+            return (_play(actor, env, instance, seed, deterministic) for _ in range(count))
+
+        return Answer(_best_of(episodes, instance, context))
+
+    return Solver(description, run, prepare=_once_a_variant(compile_kernel), policy=actor.model)
+
+
+def lockstep_solver(
+    agent: TrainedAgent, batches_for: Callable[[Record], MakeBatch], description: str
+) -> Solver:
+    """Return the solver that plays an agent of edgegym's in batches, as no wrapper is between."""
+
+    def compile_kernel(instance: Record) -> None:
+        dynamics = batches_for(instance)(1)
+        dynamics.start(0, instance, seeded(0))
+        dynamics.observe()
+
+    def run(instance: Record, context: Context) -> Answer:
+        make_batch = batches_for(instance)
+        seed = _environment_seed(context)
+
+        def episodes(count: int, deterministic: bool) -> Iterable[Record]:
+            instances = [instance] * count
+            return play_instances(agent, make_batch, instances, [seed] * count, deterministic)
+
+        return Answer(_best_of(episodes, instance, context))
+
+    return Solver(description, run, prepare=_once_a_variant(compile_kernel), policy=agent)
+
+
+def _once_a_variant(compile_kernel: Callable[[Record], None]) -> Callable[[Record], None]:
+    compiled: set[Hashable] = set()
+
+    def prepare(instance: Record) -> None:
+        if variant_of(instance) not in compiled:
+            compile_kernel(instance)
+            compiled.add(variant_of(instance))
+
+    return prepare
+
+
+def _environment_seed(context: Context) -> int:
+    """Wrappers may draw at random too. A child stream leaves that of the samples as it is."""
+    return int(context.rng.spawn(1)[0].integers(2**31))
 
 
 def _refuse_one_instance_for_all(env: gym.Env, scored: Record, earlier: dict[str, str]) -> None:
@@ -59,8 +104,11 @@ def _fixed_instance(env: gym.Env) -> Record | None:
     return generator.draw(seeded(0)) if isinstance(generator, OneInstance) else None
 
 
-def _best_of(actor: Actor, env: gym.Env, instance: Record, seed: int, context: Context) -> Record:
+def _best_of(episodes: _Episodes, instance: Record, context: Context) -> Record:
     """Return the best of the policy's likeliest episode and of those that it samples."""
+    if context.best_of == 1:
+        (solution,) = episodes(1, True)
+        return solution
     import torch  # slow to import
 
     problem = get_problem(instance.problem)
@@ -71,8 +119,7 @@ def _best_of(actor: Actor, env: gym.Env, instance: Record, seed: int, context: C
 
     with torch.random.fork_rng(devices=[]):
         torch.manual_seed(int(context.rng.integers(2**62)))
-        solutions = (_play(actor, env, instance, seed, not n) for n in range(context.best_of))
-        return max(solutions, key=merit)
+        return max(chain(episodes(1, True), episodes(context.best_of - 1, False)), key=merit)
 
 
 def _play(actor: Actor, env: gym.Env, instance: Record, seed: int, deterministic: bool) -> Record:

@@ -31,6 +31,7 @@ class TrainedAgent(ABC):
         provenance: What it trained on, if it was read from a run folder.
         slots: The number of candidates that a flat network is tied to.
         has_own_view: Whether its spaces are other than those of an edgegym environment.
+        heeds_masks: Whether it takes only legal actions.
     """
 
     kind: ClassVar[str]  # the name of its network in a run folder
@@ -39,6 +40,7 @@ class TrainedAgent(ABC):
     provenance: Provenance | None = None
     slots: int | None = None
     has_own_view: bool = False
+    heeds_masks: bool = False
 
     @abstractmethod
     def predict(

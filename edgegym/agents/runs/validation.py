@@ -10,7 +10,7 @@ import numpy as np
 
 from edgegym.agents.learners.environments import Environments, RegisteredEnvs
 from edgegym.agents.learners.factories import FactoryEnvs
-from edgegym.agents.learners.rollouts import play_batch
+from edgegym.agents.policies.lockstep import batches_of, play_instances
 from edgegym.agents.policies.playing import playing_solver
 from edgegym.agents.policies.trained import TrainedAgent
 from edgegym.agents.runs.plans import TrainingPlan
@@ -209,14 +209,12 @@ def _play_default_view(
     if isinstance(entry, Game):
         return _play_game(agent, judges)
     padded = Padded(generator, agent.slots or generator.max_candidates)
-    dynamics = dynamics_of(entry)(len(judges), padded)
-    if not isinstance(dynamics, SequentialDynamics):
+    if not issubclass(dynamics_of(entry), SequentialDynamics):
         return _play_in(gym.make(entry.env_id, generator=padded), agent, judges)
-    # One call of the network then serves all instances.
-    for index, judge in enumerate(judges):
-        dynamics.start(index, judge.instance, seeded(judge.seed))
-    play_batch(dynamics, lambda seen, running: agent.predict(seen)[0])
-    return [_scored(judge, Answer(dynamics.solution(i))) for i, judge in enumerate(judges)]
+    instances = [judge.instance for judge in judges]
+    seeds = [judge.seed for judge in judges]
+    solutions = play_instances(agent, batches_of(entry, padded), instances, seeds)
+    return [_scored(judge, Answer(one)) for judge, one in zip(judges, solutions, strict=True)]
 
 
 def _scored(judge: Judge, answer: Answer) -> Result:

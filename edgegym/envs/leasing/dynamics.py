@@ -13,7 +13,12 @@ from edgegym.envs.sequential import Observation
 from edgegym.problems.base import Generator
 from edgegym.problems.leasing.coverage import Coverage, as_coverage
 from edgegym.problems.leasing.instance import LeasingInstance, LeasingSolution
-from edgegym.problems.leasing.objective import caps_can_bind, evaluate, rent_is_additive
+from edgegym.problems.leasing.objective import (
+    caps_can_bind,
+    evaluate,
+    files_fill_whole_units,
+    rent_is_additive,
+)
 
 
 class LeasingDynamics(CompiledDynamics[LeasingInstance, LeasingSolution, kernel.LeasingState]):
@@ -33,38 +38,78 @@ class LeasingDynamics(CompiledDynamics[LeasingInstance, LeasingSolution, kernel.
     def candidates_in(cls, instance: LeasingInstance) -> int:
         return instance.stations
 
+    def most_parts(self, instance: LeasingInstance) -> int:
+        # Even where room is free, `paid_room` would show the fraction of a unit that a file leaves.
+        splits = files_fill_whole_units(instance) and not _shares_budget(instance)
+        return instance.files if splits else 1
+
+    def start_parts(
+        self,
+        first: int,
+        instance: LeasingInstance,
+        parts: IntArray,
+        count: int,
+        rng: np.random.Generator,
+    ) -> None:
+        """Files are dealt out in turn, so that each part gets popular ones and rare ones."""
+        if count == 1:
+            super().start_parts(first, instance, parts, count, rng)
+            return
+        self._require_slots(instance)
+        positions = parts[:, None] + np.arange(0, instance.files, count)
+        self._lay_out(first, instance, as_coverage(instance), positions)
+        self.instances[first : first + len(parts)] = [instance] * len(parts)
+
     def _start(self, index: int, instance: LeasingInstance) -> None:
         coverage = self._start_log(index, instance) if instance.is_log else as_coverage(instance)
-        files, groups = coverage.value.shape
+        self._lay_out(index, instance, coverage, np.arange(instance.files)[None])
+
+    def _lay_out(
+        self, first: int, instance: LeasingInstance, coverage: Coverage, positions: IntArray
+    ) -> None:
+        """Start an episode for each row of `positions`, which are in the order of all files.
+
+        Those past the last file are padding.
+        """
+        indices = range(first, first + len(positions))
+        rows = slice(indices.start, indices.stop)
+        files = positions.shape[1]
+        groups = coverage.value.shape[1]
         links = len(coverage.members)
         state = self._make_room(files=files, groups=groups, group_bounds=groups + 1, links=links)
 
         file_value = coverage.value.sum(axis=1)
-        order = self.orders[index] = np.argsort(-file_value / instance.file_size, kind="stable")
+        order = np.argsort(-file_value / instance.file_size, kind="stable")
         if instance.is_log:  # prizes are loads, and the unit of reward is a hit's value
             scale = 1.0
-            self.reward_scale[index] = instance.hit_value or 1.0
+            self.reward_scale[rows] = instance.hit_value or 1.0
         else:
-            scale = self.reward_scale[index] = file_value.mean() or 1.0
-            self._estimated.discard(index)
-        shared_budget = instance.is_log or caps_can_bind(instance) or not rent_is_additive(instance)
-        state.episodes[index] = kernel.LeasingProgress(
+            scale = self.reward_scale[rows] = file_value.mean() or 1.0
+            self._estimated.difference_update(indices)
+        ranked = np.empty(instance.files, kernel.RankedFile.dtype)
+        for name, amounts in (("size", instance.file_size), ("value", file_value / scale)):
+            ranked[name] = amounts[order]
+            ranked[f"{name}_from"] = np.cumsum(amounts[order][::-1])[::-1]
+        visited = order.take(positions, mode="clip")
+        lengths = (positions < instance.files).sum(axis=1)
+        self.orders[rows] = [own[:n] for own, n in zip(visited, lengths.tolist(), strict=True)]
+
+        np.asarray(state.episodes)[rows] = kernel.LeasingProgress(
             stations=instance.stations,
             groups=groups,
             files=files,
             unit_size=instance.unit_size,
-            shared_budget=shared_budget,
+            all_size=ranked["size_from"][0],
+            all_value=ranked["value_from"][0],
+            shared_budget=_shares_budget(instance),
             is_log=instance.is_log,
         ).as_tuple()
-        state.start[index, : groups + 1] = coverage.start
-        state.members[index, :links] = coverage.members
-        state.value[index, :files, :groups] = coverage.value[order] / scale
-        state.placement[index] = False
-
-        catalogue = state.files[index][:files]
-        for name, amounts in (("size", instance.file_size), ("value", file_value / scale)):
-            catalogue[name] = amounts[order]
-            catalogue[f"{name}_from"] = np.cumsum(amounts[order][::-1])[::-1]
+        state.episodes["files"][rows] = lengths
+        state.start[rows, : groups + 1] = coverage.start
+        state.members[rows, :links] = coverage.members
+        state.value[rows, :files, :groups] = coverage.value[visited] / scale
+        state.placement[rows] = False
+        np.asarray(state.files)[rows, :files] = ranked.take(positions, mode="clip")
 
         group_size = np.diff(coverage.start)
         group_share = coverage.value.sum(axis=0) / (file_value.sum() or 1.0)
@@ -72,8 +117,8 @@ class LeasingDynamics(CompiledDynamics[LeasingInstance, LeasingSolution, kernel.
             np.bincount(coverage.members, np.repeat(shares, group_size), instance.stations)
             for shares in (group_share, group_share / group_size)
         )
-        stations = state.stations[index][: instance.stations]
-        stations["price"] = instance.price / self.reward_scale[index]
+        stations = np.asarray(state.stations)[rows, : instance.stations]
+        stations["price"] = instance.price / self.reward_scale[first]
         stations["max_units"] = instance.max_units
         stations["stored"] = 0.0
         stations["reach"] = reach
@@ -112,10 +157,14 @@ class LeasingDynamics(CompiledDynamics[LeasingInstance, LeasingSolution, kernel.
                 step.reward[index] += profit / self.reward_scale[index] - earned
 
     def solution(self, index: int) -> LeasingSolution:
-        instance = self.instance(index)
-        held = self._state.placement[index, : instance.files, : instance.stations]
-        placement = np.empty(held.T.shape, dtype=np.bool_)
-        placement[:, self.orders[index]] = held.T
+        return self.joined(index, 1)
+
+    def joined(self, first: int, count: int) -> LeasingSolution:
+        instance = self.instance(first)
+        placement = np.zeros((instance.stations, instance.files), dtype=np.bool_)
+        for index in range(first, first + count):
+            order = self.orders[index]
+            placement[:, order] = self._state.placement[index, : len(order), : instance.stations].T
         return LeasingSolution(placement)
 
     def _room_left(self, index: int) -> FloatArray:
@@ -130,3 +179,7 @@ class LeasingDynamics(CompiledDynamics[LeasingInstance, LeasingSolution, kernel.
         wanted = solution.placement[:, file]
         missing = wanted & ~self._state.placement[index, self.cursors[index], : len(wanted)]
         return int(missing.argmax()) if missing.any() else self.slots
+
+
+def _shares_budget(instance: LeasingInstance) -> bool:
+    return instance.is_log or caps_can_bind(instance) or not rent_is_additive(instance)

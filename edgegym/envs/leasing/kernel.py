@@ -42,8 +42,10 @@ class LeasingContext(Features):
 class LeasingProgress(Progress):
     stations: int
     groups: int
-    files: int
+    files: int  # that this episode visits
     unit_size: float
+    all_size: float  # of the instance's files
+    all_value: float
     shared_budget: bool  # whether a copy of one file bears on other files
     is_log: bool
     opened: int = -1  # the position that the stations' figures are for
@@ -324,8 +326,8 @@ def _observe(
     value_ahead = file.value_from - file.value
     context.return_ahead = ahead / (1 + ahead)
     context.file_served = 1 - _share(unserved, file.value)
-    context.value_ahead = _share(value_ahead, files[0].value_from)
-    context.size_ahead = _share(file.size_from - file.size, files[0].size_from)
+    context.value_ahead = _share(value_ahead, episode.all_value)
+    context.size_ahead = _share(file.size_from - file.size, episode.all_size)
     context.shared_budget = episode.shared_budget
 
 

@@ -33,8 +33,12 @@ def leased_units(instance: LeasingInstance, placement: BoolArray) -> IntArray:
 
 def rent_is_additive(instance: LeasingInstance) -> bool:
     """Return whether a copy's rent is the same whatever else its station stores."""
+    return not instance.price.any() or files_fill_whole_units(instance)
+
+
+def files_fill_whole_units(instance: LeasingInstance) -> bool:
     units = instance.file_size / instance.unit_size
-    return not instance.price.any() or bool(np.all(np.abs(units - np.rint(units)) <= 1e-13 * units))
+    return bool(np.all(np.abs(units - np.rint(units)) <= 1e-13 * units))
 
 
 def least_rent(instance: LeasingInstance) -> FloatArray:
