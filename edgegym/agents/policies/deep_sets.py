@@ -6,6 +6,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
+from edgegym.agents.policies.pooling import pooled
 from edgegym.agents.policies.trained import HiddenState, Observations, TrainedAgent, one_thread
 from edgegym.common.errors import InputError
 from edgegym.envs.dynamics import dynamics_of
@@ -36,10 +37,7 @@ class SetEncoder(nn.Module):
         """
         embedded = self.embed(torch.cat([rows, context.index_select(0, owner)], dim=1))
         # Embeddings are not negative, so a step without candidates can pool to 0.
-        zeros = embedded.new_zeros(len(context), embedded.shape[1])
-        largest = zeros.scatter_reduce(0, owner[:, None].expand_as(embedded), embedded, "amax")
-        counts = torch.bincount(owner, minlength=len(context)).clamp(min=1)
-        mean = zeros.index_add(0, owner, embedded) / counts[:, None]
+        largest, mean = pooled(embedded, owner, len(context))
         return embedded, self.summarise(torch.cat([largest, mean, context], dim=1))
 
 
