@@ -20,16 +20,18 @@ from edgegym.envs.dynamics import dynamics_of
 from edgegym.envs.policies import Actor, Policy, PolicyLike
 from edgegym.envs.sequential import SequentialDynamics
 from edgegym.oracles.base import Result, Solver, run_solver
-from edgegym.oracles.functions import function_solver, oracles_of
+from edgegym.oracles.functions import function_solver, oracles_of, search_of
+from edgegym.oracles.polishing import LOCAL_SEARCH, polished
 from edgegym.problems.base import Generator
 from edgegym.problems.files import InstanceSource, load_instance
 from edgegym.problems.records import Record
 from edgegym.registry import get_problem
-from edgegym.registry.kinds import Entry, Game, Problem
+from edgegym.registry.kinds import Entry, Game, OnlineProblem, Problem
 
 SolverLike: TypeAlias = PathLike | Solver | Policy | Callable[..., object]
 
 PRETRAINED = "pretrained"
+_AND_SEARCH = f"+{LOCAL_SEARCH}"
 _MAX_BEST_OF = 100_000
 _PRETRAINED_DESCRIPTION = "The trained agent that ships with edgegym"
 
@@ -49,9 +51,11 @@ def solve(
         solver: A solver's name, a run folder, an object with `predict`, a `policy_solver`, or a
             function from the instance to a solution; or "module:name" of one of the last three.
             A function that has a parameter `rng` or `time_limit_s` is given it. It returns a
-            solution, a dict of its fields, its only array, or an `Answer` with a bound.
+            solution, a dict of its fields, its only array, or an `Answer` with a bound. Any name
+            or path may end in "+local-search", which then improves that solver's solution.
         time_limit_s: At this limit `exact` returns its best solution and a valid bound.
-            Heuristics and agents always finish.
+            `local-search` anneals until then, and without a limit for a fixed number of moves.
+            Other heuristics and agents always finish.
         seed: For solvers that draw at random.
         best_of: An agent also samples episodes, and the best of so many counts.
 
@@ -145,6 +149,8 @@ def solver_descriptions(entry: Entry) -> dict[str, str]:
 def name_of(source: object) -> str:
     """Return what a table calls a solver or a policy that was given no name."""
     if isinstance(source, str | os.PathLike):
+        if first := before_search(source):
+            return name_of(first) + _AND_SEARCH
         return os.path.basename(os.path.realpath(source))  # noqa: PTH119, never raises
     if isinstance(source, Solver):
         return source.description
@@ -160,6 +166,10 @@ def find_solver(entry: Entry, source: SolverLike) -> Solver:
             return _pretrained(entry)
         if feeding := entry.feeding(source):
             return feeding.rule(find_solver(feeding.static, feeding.solver_name))
+        if source == LOCAL_SEARCH and not os.path.exists(source):  # noqa: PTH110, never raises
+            raise _no_search(entry, "greedy")
+    if first := before_search(source):
+        return then_search(entry, find_solver(entry, first), first)
     if is_import_path(source):
         return _solver_of_object(entry, import_object(str(source)))
     if isinstance(source, str | os.PathLike):
@@ -169,6 +179,39 @@ def find_solver(entry: Entry, source: SolverLike) -> Solver:
             raise unknown("solver or run folder", source, solver_descriptions(entry))
         return agent_solver(entry, source)
     return _solver_of_object(entry, source)
+
+
+def before_search(source: object) -> str | None:
+    """Return SOLVER, if this is SOLVER+local-search. A folder of that very name comes first."""
+    if not isinstance(source, str | os.PathLike) or os.path.exists(source):  # noqa: PTH110
+        return None
+    first, found, rest = str(os.fspath(source)).rpartition(_AND_SEARCH)
+    return first if found and not rest else None
+
+
+def then_search(entry: Entry, first: Solver, name: str = "SOLVER") -> Solver:
+    """Return the solver that improves the solution of another by the entry's local search."""
+    search = search_of(entry)
+    if search is None:
+        raise _no_search(entry, name)
+    return polished(first, search, f"{first.description}, then local search")
+
+
+def _no_search(entry: Entry, first: str) -> InputError:
+    if isinstance(entry, OnlineProblem):
+        fed = first if first in solver_descriptions(entry.static) else "greedy"
+        return InputError(
+            f"improving a whole run of {entry.name} would take knowledge of the requests to come. "
+            f"Search in each period instead, as in moving-average:{fed}{_AND_SEARCH}."
+        )
+    if not isinstance(entry, Problem):
+        cause = "it is a game"
+    elif entry.unfolds:
+        cause = "it unfolds in time, and a search would need to know the requests to come"
+    else:
+        cause = "its Problem names none as local_search="
+    known = ", ".join(solver_descriptions(entry))
+    return InputError(f"{entry.name} has no local search, as {cause}. Its solvers: {known}.")
 
 
 def _solver_of_object(entry: Entry, source: object) -> Solver:

@@ -17,15 +17,18 @@ from edgegym.agents.solvers import (
     PRETRAINED,
     SolverLike,
     agent_solver,
+    before_search,
     find_solver,
     name_of,
     solver_descriptions,
+    then_search,
 )
 from edgegym.common.errors import InputError, printable, reading, shown
 from edgegym.common.importing import import_object, is_import_path
 from edgegym.common.storage import read_bytes, write_atomically
 from edgegym.envs.policies import Policy
 from edgegym.oracles.base import Solver
+from edgegym.oracles.polishing import LOCAL_SEARCH
 from edgegym.problems.base import Generator
 from edgegym.registry.kinds import Entry
 
@@ -60,13 +63,22 @@ class Untrained:
 
 
 @dataclass(frozen=True)
+class Polished:
+    """A packed run, and local search after it."""
+
+    first: "Entrant"
+
+
+@dataclass(frozen=True)
 class Entrant:
-    source: Any  # as the user gave it, a `PackedRun` or `Untrained`
+    source: Any  # as the user gave it, a `PackedRun`, `Polished` or `Untrained`
     is_agent: bool = True  # whether a function takes an observation, and not an instance
 
     def solver(self, entry: Entry, generator: Generator) -> Solver:
         if isinstance(self.source, Untrained):
             return Solver("untrained", self.source.fail, warm_up=False, policy=self.source)
+        if first := self._before_search(entry):
+            return then_search(entry, first.solver(entry, generator), name_of(first.source))
         with self._unpacked() as source:
             is_named = isinstance(source, str) and (entry.feeding(source) or not self._is_code())
             if is_named or not self.is_agent:
@@ -79,6 +91,9 @@ class Entrant:
     def portable(self) -> "Entrant":
         if isinstance(self.source, str | os.PathLike) and os.path.isdir(self.source):  # noqa: PTH112
             return replace(self, source=PackedRun.of(Path(self.source), CONFIG, RECORD, WEIGHTS))
+        if name := before_search(self.source):
+            first = replace(self, source=name).portable()
+            return self if first.source == name else replace(self, source=Polished(first))
         return self
 
     def fingerprint(self, entry: Entry) -> str:
@@ -90,6 +105,9 @@ class Entrant:
         if isinstance(source, str) and (feeding := entry.feeding(source)):
             fed = Entrant(feeding.solver_name).fingerprint(feeding.static)
             return fed and source.partition(":")[0] + fed
+        if first := self._before_search(entry):
+            before = first.fingerprint(entry)
+            return before and f"{before}+{LOCAL_SEARCH}"
         if self._is_code():
             return ""
         packed = Entrant(entry.pretrained if source == PRETRAINED else source).portable().source
@@ -102,12 +120,21 @@ class Entrant:
         source = self.source
         if isinstance(source, Untrained) or (isinstance(source, str) and entry.feeding(source)):
             return None
+        if first := self._before_search(entry):
+            return first.provenance(entry)
         if not self._is_code():
             folder = Path(entry.pretrained if source == PRETRAINED and entry.pretrained else source)
             return read_provenance(folder) if (folder / WEIGHTS).is_file() else None
         loaded = import_object(source) if is_import_path(source) else source
         agent = loaded.policy if isinstance(loaded, Solver) else loaded
         return agent.provenance if isinstance(agent, TrainedAgent) else None
+
+    def _before_search(self, entry: Entry) -> "Entrant | None":
+        """Return the entrant whose solution this one improves by local search, if any."""
+        if isinstance(self.source, Polished):
+            return self.source.first
+        name = before_search(self.source)
+        return replace(self, source=name) if name and not entry.feeding(name) else None
 
     def _is_code(self) -> bool:
         is_data = isinstance(self.source, str | os.PathLike | PackedRun | Untrained)

@@ -100,11 +100,11 @@ def run_hierarchy(
         log_notes(generator)
         network = generator.draw_network(rng)
     with stage("devices"):
-        below = run_solver(for_devices, network.devices, time_limit_s, seed)
+        below = run_solver(for_devices, network.devices, time_limit_s, seed, fixed_effort=True)
     with stage("stations"):
         placement = below.solution.placement
         stations = network.after(placement)
-        above = run_solver(for_stations, stations, time_limit_s, seed)
+        above = run_solver(for_stations, stations, time_limit_s, seed, fixed_effort=True)
     with stage("simulate"):
         flow = simulated_flow(network, placement, stream, rng)
         simulated = metrics_of(network, flow, above.solution)

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 from edgegym.agents.solvers import SolverLike, find_solver
 from edgegym.oracles.base import Result, run_solver
-from edgegym.oracles.cluster import SOLVERS
 from edgegym.oracles.cluster.sizes import over_sizes
+from edgegym.oracles.functions import oracles_of
 from edgegym.problems.files import InstanceSource, instance_of
 from edgegym.registry import get_problem
 
@@ -27,7 +27,7 @@ def best_cluster_size(
         InputError: If an argument cannot be used, or the best solution is infeasible.
     """
     found = find_solver(get_problem("cluster"), solver)
-    if found not in SOLVERS.values():  # those choose the size themselves
+    if found not in oracles_of("cluster").values():  # those choose the size themselves
         found = replace(found, run=over_sizes(found.run))
     free = replace(instance_of(instance, "cluster"), cluster_size=1, max_cluster_size=largest)
     return run_solver(found, free)

@@ -77,7 +77,7 @@ def generate(
 def solve(
     instance: InstanceFile,
     solver: options.SolverName = "exact",
-    time_limit: options.TimeLimit = None,
+    time_limit: options.SolvingTime = None,
     out: Annotated[Path | None, Option(metavar="FILE", help="Where to write the solution.")] = None,
     seed: Annotated[int, Option(metavar="N", help="For solvers that draw at random.")] = 0,
     best_of: options.BestOf = 1,
@@ -135,7 +135,7 @@ def export(
     out: options.Folder,
     solver: options.SolverName = "exact",
     episodes: Annotated[int, Option(metavar="N", help="How many to play.")] = 100,
-    time_limit: options.TimeLimit = None,
+    time_limit: options.SolvingTime = None,
     changes: options.Changes = None,
     as_json: options.Json = False,
 ) -> None:

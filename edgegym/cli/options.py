@@ -21,6 +21,9 @@ TimeLimit = Annotated[
 SolverName = Annotated[
     str, Option(metavar="NAME", help="A solver, a run folder, or module:function of an instance.")
 ]
+SolvingTime = Annotated[
+    float | None, Option(metavar="S", help="Seconds that exact may take, or local-search takes.")
+]
 BestOf = Annotated[int, Option(metavar="N", help="Episodes of an agent, of which the best counts.")]
 Changes = Annotated[
     list[str] | None,

@@ -38,6 +38,19 @@ def lean(function: Callable[Arguments, Returned]) -> Callable[Arguments, Returne
     return compiled(function, allocates=False)
 
 
+def inlined(function: Callable[Arguments, Returned]) -> Callable[Arguments, Returned]:
+    """Compile a lean kernel into its callers. A call would copy each array's header in a tuple."""
+    kernel = lean(function)
+    if isinstance(kernel, CPUDispatcher):
+        kernel.targetoptions.update(forceinline=True)
+    return kernel
+
+
+def template(function: Callable[Arguments, Returned]) -> Callable[Arguments, Returned]:
+    """Paste a function that takes kernels into its callers, which could not be cached otherwise."""
+    return numba.njit(function, inline="always")
+
+
 class _Kernel(CPUDispatcher):
     _cache: NullCache | FunctionCache
 
@@ -80,6 +93,8 @@ class _KernelCache(FunctionCache):
         variant = "allocating" if kernel.targetoptions["_nrt"] else "lean"
         if "no_cpython_wrapper" in kernel.targetoptions:
             variant += "-inner"
+        if "forceinline" in kernel.targetoptions:
+            variant += "-inlined"
         self._any_version = f"{module_and_name}-{variant}.{python}."
         self._this_version = self._any_version + fingerprint(kernel)
         self._cache_file = IndexDataCacheFile(self.cache_path, self._this_version, None)

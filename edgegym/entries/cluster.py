@@ -23,6 +23,7 @@ CLUSTER = Problem(
     displaces="edgegym.problems.cluster.parameters:DISPLACES",
     examples="edgegym.problems.cluster:EXAMPLES",
     solvers="edgegym.oracles.cluster:SOLVERS",
+    local_search="edgegym.oracles.cluster.search:improve",
     env_id="edgegym/ClusterPlacement-v0",
     env="edgegym.envs.cluster:ClusterPlacementEnv",
     vector_env="edgegym.envs.cluster:ClusterPlacementVectorEnv",

@@ -21,6 +21,7 @@ LEASING = Problem(
     family_defaults="edgegym.problems.leasing.parameters:family_defaults",
     variant=lambda instance: instance.savings,
     solvers="edgegym.oracles.leasing:SOLVERS",
+    local_search="edgegym.oracles.leasing.search:improve",
     env_id="edgegym/Leasing-v0",
     env="edgegym.envs.leasing:LeasingEnv",
     vector_env="edgegym.envs.leasing:LeasingVectorEnv",

@@ -25,6 +25,7 @@ MULTICAST = Problem(
     displaces="edgegym.problems.multicast.parameters:DISPLACES",
     examples="edgegym.problems.multicast:EXAMPLES",
     solvers="edgegym.oracles.multicast:SOLVERS",
+    local_search="edgegym.oracles.multicast.search:improve",
     env_id="edgegym/MecRouting-v0",
     env="edgegym.envs.multicast:MecRoutingEnv",
     vector_env="edgegym.envs.multicast:MecRoutingVectorEnv",

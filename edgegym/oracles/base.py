@@ -13,6 +13,7 @@ import numpy as np
 from edgegym.common.copying import private_copy
 from edgegym.common.errors import InputError, shown
 from edgegym.problems.api import seeded
+from edgegym.problems.base import Evaluation
 from edgegym.problems.records import Record
 from edgegym.registry import get_problem
 from edgegym.registry.kinds import Problem
@@ -30,6 +31,13 @@ class Context:
     deadline: float  # on the clock of time.perf_counter
     rng: np.random.Generator
     best_of: int = 1  # the episodes that a policy plays
+    search_until: float = math.inf  # when a local search ends; by default, after a fixed effort
+    start: Any = None  # the solution that a local search is to improve
+
+    def with_share_of_time(self, share: float) -> "Context":
+        """Return the context of one part of the work."""
+        search_until = share_of_time(self.search_until, share)
+        return Context(share_of_time(self.deadline, share), self.rng, search_until=search_until)
 
 
 @dataclass(frozen=True)
@@ -133,14 +141,19 @@ def run_solver(
     time_limit_s: float | None = None,
     seed: int = 0,
     best_of: int = 1,
+    *,
+    fixed_effort: bool = False,
 ) -> Result:
+    """With `fixed_effort`, the time limit is meant for `exact`, and a local search ignores it."""
     time_limit_s = check_time_limit(time_limit_s)
     # A stream of its own, as the same seed may have drawn the instance.
     rng = seeded(seed).spawn(1)[0]
     given = private_copy(instance) if solver.isolated else instance
     warm_up(solver, given)
     started = time.perf_counter()
-    answer = solver.run(given, Context(started + time_limit_s, rng, best_of))
+    deadline = started + time_limit_s
+    context = Context(deadline, rng, best_of, math.inf if fixed_effort else deadline)
+    answer = solver.run(given, context)
     return _checked_result(instance, answer, time.perf_counter() - started)
 
 
@@ -148,10 +161,7 @@ def _checked_result(instance: Record, answer: Answer, seconds: float) -> Result:
     """Score an answer. A wrong one must never come out as a number."""
     problem = get_problem(instance.problem)
     evaluation = problem.evaluate(instance, answer.solution)
-    if not evaluation.feasible:
-        first, *others = evaluation.violations
-        more = f" (and {len(others):,} more)" if others else ""
-        raise InputError(f"the solver's solution is infeasible: {first}{more}")
+    check_feasible(evaluation, "the solver's solution")
     objective = float(evaluation.objective)
     if not math.isfinite(objective):
         raise InputError(f"the solver's solution has the objective {objective}.")
@@ -160,6 +170,13 @@ def _checked_result(instance: Record, answer: Answer, seconds: float) -> Result:
     optimal = bound is not None and bool(is_proven(sign * objective, sign * bound))
     history = [{"objective": value, "bound": limit} for value, limit in answer.iterations]
     return Result(objective, bound, optimal, answer.solution, seconds, evaluation.metrics, history)
+
+
+def check_feasible(evaluation: Evaluation, what: str) -> None:
+    if not evaluation.feasible:
+        first, *others = evaluation.violations
+        more = f" (and {len(others):,} more)" if others else ""
+        raise InputError(f"{what} is infeasible: {first}{more}")
 
 
 def warm_up(solver: Solver, instance: Record) -> None:

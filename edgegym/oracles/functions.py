@@ -10,12 +10,14 @@ from functools import cache
 
 import numpy as np
 
+from edgegym.common.copying import private_copy
 from edgegym.common.errors import InputError, reading, shown
 from edgegym.common.importing import import_object
 from edgegym.oracles.base import Answer, Context, Result, Solver
+from edgegym.oracles.polishing import LOCAL_SEARCH, polished
 from edgegym.problems.files import load_solution
 from edgegym.problems.records import Record, required_fields
-from edgegym.registry import get_entry, get_problem
+from edgegym.registry import get_entry, get_problem, is_built_in
 from edgegym.registry.kinds import Entry, OnlineProblem, Problem
 
 # The least time that a function is told of, as it may hand the limit on to `solve`.
@@ -35,7 +37,49 @@ def _solvers_of(entry: Entry) -> dict[str, Solver]:
         if not (isinstance(solver, Solver) or callable(solver)):
             raise InputError(f"the solver {name} of {entry.name} is {shown(solver)}, no function.")
         solvers[name] = solver if isinstance(solver, Solver) else function_solver(solver)
+        if name == "greedy" and (search := search_of(entry)):
+            description = "Simulated annealing" if is_built_in(entry) else search.description
+            solvers[LOCAL_SEARCH] = polished(solvers[name], search, f"{description}, from greedy")
     return solvers
+
+
+@cache
+def search_of(entry: Entry) -> Solver | None:
+    """Return the entry's local search, if it has one, as a solver of a context with a start."""
+    if not isinstance(entry, Problem) or (improve := entry.local_search) is None:
+        return None
+    if LOCAL_SEARCH in entry.solvers or "greedy" not in entry.solvers:
+        raise InputError(
+            f"{entry.name} has local_search=, so its solvers need greedy, and no {LOCAL_SEARCH}."
+        )
+    try:
+        inspect.signature(improve).bind(None, None, None, None)
+    except TypeError:
+        raise InputError(
+            f"the local_search of {entry.name} is {shown(improve)}, but must be a function of an "
+            "instance, a start, rng and time_limit_s."
+        ) from None
+
+    def run(instance: Record, context: Context) -> Answer:
+        # Only the examples of a warm-up come with no start.
+        start = context.start or oracles_of(entry.name)["greedy"].run(instance, context).solution
+        if not is_built_in(entry):
+            instance = private_copy(instance)
+            start = private_copy(start)
+        found = improve(instance, start, context.rng, _time_left_s(context.search_until))
+        with reading(f"the answer of the local_search of {entry.name}"):
+            return Answer(found if is_built_in(entry) else _as_solution(found, entry))
+
+    return Solver(_summary_of(improve) or "Local search", run)
+
+
+def _time_left_s(deadline: float) -> float | None:
+    return max(deadline - time.perf_counter(), _SHORTEST_S) if math.isfinite(deadline) else None
+
+
+def _summary_of(function: object) -> str | None:
+    summary = inspect.getdoc(function) if inspect.isroutine(function) else None
+    return summary and summary.splitlines()[0].rstrip(".")
 
 
 def function_solver(function: Callable[..., object]) -> Solver:
@@ -53,8 +97,7 @@ def function_solver(function: Callable[..., object]) -> Solver:
         ) from None
 
     def run(instance: Record, context: Context) -> Answer:
-        left_s = max(context.deadline - time.perf_counter(), _SHORTEST_S)
-        offered = {"rng": context.rng, "time_limit_s": left_s if math.isfinite(left_s) else None}
+        offered = {"rng": context.rng, "time_limit_s": _time_left_s(context.deadline)}
         try:
             returned = function(instance, **{key: offered[key] for key in wanted})
         except (AttributeError, TypeError) as error:
@@ -64,10 +107,8 @@ def function_solver(function: Callable[..., object]) -> Solver:
         with reading(f"the answer of {name}"):
             return _as_answer(returned, get_problem(instance.problem))
 
-    summary = inspect.getdoc(function) if inspect.isroutine(function) else None
-    description = (summary or name).splitlines()[0].rstrip(".")
     # It is not run on the tiny examples, as nothing says that it takes instances of any size.
-    return Solver(description, run, warm_up=False, isolated=True)
+    return Solver(_summary_of(function) or name, run, warm_up=False, isolated=True)
 
 
 def _hint_on(error: Exception, instance: Record) -> str | None:

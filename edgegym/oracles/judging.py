@@ -41,7 +41,8 @@ class Judge:
         self._results: dict[str, Result] = {}
 
     def score(self, solver: Solver, best_of: int = 1) -> Result:
-        return run_solver(solver, self.instance, self._time_limit_s, self.seed, best_of)
+        limit_s = self._time_limit_s
+        return run_solver(solver, self.instance, limit_s, self.seed, best_of, fixed_effort=True)
 
     def result_of(self, name: str) -> Result:
         solvers = oracles_of(self.entry.name)

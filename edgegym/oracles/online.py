@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import cache, partial
 from typing import NamedTuple
 
@@ -10,8 +11,9 @@ import numpy as np
 from edgegym.common.arrays import IntArray, totals
 from edgegym.common.copying import private_copy
 from edgegym.common.errors import InputError
-from edgegym.oracles.base import Answer, Context, Solver, share_of_time, standing_bound, warm_up
+from edgegym.oracles.base import Answer, Context, Solver, standing_bound, warm_up
 from edgegym.oracles.functions import oracles_of
+from edgegym.oracles.polishing import LOCAL_SEARCH
 from edgegym.problems.online.forecasts import HALF_LIVES, moving_average, shortlisted
 from edgegym.problems.online.instance import OnlineInstance, OnlineSolution, Placement
 from edgegym.problems.online.objective import PeriodOutcome, occurred, outcome_of
@@ -51,7 +53,9 @@ def _follow(
             held = np.zeros((1, len(items))) if outcome is None else outcome.held_of(items)
             kept = held > 0 if len(held) == instance.groups else held.any(axis=0)
             counts = counts * (1 + forecast.stickiness) ** np.where(kept, 1, -1)
-        answer = _solve(solver, instance.static(items, counts), Context(math.inf, context.rng))
+        # Only a local search heeds the time limit here, as a forecast is to be solved to the end.
+        own = replace(context.with_share_of_time(1 / (periods.stop - period)), deadline=math.inf)
+        answer = _solve(solver, instance.static(items, counts), own)
         placement = Placement(items, answer.solution)
         outcome = outcome_of(instance, period, placement, outcome)
         yield placement, outcome
@@ -106,8 +110,7 @@ def _clairvoyant(solver: Solver, instance: OnlineInstance, context: Context) -> 
     for period in range(instance.history, instance.end):
         _, _, item, count = instance.rows(period, period + 1).T
         items, real = occurred(instance, period, _or_one(item[:1]))
-        deadline = share_of_time(context.deadline, 1 / (instance.end - period))
-        answer = _solve(solver, real, Context(deadline, context.rng))
+        answer = _solve(solver, real, context.with_share_of_time(1 / (instance.end - period)))
         placements.append(Placement(items, answer.solution))
         objective = problem.evaluate(real, answer.solution).objective
         bound = standing_bound(answer, objective, problem.maximise)
@@ -159,6 +162,9 @@ def solvers_of_form(static: str) -> dict[str, Solver]:
         "fixed-in-hindsight": ("fixed-in-hindsight", "exact"),
         **{rule: (rule, quick) for rule in _FORECASTS},
         "greedy": ("moving-average", "greedy"),
+        LOCAL_SEARCH: ("moving-average", LOCAL_SEARCH),
         "random": ("all-time", "random"),
     }
-    return {key: _fed(rule, oracles_of(static)[name], name) for key, (rule, name) in pairs.items()}
+    fed = {key: _fed(rule, oracles_of(static)[name], name) for key, (rule, name) in pairs.items()}
+    # A search in every period would take longer than all the other baselines together.
+    return fed | {LOCAL_SEARCH: replace(fed[LOCAL_SEARCH], scored=False)}

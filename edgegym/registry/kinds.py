@@ -88,6 +88,9 @@ class Problem(Entry):
         generator: From those parameters to an object with `draw(rng)` and `max_candidates`.
         solvers: Functions of an instance, by name. It needs `greedy`, and `exact`, which returns an
             `Answer` with a bound.
+        local_search: A function of an instance, a feasible solution, `rng` and `time_limit_s`,
+            which returns a solution. It makes the solvers `local-search` and `SOLVER+local-search`.
+            Where the limit is None, it should make a fixed effort.
         env_id: Its Gymnasium id, as in "mylab/Knapsack-v0".
         episode: An `Episode` class, from which the single and the batched environment are made.
         env: In place of `episode`, the entry point of an environment with a compiled kernel.
@@ -108,6 +111,7 @@ class Problem(Entry):
 
     solution_type: Lazy[type[Record]] = Lazy()
     evaluate: Lazy[Callable[[Any, Any], Evaluation]] = Lazy()
+    local_search: Lazy[Callable[..., object] | None] = Lazy(None)
     episode: Lazy[type[Episode] | None] = Lazy(None)
     examples: Lazy[Sequence[Record]] = Lazy(())
     variant: Lazy[Callable[[Any], Hashable] | None] = Lazy(None)

@@ -31,7 +31,7 @@ def test_gaps_are_to_the_true_optimum_of_instances_that_can_be_made_again(tmp_pa
     preset = settings.pop("preset")
     with (tmp_path / "results.csv").open() as file:
         rows = list(csv.DictReader(file))
-    assert len(rows) == 3 * 7
+    assert len(rows) == 3 * 8
     for row in rows:
         optimum = brute_force(edgegym.generate(preset, int(row["seed"]), **settings).to_dict())
         assert float(row["gap"]) == pytest.approx(1 - float(row["objective"]) / optimum, abs=1e-9)
@@ -59,7 +59,7 @@ def test_every_kind_of_agent_gets_a_row_of_its_own(tiny_run, write, tmp_path, mo
     agents = [tiny_run, tiny_run, "my_agents:greedy", model, "pretrained"]
     report = edgegym.run_benchmark("leasing", agents=agents, instances=2, **SMALL)
     assert report.learned == ["pretrained", "tiny", "tiny (2)", "my_agents:greedy", "PPO"]
-    assert len(report.rows) == 2 * 10
+    assert len(report.rows) == 2 * 11
 
 
 @pytest.mark.parametrize(

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from edgegym.oracles.base import Answer, Context, share_of_time
+from edgegym.oracles.base import Answer, Context
 from edgegym.problems.cluster.instance import ClusterInstance, ClusterSolution
 from edgegym.problems.cluster.objective import evaluate
 
@@ -21,8 +21,8 @@ def over_sizes(run: Run) -> Run:
         solutions = []
         bounds = []
         for size in instance.sizes:
-            deadline = share_of_time(context.deadline, 1 / (instance.max_cluster_size - size + 1))
-            answer = run(instance.with_size(size), Context(deadline, context.rng))
+            share = 1 / (instance.max_cluster_size - size + 1)
+            answer = run(instance.with_size(size), context.with_share_of_time(share))
             solutions.append(ClusterSolution(answer.solution.cached, size))
             if answer.bound is not None:
                 bounds.append(answer.bound)
