@@ -17,6 +17,7 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 os.environ.setdefault("OMP_NUM_THREADS", "1")  # tests run in several processes
+os.environ.setdefault("OMP_WAIT_POLICY", "PASSIVE")  # those that take more threads must not spin
 os.environ["EDGEGYM_CACHE"] = ""  # tests neither trust nor fill the user's cache
 gc.set_threshold(100_000, 20, 100)  # numba and torch make millions of objects that last
 

@@ -70,8 +70,8 @@ def train(
         out: A new folder.
         steps: The steps to train for, in place of the config's.
         seed: The seed of the run, in place of the config's.
-        threads: Torch's threads, in place of the config's. By default there is one for each core,
-            up to 4. The seed and this number fix the weights.
+        threads: Torch's threads, in place of the config's. By default there are as many as an
+            update keeps busy, up to the cores. The seed and this number fix the weights.
         device: Torch's device to learn on, such as "cuda", in place of the config's "cpu".
         resume: Whether to go on with the run in `out`. Only `steps`, `threads` and `device` may
             have changed.
@@ -109,11 +109,12 @@ def train(
 @interruptible()
 def fill_run_folder(plan: TrainingPlan, folder: Path, saved: RunRecord | None) -> None:
     """Train from the start or, given the folder's record, from the agent that is saved there."""
-    threads = plan.threads or default_threads()
-    plan = plan.model_copy(update={"threads": threads})
     record = _next_record(plan, saved)
     learners = learners_of(plan, record.resumptions)
     *warm_starts, learner = learners
+    threads = plan.threads or default_threads(learner)
+    plan = plan.model_copy(update={"threads": threads})
+    record = record.model_copy(update={"threads": threads, "device": plan.device})
     with in_spellings(plan.spellings), within_memory(learners), repeatable_threads(threads):
         agent = learner.start()
         _check_set_policy(plan, agent)
@@ -158,11 +159,10 @@ def learners_of(plan: TrainingPlan, resumptions: int = 0) -> list[Learner]:
 def _next_record(plan: TrainingPlan, saved: RunRecord | None) -> RunRecord:
     origin = origin_of(plan)
     inputs = digests_of(input_files(plan, origin))
-    hardware = {"threads": plan.threads, "device": plan.device}
     if saved is None:
-        return RunRecord(inputs=inputs, origin=origin).model_copy(update=hardware)
+        return RunRecord(inputs=inputs, origin=origin)
     changes = {"resumptions": saved.resumptions + 1, "inputs": inputs | saved.inputs}
-    return saved.model_copy(update=changes | hardware)
+    return saved.model_copy(update=changes)
 
 
 def _check_set_policy(plan: TrainingPlan, agent: TrainedAgent) -> None:

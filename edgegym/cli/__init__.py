@@ -50,6 +50,8 @@ def _exit_code(arguments: Sequence[str]) -> int:
 
 
 def main() -> None:
+    # Torch reads this when it loads. Threads that spin while they wait crawl on a busy machine.
+    os.environ.setdefault("OMP_WAIT_POLICY", "PASSIVE")
     if isinstance(sys.stdout, io.TextIOWrapper):  # a name that the terminal cannot show is no fault
         sys.stdout.reconfigure(errors="backslashreplace")
     code = run(sys.argv[1:])

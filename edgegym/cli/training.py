@@ -24,7 +24,7 @@ def train(
     steps: options.Steps = None,
     seed: Annotated[int | None, Option(metavar="N", help="The seed of the run.")] = None,
     threads: Annotated[
-        int | None, Option(metavar="N", help="Threads to learn on. By default the cores, up to 4.")
+        int | None, Option(metavar="N", help="Threads to learn on. By default, what it keeps busy.")
     ] = None,
     device: Annotated[
         str | None, Option(metavar="NAME", help="Torch's device to learn on, such as cuda.")

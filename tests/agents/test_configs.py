@@ -235,7 +235,9 @@ def test_the_usable_memory_heeds_ulimit():
 
 
 def test_an_allocation_that_fails_all_the_same_is_explained(tmp_path, monkeypatch):
-    monkeypatch.setattr("sb3_contrib.MaskablePPO.train", lambda self: torch.empty(2**60))
+    monkeypatch.setattr(
+        "edgegym.agents.learners.actor_critic.ActorCritic.improve", lambda *_: torch.empty(2**60)
+    )
     with pytest.raises(InputError, match=r"more memory than .* Lower ppo\.copies"):
         edgegym.train(TINY_TRAINING, tmp_path)
 

@@ -12,6 +12,7 @@ from edgegym import InputError
 from edgegym.agents.runs import hardware, plans
 from edgegym.agents.runs.plans import plan_training
 from edgegym.agents.runs.shipped import shipped_configs
+from edgegym.agents.training import learners_of
 from edgegym.cli import run as command
 from tests.helpers import TINY_TRAINING
 
@@ -23,8 +24,9 @@ def recorded(folder, key):
 
 def test_a_seed_and_a_thread_count_fix_the_weights(tmp_path):
     # Torch splits only large arrays among its threads.
-    large = {"policy": {"width": 64}, "ppo": {"num_envs": 64, "n_steps": 16, "batch_size": 1024}}
-    config = TINY_TRAINING | large | {"steps": 2048, "validation": {"instances": 1, "times": 1}}
+    ppo = {"num_envs": 256, "n_steps": 4, "batch_size": 1024, "n_epochs": 2, "thinning": 0}
+    large = {"policy": {"width": 64}, "ppo": ppo, "steps": 1024}
+    config = TINY_TRAINING | large | {"validation": {"instances": 1, "times": 1}}
     before = torch.get_num_threads()
     first = edgegym.train(config, tmp_path / "first", threads=2)
     again = edgegym.train(first / "config.toml", tmp_path / "again")
@@ -45,11 +47,15 @@ def test_threads_add_up_a_gradient_in_one_order():
     assert torch.equal(gradient, torch.zeros(4, 64).index_add(0, rows, upstream))
 
 
-@pytest.mark.parametrize(("cores", "allowed", "threads"), [(2, 8, 2), (64, 64, 4), (8, 1, 1)])
-def test_by_default_each_core_has_a_thread(cores, allowed, threads, monkeypatch):
+@pytest.mark.parametrize(
+    ("width", "cores", "allowed", "threads"),
+    [(1024, 2, 8, 2), (1024, 8, 8, 8), (1024, 8, 1, 1), (8, 8, 8, 1)],
+)
+def test_by_default_large_updates_take_the_cores(width, cores, allowed, threads, monkeypatch):
+    (learner,) = learners_of(plan_training({"env": "leasing", "policy": {"width": width}}))
     monkeypatch.setattr(hardware.loky, "cpu_count", lambda: cores)
     monkeypatch.setattr(torch, "get_num_threads", lambda: allowed)
-    assert hardware.default_threads() == threads
+    assert hardware.default_threads(learner) == threads
 
 
 def test_a_shipped_config_takes_one_core():

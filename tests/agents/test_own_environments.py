@@ -245,11 +245,11 @@ def test_a_factorys_run_stops_and_resumes_but_not_on_other_instances(tmp_path, m
     def config(files):
         return QUICK | {"env": lambda: gym.make(LEASING, **SMALL | {"files": files})}
 
-    def interrupt(self):
+    def interrupt(*arguments):
         raise KeyboardInterrupt
 
     with monkeypatch.context() as patch:
-        patch.setattr("sb3_contrib.MaskablePPO.train", interrupt)
+        patch.setattr("edgegym.agents.learners.actor_critic.ActorCritic.improve", interrupt)
         with pytest.raises(KeyboardInterrupt):
             edgegym.train(config(5), tmp_path)
     with pytest.raises(InputError, match="now given other instances"):

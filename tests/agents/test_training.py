@@ -61,10 +61,10 @@ def test_a_run_is_never_overwritten(tiny_run):
 
 
 def test_ctrl_c_leaves_a_usable_agent(tmp_path, monkeypatch):
-    def interrupt(self):
+    def interrupt(*arguments):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr("sb3_contrib.MaskablePPO.train", interrupt)
+    monkeypatch.setattr("edgegym.agents.learners.actor_critic.ActorCritic.improve", interrupt)
     with pytest.raises(KeyboardInterrupt):
         edgegym.train(TINY_TRAINING, tmp_path)
     record = json.loads((tmp_path / "run.json").read_text())

@@ -73,7 +73,7 @@ def test_ctrl_c_inside_a_kernel_that_returns_arrays_is_a_keyboard_interrupt():
 
 @pytest.mark.parametrize("press", [turned_into_another_error, dropped_by_a_callback])
 def test_training_saves_whatever_becomes_of_ctrl_c(press, tmp_path, monkeypatch):
-    monkeypatch.setattr("sb3_contrib.MaskablePPO.train", press)
+    monkeypatch.setattr("edgegym.agents.learners.actor_critic.ActorCritic.improve", press)
     with pytest.raises(KeyboardInterrupt):
         edgegym.train(TINY_TRAINING, tmp_path)
     assert json.loads((tmp_path / "run.json").read_text())["steps"] == 128

@@ -31,7 +31,7 @@ class RunArguments(Settings):
 
     steps: Annotated[Whole, Field(ge=0)] = 300_000
     seed: Seed = 0
-    threads: Annotated[Whole, Field(ge=1, le=256)] | None = None  # else as the machine's cores
+    threads: Annotated[Whole, Field(ge=1, le=256)] | None = None  # else `default_threads`
     device: str = "cpu"
 
 

@@ -7,16 +7,19 @@ import loky
 import torch
 from torch import nn
 
-from edgegym.agents.learners.base import CPU
+from edgegym.agents.learners.base import CPU, Learner
 from edgegym.common.errors import InputError, cause_of, shown
 
-# The networks are small, and more threads than this would mostly wait for each other.
-_MOST_THREADS = 4
+# With less to do, threads mostly wait for each other, and on a busy machine for a core.
+_WORK_FOR_A_THREAD = 50_000_000
 
 
-def default_threads() -> int:
-    """Return one for each core, within the limits of a container and of OMP_NUM_THREADS."""
-    return min(loky.cpu_count(), torch.get_num_threads(), _MOST_THREADS)
+def default_threads(learner: Learner) -> int:
+    """Return as many as an update keeps busy, within the usable cores and OMP_NUM_THREADS."""
+    task = learner.task
+    batch_size = dict(learner.settings).get("batch_size", 0)
+    work = batch_size * task.envs.observation_bytes * task.policy.width
+    return max(min(work // _WORK_FOR_A_THREAD, loky.cpu_count(), torch.get_num_threads()), 1)
 
 
 def find_device(name: str) -> torch.device:

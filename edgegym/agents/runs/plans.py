@@ -236,6 +236,8 @@ def _idle_keys(config: TrainingConfig, envs: Environments) -> dict[str, str]:
         idle["device"] = f"with {config.algorithm}, which runs on the CPU"
     if not isinstance(envs, RegisteredEnvs):
         idle["ppo.reuse"] = "beside a factory, whose environments draw their own instances"
+    if not envs.shows_candidates:
+        idle["ppo.thinning"] = "on a flat network, which Stable-Baselines3 trains"
     if issubclass(learner, WarmStart):
         idle |= dict.fromkeys(["steps", "validation.times"], f"with {config.algorithm}")
     elif not config.steps:
