@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from edgegym.benchmark.contents import contents
     from edgegym.benchmark.demo import run_demo
     from edgegym.benchmark.hierarchy import run_hierarchy
+    from edgegym.benchmark.leaderboard import run_leaderboard
     from edgegym.benchmark.reproduction import reproduce
     from edgegym.benchmark.results import load_report
     from edgegym.benchmark.runner import run_benchmark
@@ -71,6 +72,7 @@ __all__ = [
     "run_benchmark",
     "run_demo",
     "run_hierarchy",
+    "run_leaderboard",
     "run_sweep",
     "sampled_bandwidth_hz",
     "save",
@@ -88,6 +90,7 @@ _MODULES = {
     "benchmark.contents": ["contents"],
     "benchmark.demo": ["run_demo"],
     "benchmark.hierarchy": ["run_hierarchy"],
+    "benchmark.leaderboard": ["run_leaderboard"],
     "benchmark.reproduction": ["reproduce"],
     "benchmark.results": ["load_report"],
     "benchmark.runner": ["run_benchmark"],

@@ -1,7 +1,6 @@
 """A heuristic of one's own for cache leasing, beside the agents on the leaderboard.
 
-    edgegym leaderboard --solver examples/heuristic.py:best_response --suite leasing --seeds 1 \
-        --out runs/board
+    edgegym leaderboard --solver examples/heuristic.py:best_response --suite leasing --out board
 
 A solver is a function from an instance to a solution. edgegym checks and times what it returns.
 """

@@ -91,14 +91,13 @@ def test_the_optimum_of_the_video_problem_is_that_of_brute_force(video, seed):
 
 def test_the_heuristic_gets_a_column_of_the_leaderboard(tmp_path, capsys):
     solver = f"mine={EXAMPLES / 'heuristic.py'}:best_response"
-    options = ["--suite", "leasing", "--suite", "cluster", "--seeds", "1", "--instances", "2"]
-    options += ["--workers", "1"]
+    options = ["--suite", "leasing", "--suite", "device", "--instances", "2"]
     assert cli.run(["leaderboard", "--solver", solver, *options, "--out", str(tmp_path)]) == 0
-    headings, leasing, cluster, _, cause, *_ = capsys.readouterr().out.splitlines()
+    headings, leasing, device, *_, cause, _ = capsys.readouterr().out.splitlines()
     gap = edgegym.load_report(tmp_path / "leasing").scores["mine"].gap
     assert 0 < gap < 0.1
-    assert ("mine" in headings, f"{gap:.2%}" in leasing, "failed" in cluster) == (True,) * 3
-    assert cause.startswith("mine failed on cluster: AttributeError")
+    assert ("mine" in headings, f"{gap:.2%}" in leasing, "failed" in device) == (True,) * 3
+    assert cause.startswith("mine failed on device: AttributeError")
 
 
 def test_the_reward_is_trained_and_scored(tmp_path):

@@ -18,6 +18,7 @@ from edgegym.agents.runs.plans import plan_training
 env_ids = [listed["name"] for listed in edgegym.contents()["environments"]]
 agents = [edgegym.load_agent(env_id).env_id for env_id in env_ids]
 assert plan_training("leasing-dqn").algorithm == "dqn"
+assert "exact" in edgegym.run_leaderboard(None, "device").reports["device"].shipped
 report = edgegym.run_benchmark("bandwidth", "scores", instances=2)
 print(json.dumps([edgegym.__file__, agents, report.scores["pretrained"].objective]))
 """

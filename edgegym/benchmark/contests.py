@@ -1,26 +1,33 @@
 """How one instance is scored: every solver answers, and the entry's judge gives each a row."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
 from pathlib import Path
 
 from edgegym.benchmark.cache import store_for
 from edgegym.benchmark.entrants import Lineup
 from edgegym.benchmark.results import Row
-from edgegym.common.errors import cause_of
+from edgegym.benchmark.shipped import SuiteRows
+from edgegym.common.errors import InputError, cause_of
 from edgegym.common.interrupts import interruptible
 from edgegym.common.progress import progress_bar
 from edgegym.envs.sources import GivenGenerator, GivenInstances
-from edgegym.oracles.base import Result, Solver
+from edgegym.oracles.base import Result, Solver, run_solver
 from edgegym.oracles.functions import oracles_of
-from edgegym.oracles.judging import Best, relative_gap
+from edgegym.oracles.judging import Best, Judge, relative_gap
+from edgegym.oracles.polishing import LOCAL_SEARCH
 from edgegym.problems.api import seeded
 from edgegym.problems.files import digest_of
 from edgegym.problems.records import Record
 from edgegym.problems.seeds import benchmark_seeds
 from edgegym.problems.suites import Suite
 from edgegym.registry.kinds import Entry
+
+
+def same_time_row(rival: str) -> str:
+    """Return the name of the row in which local search has as long as the rival took."""
+    return f"{LOCAL_SEARCH}@{rival}"
 
 
 @dataclass(frozen=True)
@@ -31,10 +38,19 @@ class Plan:
     lineup: Lineup
     best_of: int = 1
     given: GivenInstances | GivenGenerator | None = None  # in place of the suite's instances
+    shipped: SuiteRows | None = None  # results that stand in for running their solvers
+    same_time: Sequence[str] = ()  # the rows that each get a `same_time_row`
+    left_out: Collection[str] = ()  # rows that are not to be made
 
     @property
     def entry(self) -> Entry:
         return self.suite.instances.entry
+
+    @property
+    def machines(self) -> dict[str, str]:
+        """The processor that each shipped row was timed on."""
+        solvers = self.shipped.solvers if self.shipped else {}
+        return {name: rows.machine for name, rows in solvers.items()}
 
     def portable(self) -> "Plan":
         """Return the plan for a process that has another working folder, or another disk."""
@@ -86,24 +102,51 @@ class Contest:
             instances = [self.instance(seed) for seed in self.seeds]
             return {name: fit(instances) for name, fit in fits.items()}
 
-    def score(self, seed: int, kept: Sequence[Row]) -> list[Row]:
-        """Return a row for each solver. Those in `kept` are not made again."""
+    def _judge(self, seed: int) -> Judge:
         entry = self.plan.entry
         instance = self.instance(seed)
         time_limit_s = self.plan.suite.time_limit_s
-        store = store_for(entry, instance, time_limit_s, seed)
-        judge = entry.judge(entry, instance, seed, time_limit_s, store)
-        attempts = {(name, 0): partial(judge.result_of, name) for name in self._oracles}
-        for name, solver in self._fitted.items():
-            attempts[name, 0] = partial(judge.score, solver)
-        for key, solver in self.entrants.items():
-            attempts[key] = partial(judge.score, solver, self.plan.best_of)
+        cached = cache(lambda: store_for(entry, instance, time_limit_s, seed))
+
+        def store(name: str, run: Callable[[], Result]) -> Result:
+            return self._shipped_or(name, seed, lambda: cached()(name, run))
+
+        return entry.judge(entry, instance, seed, time_limit_s, store)
+
+    def _shipped_or(self, name: str, seed: int, run: Callable[[], Result]) -> Result:
+        shipped = self.plan.shipped
+        return shipped.result(name, seed) if shipped and name in shipped.solvers else run()
+
+    def score(self, seed: int, kept: Sequence[Row]) -> list[Row]:
+        """Return a row for each solver. Those in `kept` are not made again."""
+        judge = self._judge(seed)
         best = Best(kept[0].best, kept[0].proven) if kept else judge.best
         earlier = {(row.policy, row.run): row for row in kept}
-        return [
-            earlier.get((name, run)) or _row(entry, attempt, name, run, seed, best)
-            for (name, run), attempt in attempts.items()
-        ]
+        rows: list[Row] = []
+
+        def add(name: str, run: int, attempt: Callable[[], Result]) -> None:
+            if name not in self.plan.left_out:
+                result = partial(self._shipped_or, name, seed, attempt)
+                row = earlier.get((name, run)) or _row(judge.entry, result, name, run, seed, best)
+                rows.append(row)
+
+        for name in self._oracles:
+            if name in self._fitted:
+                add(name, 0, partial(judge.score, self._fitted[name]))
+            else:
+                add(name, 0, partial(judge.result_of, name))
+        for (name, run), solver in self.entrants.items():
+            add(name, run, partial(judge.score, solver, self.plan.best_of))
+        for rival in [row for row in rows if row.policy in self.plan.same_time]:
+            add(same_time_row(rival.policy), rival.run, partial(_search_as_long, judge, rival))
+        return rows
+
+
+def _search_as_long(judge: Judge, rival: Row) -> Result:
+    if rival.seconds is None:
+        raise InputError(f"{rival.policy} failed, so there is no time to match.")
+    search = oracles_of(judge.entry.name)[LOCAL_SEARCH]
+    return run_solver(search, judge.instance, rival.seconds, judge.seed)
 
 
 def _row(

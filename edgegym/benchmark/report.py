@@ -4,11 +4,13 @@ import base64
 import html
 import io
 import json
+from collections.abc import Iterable
 from dataclasses import asdict
 from pathlib import Path
 from string import Template
 
 from edgegym.benchmark.results import RESULTS, Report, Score
+from edgegym.benchmark.statistics import paired_lead
 from edgegym.benchmark.tables import Table, as_html, as_latex, duration, percent
 from edgegym.common.storage import write_atomically, write_json
 from edgegym.oracles.base import OPTIMALITY_TOLERANCE
@@ -40,7 +42,7 @@ def title(report: Report) -> str:
 def table(report: Report, brief: bool = False) -> Table:
     """Return the headings, then a row for each policy. Empty columns are left out."""
 
-    def cells(score: Score) -> dict[str, str]:
+    def cells(name: str, score: Score) -> dict[str, str]:
         is_plain = 10 <= abs(score.objective) < 1e6
         row = {
             report.objective_name: format(score.objective, ",.2f" if is_plain else ".4g"),
@@ -50,7 +52,7 @@ def table(report: Report, brief: bool = False) -> Table:
             "regret": "" if score.regret is None else f"{score.regret:,.4g}",
             "NashConv": "" if score.nash_conv is None else f"{score.nash_conv:,.4g}",
             "training seeds": str(score.runs) if score.runs > 1 else "",
-            "time": duration(score.seconds),
+            "time": duration(score.seconds) + ("*" if name in report.shipped else ""),
         }
         if score.beats_greedy is not None:
             interval = None if brief else score.beats_greedy_interval
@@ -59,7 +61,7 @@ def table(report: Report, brief: bool = False) -> Table:
             row["NashConv"] += " ({:,.4g} to {:,.4g})".format(*score.exploitability_interval)
         return row
 
-    rows = {name: cells(score) for name, score in report.scores.items()}
+    rows = {name: cells(name, score) for name, score in report.scores.items()}
     headings = [key for key in next(iter(rows.values())) if any(row[key] for row in rows.values())]
     failed = [[name, "failed", *[""] * (len(headings) - 1)] for name in report.failures]
     return [
@@ -67,6 +69,14 @@ def table(report: Report, brief: bool = False) -> Table:
         *([name, *map(row.__getitem__, headings)] for name, row in rows.items()),
         *failed,
     ]
+
+
+def note_on_times(machines: Iterable[str]) -> str:
+    """Return what a reader must know of the times of shipped rows."""
+    return (
+        f"Shipped rows were timed on another machine ({', '.join(sorted(set(machines)))}), so "
+        "their times compare only with each other."
+    )
 
 
 def findings(report: Report) -> list[str]:
@@ -88,17 +98,26 @@ def findings(report: Report) -> list[str]:
         if random and score.nash_conv is not None and name != "random":
             lines.append(f"{name} has {score.nash_conv / random:.1%} of random's NashConv.")
         if score.greedy_gap_closed is not None and score.greedy_gap_closed < 0:
-            lines.append(f"{name} is behind greedy.")
+            lines.append(_on_losing(report, name))
         elif score.greedy_gap_closed is not None:
             closed = percent(score.greedy_gap_closed, score.greedy_gap_closed_interval, 0)
             lines.append(f"{name} closes {closed} of greedy's gap.")
     lines += report.training_notes
+    if report.shipped:
+        lines.append(f"{note_on_times(report.shipped.values())} They are marked *.")
     for name, rows in report.failures.items():
         instances = len({row.seed for row in rows})
         lines.append(
             f"{name} failed on {instances} instance(s); on seed {rows[0].seed}: {rows[0].error}"
         )
     return lines
+
+
+def _on_losing(report: Report, policy: str) -> str:
+    _, interval = paired_lead(report.by_run(policy, "gap"), report.by_run("greedy", "gap"))
+    if interval is not None and interval[1] < 0:
+        return f"{policy} is behind greedy."
+    return f"{policy} has a larger mean gap than greedy, but that may be chance."
 
 
 def save_report(report: Report, folder: Path) -> None:
@@ -123,11 +142,18 @@ def save_report(report: Report, folder: Path) -> None:
     write_atomically(folder / "results.csv", safe.write_csv())
     write_atomically(folder / "table.tex", as_latex(table(report)))
     series = [
-        gaps.Series(name, s.learned, report.by_run(name, "gap").ravel(), s.gap_interval, s.seconds)
-        for name, s in report.scores.items()
+        gaps.Series(
+            f"{name}*" if name in report.shipped else name,
+            score.learned,
+            report.by_run(name, "gap").ravel(),
+            score.gap_interval,
+            score.seconds,
+        )
+        for name, score in report.scores.items()
     ]
+    heading = title(report) + (" (* timed on another machine)" if report.shipped else "")
     pictures = (
-        png_of(gaps.draw(title(report), report.against, series)),
+        png_of(gaps.draw(heading, report.against, series)),
         png_of(gaps.draw_profiles(report.against, series)),
     )
     write_atomically(folder / PICTURE, pictures[0])

@@ -1,6 +1,6 @@
 """A benchmark's measurements, and each policy's score."""
 
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, dataclass, field, fields
 from functools import cached_property
 from pathlib import Path
 from typing import Any, Literal
@@ -85,6 +85,8 @@ class Report:
     training_notes: list[str]  # of agents that trained on other settings, or on these requests
     versions: dict[str, str]
     folder: Path | None
+    # The policies whose rows ship with edgegym, each with the processor that it was timed on.
+    shipped: dict[str, str] = field(default_factory=dict)
 
     def by_run(self, policy: str, field: str) -> FloatArray:
         """A field of one policy's rows, as (runs, instances)."""
@@ -174,7 +176,7 @@ class Report:
         }
 
 
-_STORED = [field.name for field in fields(Report) if field.name not in ("rows", "folder")]
+_STORED = [one.name for one in fields(Report) if one.name not in ("rows", "folder")]
 
 
 def load_report(folder: PathLike) -> Report:
@@ -185,7 +187,7 @@ def load_report(folder: PathLike) -> Report:
         check_format(data.get("format"), FORMAT)
         try:
             # Reports of 0.1.0 lack these.
-            data = {"training_notes": [], "source": "suite"} | data
+            data = {"training_notes": [], "source": "suite", "shipped": {}} | data
             if "maximise" not in data:
                 data["maximise"] = entry_of_preset(data["settings"]["preset"]).maximise
             rows = [Row(**row) for row in data["rows"]]

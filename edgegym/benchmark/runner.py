@@ -16,7 +16,7 @@ import cloudpickle
 from edgegym.agents.runs.provenance import digests_of
 from edgegym.agents.solvers import check_best_of
 from edgegym.benchmark.cache import digest, solver_version
-from edgegym.benchmark.contests import Contest, Plan
+from edgegym.benchmark.contests import Contest, Plan, same_time_row
 from edgegym.benchmark.entrants import Entries, lineup_of
 from edgegym.benchmark.journal import UNFINISHED, Journal
 from edgegym.benchmark.report import save_report
@@ -149,6 +149,7 @@ def run_plan(
         training_notes=_training_notes(contest, data),
         versions=versions(),
         folder=None if out is None else Path(out),
+        shipped=plan.machines,
     )
     with nullcontext() if out is None else claimed(out):
         return _filled(blank, contest, score, pool)
@@ -231,7 +232,8 @@ def _unverifiable(plan: Plan) -> list[str]:
     if not is_built_in(plan.entry):
         return [*oracles_of(plan.entry.name), *plan.lineup.runs]
     runs = plan.lineup.runs
-    return [name for name in runs if not all(one.fingerprint(plan.entry) for one in runs[name])]
+    own = [name for name in runs if not all(one.fingerprint(plan.entry) for one in runs[name])]
+    return own + [same_time_row(name) for name in own if name in plan.same_time]
 
 
 def _reused(folder: Path, identity: str, unverifiable: Sequence[str]) -> Report | None:
@@ -254,7 +256,9 @@ def _identity(contest: Contest, data: Mapping[str, str]) -> str:
     seeds = contest.seeds if plan.given else contest.seeds[:1]
     instances = [digest_of(contest.instance(seed)) for seed in seeds]
     suite = plan.suite.model_dump()
-    return digest(suite, data, instances, agents, plan.lineup.asked, plan.best_of, solver_version())
+    shipped = plan.shipped.model_dump()["solvers"] if plan.shipped else {}
+    rows = (agents, plan.lineup.asked, shipped, plan.same_time, sorted(plan.left_out))
+    return digest(suite, data, instances, rows, plan.best_of, solver_version())
 
 
 def _score(pickled_plan: bytes, token: str, seed: int, kept: Sequence[Row]) -> list[Row]:

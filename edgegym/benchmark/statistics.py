@@ -59,3 +59,19 @@ def estimate(statistic: Statistic, *tables: FloatArray) -> tuple[float, Interval
             rng=np.random.default_rng(0),
         ).confidence_interval
     return value, (float(low), float(high)) if np.isfinite([low, high]).all() else None
+
+
+def paired_lead(gaps: FloatArray, rival: FloatArray) -> tuple[float, Interval | None]:
+    """Return by how much the gap is below the rival's on the same instances, with a 95% interval.
+
+    A percentile bootstrap is too narrow on few instances: three leads in a row would exclude 0. So
+    the interval spans both that and Student's. Differences that rounding could make count as none.
+    """
+    lead = np.where(np.abs(rival - gaps) <= OPTIMALITY_TOLERANCE, 0.0, rival - gaps)
+    value, resampled = estimate(mean, lead)
+    if resampled is None:
+        return value, None
+    by_instance = lead.mean(axis=0)
+    standard_error = by_instance.std(ddof=1) / np.sqrt(len(by_instance))
+    margin = float(stats.t.ppf(0.975, len(by_instance) - 1) * standard_error)
+    return value, (min(resampled[0], value - margin), max(resampled[1], value + margin))

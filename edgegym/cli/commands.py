@@ -8,10 +8,10 @@ from typer import Argument, Exit, Option, Typer
 import edgegym
 from edgegym.cli import listing, options, scoring, traces, training
 from edgegym.cli.printing import (
+    print_demo,
     print_fields,
     print_hierarchy,
     print_json,
-    print_report,
     print_reproduction,
     print_table,
 )
@@ -44,8 +44,8 @@ def demo(
     steps: options.Steps = None,
     as_json: options.Json = False,
 ) -> None:
-    """Train an agent on cache leasing, score it and write a report."""
-    print_report(edgegym.run_demo(out, steps=steps), as_json)
+    """Train an agent on cache leasing, and set it beside the leaderboard's rows."""
+    print_demo(edgegym.run_demo(out, steps=steps), as_json)
 
 
 app.command("list")(listing.list_contents)

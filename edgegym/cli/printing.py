@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from edgegym.benchmark.reproduction import Reproduction
     from edgegym.benchmark.results import Report
+    from edgegym.benchmark.standings import Standings
+    from edgegym.benchmark.summary import Leaderboard
 
 _MOST_LISTED = 30
 
@@ -41,6 +43,42 @@ def print_report(report: "Report", as_json: bool) -> None:
     print(f"\n{title(report)}\n")
     print_table(table(report, brief=True), numbers=True)
     print("", *findings(report), f"Report: {page}", sep="\n")
+
+
+def print_leaderboard(board: "Leaderboard", as_json: bool, every_suite: bool) -> None:
+    """Print the table of all suites, then that of every suite, or of each with a user's row."""
+    from edgegym.benchmark.summary import PAGE
+
+    assert board.folder is not None
+    if as_json:
+        print_json(board.to_dict())
+        return
+    print_table(board.table(), numbers=True)
+    for standings in board.standings.values():
+        if every_suite or set(board.own) & set(standings.shown):
+            _print_standings(standings, board.is_mixed)
+    print("", *board.notes(), f"Tables and pictures: {board.folder / PAGE}", sep="\n")
+
+
+def print_demo(report: "Report", as_json: bool) -> None:
+    """Print the shipped leaderboard, then its suite on which the new agent has a row."""
+    from edgegym.benchmark.leaderboard import shipped_board
+    from edgegym.benchmark.report import PAGE, findings
+    from edgegym.benchmark.standings import Standings
+
+    assert report.folder is not None
+    if as_json:
+        print_report(report, as_json)
+        return
+    print("\nThe leaderboard: mean gaps on unseen instances, from the shipped rows\n")
+    print_table(shipped_board().table(), numbers=True)
+    _print_standings(Standings(report, [*report.scores, *report.failures]), mark_shipped=True)
+    print("", *findings(report), f"Report: {report.folder / PAGE}", sep="\n")
+
+
+def _print_standings(standings: "Standings", mark_shipped: bool) -> None:
+    print(f"\n{standings.report.suite}: {standings.remarks()}\n")
+    print_table(standings.table(mark_shipped), numbers=True)
 
 
 def print_reproduction(found: "Reproduction", as_json: bool) -> None:

@@ -8,12 +8,16 @@ from typer import Argument, Option
 
 import edgegym
 from edgegym.cli import options
-from edgegym.cli.printing import print_json, print_report, print_table
+from edgegym.cli.printing import print_json, print_leaderboard, print_report, print_table
 from edgegym.common.errors import InputError
 
 SuiteName = Annotated[str, Argument(metavar="SUITE", help="See `edgegym list`.")]
 Instances = Annotated[int | None, Option(metavar="N", min=1, help="How many to score.")]
 Seeds = Annotated[int, Option(metavar="N", help="Training seeds, from 0.")]
+Agents = Annotated[
+    list[str] | None,
+    Option(metavar="A", help="A run folder or module:callable. NAME=A, repeated, pools seeds."),
+]
 Solvers = Annotated[
     list[str] | None,
     Option(metavar="S", help="[NAME=]module:function, from an instance to a solution. Repeatable."),
@@ -25,10 +29,7 @@ Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="A Dask cluster
 def benchmark(
     suite: SuiteName,
     out: options.Folder,
-    agent: Annotated[
-        list[str] | None,
-        Option(metavar="A", help="A run folder or module:callable. NAME=A, repeated, pools seeds."),
-    ] = None,
+    agent: Agents = None,
     solver: Solvers = None,
     instance: options.InstanceFiles = None,
     instances: Instances = None,
@@ -115,30 +116,37 @@ def sweep(
 def leaderboard(
     out: options.Folder,
     suite: Annotated[list[str] | None, Option(metavar="NAME", help="Only these suites.")] = None,
+    agent: Agents = None,
     solver: Solvers = None,
-    seeds: Seeds = 3,
+    same_time: Annotated[
+        bool, Option("--same-time", help="Run local search for as long as each of yours took.")
+    ] = False,
+    rerun: Annotated[
+        list[str] | None,
+        Option(metavar="NAME", help="Measure this shipped row here, or all. Repeatable."),
+    ] = None,
+    seeds: Annotated[
+        int | None, Option(metavar="N", help="Also train the shipped configs, to pool N seeds.")
+    ] = None,
     instances: Instances = None,
     workers: Processes = None,
     scheduler: Scheduler = None,
     as_json: options.Json = False,
 ) -> None:
-    """Train the shipped configs again, and set them beside greedy and the papers' algorithms."""
-    from edgegym.benchmark.leaderboard import PAGE, run_leaderboard
-
-    board = run_leaderboard(
+    """Set your agents and solvers beside edgegym's shipped rows, on every static suite."""
+    board = edgegym.run_leaderboard(
         out,
         suite or (),
+        agents=_named(agent or []),
         solvers=_named(solver or []),
+        same_time=same_time,
+        rerun=rerun or (),
         seeds=seeds,
         instances=instances,
         workers=workers,
         scheduler=scheduler,
     )
-    if as_json:
-        print_json(board.to_dict())
-        return
-    print_table(board.table(), numbers=True)
-    print("", *board.failures(), f"Table and picture: {out / PAGE}", sep="\n")
+    print_leaderboard(board, as_json, every_suite=bool(suite))
 
 
 def speed(

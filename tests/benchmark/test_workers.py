@@ -10,7 +10,7 @@ from distributed import LocalCluster
 import edgegym
 from edgegym import InputError
 from edgegym.agents.training import fill_run_folder
-from edgegym.benchmark import cache, leaderboard, sweeps
+from edgegym.benchmark import cache, summary, sweeps
 from edgegym.benchmark.workers import Workers
 from edgegym.cli import run
 
@@ -146,5 +146,6 @@ def test_the_leaderboard_is_made_of_its_benchmarks(tmp_path):
         == 0
     )
     gap = edgegym.run_benchmark("station", instances=2).scores["pretrained"].gap
-    assert f"| station | optimum | {gap:.2%}" in (tmp_path / leaderboard.PAGE).read_text()
+    assert f"| station | optimum | {gap:.2%}" in (tmp_path / summary.PAGE).read_text()
+    assert edgegym.load_report(tmp_path / "station").scores["agent"].learned
     assert (tmp_path / "leaderboard.png").read_bytes().startswith(b"\x89PNG")

@@ -80,10 +80,12 @@ def test_real_files_go_through_generate_train_and_benchmark(command, write):
 
 def test_the_demo_shows_the_agent_beside_the_oracles(command, monkeypatch, tmp_path):
     monkeypatch.setattr("edgegym.benchmark.demo._INSTANCES", 2)
+    monkeypatch.setattr("edgegym.benchmark.leaderboard.static_suites", lambda: ["station-large"])
     (tmp_path / "runs" / "demo").mkdir(parents=True)
     code, out, _ = command("demo --steps 100")
     assert code == 0
-    for policy in ("agent", "exact", "greedy", "geo", "mpc", "random"):
+    assert "\nstation-large " in out
+    for policy in ("agent", "exact", "greedy", "local-search", "pretrained", "geo", "random"):
         assert f"\n{policy} " in out
     assert out.endswith("Report: runs/demo-2/benchmark/report.html\n")
     assert (tmp_path / "runs/demo-2/benchmark/report.html").is_file()
