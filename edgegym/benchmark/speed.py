@@ -8,23 +8,20 @@ import time
 import timeit
 from collections import OrderedDict
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Any, ParamSpec, TypeVar
-from unittest.mock import patch
+from typing import Any
 
 import gymnasium as gym
 import numpy as np
 import polars as pl
-from stable_baselines3.common.logger import Logger
 
-from edgegym.agents.policies.trained import one_thread
 from edgegym.agents.runs.folder import load_agent
 from edgegym.agents.runs.plans import plan_training
-from edgegym.agents.solvers import solve
+from edgegym.agents.solvers import PRETRAINED, solve
 from edgegym.agents.training import learners_of
+from edgegym.benchmark.learning import StockMaskablePPO, time_learner
 from edgegym.benchmark.stepping import Recording
 from edgegym.common.arrays import FloatArray
 from edgegym.common.errors import InputError, unknown
@@ -32,14 +29,12 @@ from edgegym.common.progress import progress_bar
 from edgegym.envs.dynamics import dynamics_of
 from edgegym.oracles.caching import POLICIES
 from edgegym.oracles.highs import Programme, solve_milp
-from edgegym.problems.api import generate
+from edgegym.problems.api import generate, seeded
 from edgegym.problems.families import Mixture
 from edgegym.problems.leasing.instance import LeasingInstance
 from edgegym.problems.seeds import benchmark_seeds
+from edgegym.problems.suites import find_suite
 from edgegym.registry import get_entry
-
-Arguments = ParamSpec("Arguments")
-Returned = TypeVar("Returned")
 
 # The papers' sizes, with the catalogue first. No dense observation holds 9,514 devices.
 SIZES: dict[str, dict[str, Any]] = {
@@ -66,11 +61,13 @@ class Measure:
     name: str
     value: float
     unit: str
-    target: float
+    target: float | None  # None for a figure that is only reported
     at_least: bool = False
 
     @property
-    def met(self) -> bool:
+    def met(self) -> bool | None:
+        if self.target is None:
+            return None
         return self.value >= self.target if self.at_least else self.value <= self.target
 
 
@@ -115,47 +112,54 @@ def _files(seconds: float) -> Iterator[Measure]:
         yield Measure(f"{name}, a step at ten times the {key}", float(large / small), "x", 1.1)
 
 
+def _resets(seconds: float) -> Iterator[Measure]:
+    """Compare each batch's steps with resets to its own steps in mid-episode."""
+    pool = {"pool": _NUM_ENVS}
+    forms: list[tuple[str, dict[str, Any], float | None]] = [
+        ("new instances", {}, None),
+        ("a pool", pool, None),
+        ("a pool and evaluate=False", pool | {"evaluate": False}, 0.5),
+    ]
+    for name, size in SIZES.items():
+        make = partial(gym.make_vec, get_entry(name).env_id, _NUM_ENVS, **size)
+        times = _side_by_side([make(**arguments) for _, arguments, _ in forms], seconds)
+        for (label, _, target), (without, with_resets) in zip(forms, times, strict=True):
+            ratio = float(without / with_resets)
+            yield Measure(f"{name}, resets with {label}", ratio, "x without", target, True)
+
+
+def _learning(seconds: float) -> Iterator[Measure]:
+    """Time the start of `train edgegym/Leasing-v0`, without its validation."""
+    (own,) = learners_of(plan_training(get_entry("leasing").env_id))
+    stock = StockMaskablePPO(own.task, own.settings.model_copy(update={"reuse": 1}))
+    rates = []
+    for learner in (own, stock):
+        learner.start()
+        timing = time_learner(learner, lambda so_far: so_far.steps >= 200_000 * seconds)
+        rates.append(timing.steps / timing.seconds)
+    yield Measure("training on leasing", rates[0] / 1000, "thousand steps a second", None)
+    yield Measure("the same", rates[0] / rates[1], "x Stable-Baselines3's MaskablePPO", None)
+
+
 def _training(seconds: float) -> Iterator[Measure]:
     """Train each shipped agent by its config, and time what is not the learner's own work."""
     for name in SIZES:
         entry = get_entry(name)
         *_, learner = learners_of(plan_training(f"{name}-pretrained", steps=10**12))
         learner.start().network.load_state_dict(load_agent(entry.env_id).network.state_dict())
-        stopwatch = _Stopwatch(20 * seconds)
-        timed = [(dynamics_of(entry), method) for method in ("start", "step", "final_info")]
-        with ExitStack() as stack, one_thread(), suppress(StopIteration):
-            for owner, method in [(Mixture, "draw"), *timed]:
-                timing = stopwatch.timing(getattr(owner, method))
-                stack.enter_context(patch.object(owner, method, timing))
-            learner.learn(Logger(None, []), stopwatch.before_rollout)
-        yield Measure(f"{name}, the environment in training", stopwatch.share, "of the time", 0.25)
+        methods = ("start", "start_parts", "copy_starts", "step", "final_info")
+        watched = [(Mixture, "draw"), *((dynamics_of(entry), method) for method in methods)]
+        timing = time_learner(learner, lambda so_far: so_far.seconds > 20 * seconds, watched)
+        share = timing.inside_s / timing.seconds
+        yield Measure(f"{name}, the environment in training", share, "of the time", 0.25)
 
 
-class _Stopwatch:
-    def __init__(self, seconds: float) -> None:
-        self._seconds = seconds
-        self._inside_s = 0.0
-        self._marks: list[tuple[float, float]] = []  # the clock, and the time inside so far
-
-    def timing(self, function: Callable[Arguments, Returned]) -> Callable[Arguments, Returned]:
-        def timed(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> Returned:
-            started = time.perf_counter()
-            result = function(*arguments, **keywords)
-            self._inside_s += time.perf_counter() - started
-            return result
-
-        return timed
-
-    def before_rollout(self) -> None:
-        """Mark the time, and stop when it is up. The first rollout is left out, as it compiles."""
-        self._marks.append((time.perf_counter(), self._inside_s))
-        if len(self._marks) > 2 and self._marks[-1][0] > self._marks[1][0] + self._seconds:
-            raise StopIteration
-
-    @property
-    def share(self) -> float:
-        whole, inside = np.subtract(self._marks[-1], self._marks[1])
-        return float(inside / whole)
+def _deciding(seconds: float) -> Iterator[Measure]:
+    generator = find_suite("leasing").instances.generator()
+    instances = [generator.draw(seeded(seed)) for seed in benchmark_seeds(math.ceil(40 * seconds))]
+    times = [[solve(one, name).seconds for name in (PRETRAINED, "exact")] for one in instances]
+    agent_s, exact_s = np.sum(times, axis=0)
+    yield Measure("pretrained on the suite leasing", float(agent_s / exact_s), "x exact's time", 1)
 
 
 def _exact(seconds: float) -> Iterator[Measure]:
@@ -257,7 +261,10 @@ def _least(function: Callable[[], object]) -> float:
 PARTS: dict[str, Callable[[float], Iterator[Measure]]] = {
     "steps": _steps,
     "files": _files,
+    "resets": _resets,
+    "learning": _learning,
     "training": _training,
+    "deciding": _deciding,
     "exact": _exact,
     "scaling": _scaling,
     "replay": _replay,

@@ -165,8 +165,8 @@ def speed(
         [
             m.name,
             f"{m.value:.3g} {m.unit}",
-            f"{'>=' if m.at_least else '<='} {m.target:g}",
-            "met" if m.met else "MISSED",
+            "" if m.target is None else f"{'>=' if m.at_least else '<='} {m.target:g}",
+            {True: "met", False: "MISSED", None: ""}[m.met],
         ]
         for m in found
     ]

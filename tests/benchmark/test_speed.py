@@ -20,10 +20,21 @@ def test_each_measure_stands_beside_its_target(monkeypatch, capsys):
     monkeypatch.setattr(speed, "_NUM_ENVS", 2)
     parts = [
         word
-        for part in ("steps", "files", "training", "replay", "reading")
+        for part in (
+            "steps",
+            "files",
+            "resets",
+            "learning",
+            "training",
+            "deciding",
+            "replay",
+            "reading",
+        )
         for word in ("--part", part)
     ]
     assert run(["speed", "--seconds", "0.001", "--json", *parts]) == 0
     measures = json.loads(capsys.readouterr().out)["measures"]
-    assert len(measures) == 10
-    assert all(one["value"] > 0 and one["target"] > 0 for one in measures)
+    assert len(measures) == 16
+    assert all(one["value"] > 0 for one in measures)
+    assert [one["met"] is None for one in measures] == [not one["target"] for one in measures]
+    assert sum(one["target"] is None for one in measures) == 4
