@@ -18,6 +18,7 @@ from edgegym.problems.records import Record
 from edgegym.registry import get_problem
 
 LOCAL_SEARCH = "local-search"
+_SETUP = 2  # setting a search up takes at least as long as scoring so many solutions
 
 
 def polished(first: Solver, search: Solver, description: str) -> Solver:
@@ -34,12 +35,14 @@ def polished(first: Solver, search: Solver, description: str) -> Solver:
         evaluation = problem.evaluate(instance, answer.solution)
         check_feasible(evaluation, "the solution that local-search is to start from")
         now = time.perf_counter()
+        scoring_s = now - started
         sign = 1 if problem.maximise else -1
         best = Incumbent(instance, answer.solution, sign * evaluation.objective)
         bound = standing_bound(answer, evaluation.objective, problem.maximise)
         # Scoring what the search finds will take as long as scoring its start did.
-        until = context.search_until - (now - started)
-        if now < until and (bound is None or not is_proven(best.gain, sign * bound)):
+        until = context.search_until - scoring_s
+        has_time = now + _SETUP * scoring_s < until
+        if has_time and (bound is None or not is_proven(best.gain, sign * bound)):
             found = search.run(instance, replace(context, search_until=until, start=best.solution))
             check_feasible(best.offer(found.solution), "the solution of local-search")
         return replace(answer, solution=best.solution)

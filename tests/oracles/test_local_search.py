@@ -1,5 +1,6 @@
 """The annealing itself: its gains against `evaluate`, and its results against brute force."""
 
+import itertools
 from importlib import import_module
 
 import numpy as np
@@ -11,7 +12,7 @@ import edgegym
 from edgegym.oracles.annealing import schedule
 from edgegym.oracles.annealing.loop import CURRENT
 from edgegym.registry import get_problem
-from tests import cluster, helpers, hierarchy, multicast
+from tests import cluster, extremes, helpers, hierarchy, multicast
 from tests.helpers import ALL_OPTIMA, REFERENCE
 
 _LOG = {"preset": "leasing-log", "files": 12, "price": 0.05, "max_units": 4}
@@ -109,6 +110,31 @@ def test_it_ends_between_greedy_and_a_reference_optimum_and_near_that(name):
     greedy = edgegym.solve(path, "greedy").objective
     assert abs(found - optimum) <= abs(greedy - optimum) + 1e-5 * optimum
     assert found == pytest.approx(optimum, rel=3e-3)
+
+
+@pytest.mark.parametrize(
+    "case",
+    [
+        extremes.linear_leasing,
+        extremes.log_leasing,
+        extremes.mec_routing,
+        extremes.coded_cluster,
+        extremes.device,
+        extremes.station,
+    ],
+)
+def test_values_from_1e_minus_12_to_1e12_leave_it_feasible_and_no_worse_than_its_start(case):
+    for spread, seed in itertools.product(extremes.SPREADS, range(2)):
+        instance = edgegym.load_instance(case(extremes.Spread(spread, seed))[0])
+        start, end = (edgegym.solve(instance, name) for name in ("random", "random+local-search"))
+        assert gain_of(instance, end.solution) >= gain_of(instance, start.solution)
+
+
+def test_devices_too_many_for_a_lookup_table_are_searched_alike(monkeypatch):
+    instance = generate("device", 0)
+    with_table = edgegym.solve(instance, "random+local-search").solution.to_dict()
+    monkeypatch.setattr("edgegym.oracles.device.search._MAX_LOOKUP", 0)
+    assert edgegym.solve(instance, "random+local-search").solution.to_dict() == with_table
 
 
 class Clock:

@@ -13,7 +13,7 @@ from edgegym.oracles.annealing.journal import Journal, clear, hand_on, journal_o
 Rules = TypeVar("Rules")
 Model = TypeVar("Model")
 
-MAX_CHANGES = 48  # in one move
+MAX_CHANGES = 48  # in one move, unless it asks for more
 CURRENT, BEST = range(2)
 DRAWS = 6  # the most cells that a plan compares for one change
 DROPS = 0.25  # the share of moves that begin at a cell that is held
@@ -28,6 +28,7 @@ class Cells(NamedTuple):
     cache: IntArray
     file: IntArray
     ranked: IntArray  # each cache's cells, the most promising first
+    lookup: IntArray  # (caches, files) the cell or -1; empty where that would be too large
 
 
 class Search(NamedTuple):
@@ -44,6 +45,8 @@ class Search(NamedTuple):
     # The changes of the move in hand.
     changed: IntArray
     steps: FloatArray
+    # From 0, where no chain loses more than its credit, to near 1, where a few may lose any amount.
+    boldness: float
 
 
 def dense_cells(promise: FloatArray) -> Cells:
@@ -52,11 +55,19 @@ def dense_cells(promise: FloatArray) -> Cells:
     starts = np.arange(caches + 1) * files
     cache, file = np.divmod(np.arange(promise.size), files)
     ranked = np.argsort(-promise, axis=1, kind="stable") + starts[:-1, None]
-    return Cells(starts, cache, file, ranked.ravel())
+    return Cells(
+        starts, cache, file, ranked.ravel(), np.arange(promise.size).reshape(caches, files)
+    )
 
 
 def new_search(
-    cells: Cells, state: FloatArray, level: FloatArray, rng: np.random.Generator
+    cells: Cells,
+    state: FloatArray,
+    level: FloatArray,
+    rng: np.random.Generator,
+    *,
+    max_changes: int = MAX_CHANGES,
+    boldness: float = 0.99,
 ) -> Search:
     search = Search(
         cells=cells,
@@ -68,8 +79,9 @@ def new_search(
         held=np.zeros(len(level), np.int64),
         held_count=np.zeros(len(cells.starts) - 1, np.int64),
         place=np.full(len(level), -1),
-        changed=np.zeros(MAX_CHANGES, np.int64),
-        steps=np.zeros(MAX_CHANGES),
+        changed=np.zeros(max_changes, np.int64),
+        steps=np.zeros(max_changes),
+        boldness=boldness,
     )
     return_to_best(search)  # which lists what is held
     return search
@@ -106,11 +118,12 @@ def run_moves(
         search: The state, which is changed in place.
         moves: How many to try.
         temperature: A move that loses this much is kept with probability 1/e.
-        credit: The most that a chain may lose on its way, for other caches to make up for.
+        credit: About what a chain may lose on its way, for other caches to make up for.
     """
     for _ in range(moves):
         threshold = temperature * np.log(1 - uniform(search))
-        allowance = credit * max(1 - uniform(search) / _CHAINS, 0.0)
+        share = max(1 - uniform(search) / _CHAINS, 0.0)
+        allowance = credit * share / (1 - search.boldness * share)
         gain = 0.0
         made = int(np.int64(0))  # a literal would compile `plan` twice
         for _ in range(_CHAIN_PLANS if allowance else 1):
@@ -195,9 +208,9 @@ def draw_promising(search: Search, cache: int) -> int:
 
 @inlined
 def is_changed(search: Search, changes: int, cell: int) -> bool:
-    """Return whether a cell is among the first so many changes of the move in hand."""
+    """Return whether a cell is among the latest of so many changes of the move in hand."""
     found = False
-    for i in range(changes):
+    for i in range(max(changes - MAX_CHANGES, 0), changes):
         found |= search.changed[i] == cell
     return found
 

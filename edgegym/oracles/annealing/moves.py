@@ -244,7 +244,10 @@ def _refill(
 
 @inlined
 def _counterpart(search: Search, made: int, cache: int) -> int:
-    """Return a cache's cell, or -1, for a file that the move has changed the other way round."""
+    """Return a cache's cell, or -1, for a file that the move has sent the way of this plan's.
+
+    This plan then sends it the other way, so the two files trade places.
+    """
     origin = -1
     for i in range(made):
         if search.steps[i] * search.steps[made] > 0:
@@ -257,10 +260,10 @@ def cell_at(search: Search, cache: int, origin: int) -> int:
     """Return a cache's cell for the same file as another cell, or -1 if it has none."""
     files = search.cells.file
     file = files[origin]
+    if len(search.cells.lookup):
+        return search.cells.lookup[cache, file]
     low = search.cells.starts[cache]
     end = search.cells.starts[cache + 1]
-    if low + file < end and files[low + file] == file:
-        return low + file
     high = end
     while low < high:
         middle = (low + high) >> 1

@@ -9,11 +9,11 @@ from edgegym.oracles.annealing.loop import Search, return_to_best
 
 _STAGES = 24  # each at one temperature; the first and the last accept no loss
 # Temperatures and the credit of a chain are shares of the landscape's scale.
-_HOTTEST = 0.4
+_HOTTEST = 1.0
 _COLDEST = 0.008
 _CREDIT = 1.3
 # With so many moves for each copy, a search starts half as hot. A short one could not recover.
-_HALF_HEAT_MOVES = 1000
+_HALF_HEAT_MOVES = 2000
 _LEAST_COOLING = 8  # the first temperature over the last
 
 _MOST_DEFAULT_MOVES = 4_000_000

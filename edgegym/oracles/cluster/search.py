@@ -65,7 +65,7 @@ def _landscape(instance: ClusterInstance, cached: IntArray, rng: np.random.Gener
         doubt=0.01,
     )
     run = partial(_run, caches, delay, search)
-    return Landscape(search, run, partial(shadow_price, caches, search), moves_per_cell=200)
+    return Landscape(search, run, partial(shadow_price, caches, search), moves_per_cell=100)
 
 
 @lean

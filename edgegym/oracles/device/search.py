@@ -16,6 +16,8 @@ from edgegym.problems.device.instance import DeviceInstance, DeviceSolution
 from edgegym.problems.device.objective import Rows
 from edgegym.problems.matrices import rows_of
 
+_MAX_LOOKUP = 2_000_000  # devices x files; above it, a copy is found by bisection
+
 
 class _Sharing(NamedTuple):
     """As in `Copies`."""
@@ -44,8 +46,7 @@ def improve(
 def _landscape(
     instance: DeviceInstance, copies: Copies, start: DeviceSolution, rng: np.random.Generator
 ) -> Landscape:
-    ranked = np.lexsort((-copies.gain / copies.size, copies.device))
-    cells = Cells(copies.starts, copies.device.astype(np.int64), copies.file, ranked)
+    cells = _cells(copies, instance.files)
     held = rows_of(start.placement) * instance.files + start.placement.indices
     keys = cells.cache * instance.files + cells.file
     found = np.minimum(np.searchsorted(keys, held), len(keys) - 1)
@@ -59,7 +60,23 @@ def _landscape(
     caches = Caches(size, np.ones(len(size)), room, free, _neighbours(copies), used, gain, gain)
     run = partial(_run, caches, _Sharing(copies.own, copies.serves, copies.served_by, gain), search)
     # A cache holds few files, of very unequal size, so it takes more than one to change much.
-    return Landscape(search, run, lambda: 2 * shadow_price(caches, search), moves_per_cell=1200)
+    return Landscape(
+        search,
+        run,
+        scale=lambda: 2 * shadow_price(caches, search),
+        moves_per_cell=1500,
+        move_cost=instance.serves.nnz / instance.devices / 4,
+    )
+
+
+def _cells(copies: Copies, files: int) -> Cells:
+    device = copies.device.astype(np.int64)
+    ranked = np.lexsort((-copies.gain / copies.size, device))
+    lookup = np.zeros((0, 0), np.int64)
+    if len(copies.left) * files <= _MAX_LOOKUP:
+        lookup = np.full((len(copies.left), files), -1)
+        lookup[device, copies.file] = np.arange(len(device))
+    return Cells(copies.starts, device, copies.file, ranked, lookup)
 
 
 def _neighbours(copies: Copies) -> Groups:

@@ -15,6 +15,9 @@ from edgegym.oracles.leasing import loads
 from edgegym.problems.leasing.coverage import as_coverage
 from edgegym.problems.leasing.instance import LeasingInstance, LeasingSolution
 
+# A station holds many files, and its neighbours can make up for only part of one.
+_BOLDNESS = 0.0
+
 
 class _Prizes(NamedTuple):
     """Linear savings, as in `Coverage`."""
@@ -44,11 +47,11 @@ def _under_linear(
     size, room = _sizes_and_room(instance)
     state, (level, used, gain) = pack(placement, (size * placement).sum(axis=1), 0 * size)
     alone = np.zeros(size.shape)
-    _count_prizes(_Prizes(near, coverage.value, gain), level, alone)
-    search = new_search(dense_cells(alone / size), state, level, rng)
-    tariff = (size.ravel(), np.ones(size.size), room, instance.price.copy())
-    caches = Caches(*tariff, near, used, gain, gain, float(instance.unit_size))
-    run = partial(_run_linear, caches, _Prizes(near, coverage.value, gain), search)
+    prizes = _Prizes(near, coverage.value, gain)
+    _count_prizes(prizes, level, alone)
+    search = new_search(dense_cells(alone / size), state, level, rng, boldness=_BOLDNESS)
+    caches = _caches(instance, size, room, near, used, gain)
+    run = partial(_run_linear, caches, prizes, search)
     return Landscape(search, run, partial(shadow_price, caches, search), moves_per_cell=200)
 
 
@@ -61,7 +64,7 @@ def _under_log(
     used = (size * placement).sum(axis=1)
     traffic = loads.best_traffic(instance, placement)
     state, (level, used, gain, flow, load) = pack(placement, used, 0 * size, *traffic)
-    search = new_search(dense_cells(instance.reach() / size), state, level, rng)
+    search = new_search(dense_cells(instance.reach() / size), state, level, rng, boldness=_BOLDNESS)
     model = loads.Loads(
         near=near,
         links=np.argsort(regions.stations, kind="stable"),
@@ -73,12 +76,31 @@ def _under_log(
         load=load,
     )
     loads.estimate_all(model, search)
-    tariff = (size.ravel(), np.ones(size.size), room, instance.price.copy())
-    caches = Caches(
-        *tariff, near, used, gain, gain, float(instance.unit_size), renewals=0.05, doubt=0.01
-    )
+    # Every change moves the loads a little, and so ages the estimates of all other files.
+    caches = _caches(instance, size, room, near, used, gain)._replace(renewals=0.05, doubt=0.01)
     run = partial(_run_log, caches, model, search)
-    return Landscape(search, run, partial(shadow_price, caches, search), moves_per_cell=300)
+    return Landscape(search, run, partial(shadow_price, caches, search), moves_per_cell=200)
+
+
+def _caches(
+    instance: LeasingInstance,
+    size: FloatArray,
+    room: FloatArray,
+    near: Groups,
+    used: FloatArray,
+    gain: FloatArray,
+) -> Caches:
+    return Caches(
+        size=size.ravel(),
+        most=np.ones(size.size),
+        room=room,
+        price=instance.price.copy(),
+        near=near,
+        used=used,
+        rise=gain,
+        fall=gain,
+        unit_size=float(instance.unit_size),
+    )
 
 
 def _sizes_and_room(instance: LeasingInstance) -> tuple[FloatArray, FloatArray]:

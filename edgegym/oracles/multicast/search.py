@@ -1,7 +1,8 @@
 """Local search for MEC routing. A level is a route, with 0 for route 4, which needs no budget.
 
 A plan changes one route of a device, changes others until both budgets hold, and then spends what
-is left. A chain's next plan has another device follow suit, since they share the streams.
+is left. Devices share the streams, so a chain's next plan has another follow suit, and now and then
+all of them do.
 """
 
 from functools import partial
@@ -39,6 +40,8 @@ from edgegym.problems.multicast.instance import (
     MulticastSolution,
 )
 
+_UNISON = 0.002  # the share of moves in which all devices make the changes of the first
+
 
 class _Routing(NamedTuple):
     link: Link
@@ -71,7 +74,13 @@ def _landscape(
     levels = start.route % SENT_OUTPUT
     used = np.take_along_axis(needs, levels[..., None, None], axis=2).sum(axis=(1, 2))
     state, (level, *views) = pack(levels, used, np.full(2 * levels.size, np.nan))
-    search = new_search(dense_cells(instance.popularity), state, level, rng)
+    search = new_search(
+        dense_cells(instance.popularity),
+        state,
+        level,
+        rng,
+        max_changes=MAX_CHANGES * instance.devices,
+    )
     route = np.zeros(instance.devices, np.int64)
     routing = _Routing(link_of(instance), needs.reshape(-1, 4, 2), route, *views)
     run = partial(_run, routing, search)
@@ -128,33 +137,66 @@ def _store(routing: _Routing, search: Search, cell: int, level: float) -> float:
 
 @inlined
 def _plan(routing: _Routing, search: Search, made: int, least: float) -> tuple[int, float]:
-    """Append a revision of one device's routes to the move in hand, as `run_moves` asks."""
+    """Append a revision of one device's routes, or of all devices', as `run_moves` asks."""
     cell, level = _forced(routing, search, made)
-    needs = routing.needs
     if made > MAX_CHANGES // 2 or level == search.level[cell] or is_changed(search, made, cell):
         return made, 0.0
-    if max(needs[cell, level, CACHE], needs[cell, level, ENERGY]) > 1:
-        return made, 0.0
-    k = search.cells.cache[cell]
+    devices = len(routing.route)
+    leader = search.cells.cache[cell]
+    in_unison = not made and uniform(search) < _UNISON
+    search.changed[made] = cell
+    search.steps[made] = level - search.level[cell]
+    count = made
+    end = made + 1  # of the leader's changes
+    for turn in range(devices if in_unison else 1):
+        k = (leader + turn) % devices
+        count = _revise(routing, search, k, made, end, count, -np.inf if in_unison else least)
+        if not turn:
+            end = count
+        if count == made:
+            break
+    return count, 0.0
+
+
+@inlined
+def _revise(
+    routing: _Routing, search: Search, k: int, first: int, end: int, made: int, least: float
+) -> int:
+    """Let a device take the routes of the changes `first` to `end`, and then mend its budgets.
+
+    Its own changes follow the `made` ones. Return their number in all, which is `made` if it fails.
+    """
+    needs = routing.needs
     cache = routing.used[2 * k + CACHE]
     energy = routing.used[2 * k + ENERGY]
     count = made
     gain = 0.0
-    while cell >= 0 and count < MAX_CHANGES:
+    for i in range(first, first + MAX_CHANGES // 2):
+        if i < end:
+            cell = search.cells.lookup[k, search.cells.file[search.changed[i]]]
+            level = int(search.level[search.changed[i]] + search.steps[i])
+        else:
+            cell, level = _next_change(routing, search, k, count, cache, energy)
+        if cell < 0:
+            break
         old = int(search.level[cell])
-        cost_hz = _costs_hz(routing, search, cell)
-        gain += cost_hz[old] - cost_hz[level]
+        if level == old or max(needs[cell, level, CACHE], needs[cell, level, ENERGY]) > 1:
+            if i == first and made == first:
+                break
+            continue
+        if least > -np.inf:
+            cost_hz = _costs_hz(routing, search, cell)
+            gain += cost_hz[old] - cost_hz[level]
         cache += needs[cell, level, CACHE] - needs[cell, old, CACHE]
         energy += needs[cell, level, ENERGY] - needs[cell, old, ENERGY]
         search.changed[count] = cell
         search.steps[count] = level - old
         count += 1
-        cell, level = _next_change(routing, search, count, cache, energy)
-    if _excess(cache, energy) or gain < least:
-        return made, 0.0
+    if count == made or _excess(cache, energy) or gain < least:
+        return made
     write(search.journal, routing.used, 2 * k + CACHE, cache)
     write(search.journal, routing.used, 2 * k + ENERGY, energy)
-    return count, 0.0
+    return count
 
 
 @inlined
@@ -173,10 +215,9 @@ def _forced(routing: _Routing, search: Search, made: int) -> tuple[int, int]:
 
 @inlined
 def _next_change(
-    routing: _Routing, search: Search, count: int, cache: float, energy: float
+    routing: _Routing, search: Search, k: int, count: int, cache: float, energy: float
 ) -> tuple[int, int]:
     """Return, of a few tasks, the change that cuts an excess most cheaply, or else gains most."""
-    k = search.cells.cache[search.changed[count - 1]]
     needs = routing.needs
     excess = _excess(cache, energy)
     chosen = (-1, 0)

@@ -93,7 +93,8 @@ def _landscape(
     )
     run = partial(_run, caches, links, search)
     scale = partial(shadow_price, caches, search)
-    return Landscape(search, run, scale, moves_per_cell=3000, move_cost=stations**2 / 25), links
+    moves_per_cell = 2000 if can_bind else 3000
+    return Landscape(search, run, scale, moves_per_cell, move_cost=stations**2 / 25), links
 
 
 @lean
