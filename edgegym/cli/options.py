@@ -19,7 +19,10 @@ TimeLimit = Annotated[
     float | None, Option(metavar="S", help="Seconds that the exact solver may take.")
 ]
 SolverName = Annotated[
-    str, Option(metavar="NAME", help="A solver, a run folder, or module:function of an instance.")
+    str,
+    Option(
+        metavar="NAME", help="A solver, run folder or module:function; may end in +local-search."
+    ),
 ]
 SolvingTime = Annotated[
     float | None, Option(metavar="S", help="Seconds that exact may take, or local-search takes.")

@@ -3,7 +3,7 @@
 import math
 import time
 from collections.abc import Callable, Hashable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from numbers import Real
 from typing import Any
@@ -50,12 +50,15 @@ class Answer:
         iterations: Of a decomposition, the best objective and bound after each iteration.
         ceiling: Where more is better, a weak bound that rests on no tolerance. It stands in if the
             solution beats `bound`.
+        starts: Of a search, the solutions that it began with. One that scores better takes the
+            solution's place, as the search's own sums may round otherwise.
     """
 
     solution: Any
     bound: float | None = None
     iterations: tuple[tuple[float, float], ...] = ()
     ceiling: float | None = None
+    starts: tuple[Any, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -162,10 +165,15 @@ def _checked_result(instance: Record, answer: Answer, seconds: float) -> Result:
     problem = get_problem(instance.problem)
     evaluation = problem.evaluate(instance, answer.solution)
     check_feasible(evaluation, "the solver's solution")
+    sign = 1 if problem.maximise else -1
+    for start in answer.starts:
+        scored = problem.evaluate(instance, start)
+        if scored.feasible and sign * scored.objective > sign * evaluation.objective:
+            answer = replace(answer, solution=start)
+            evaluation = scored
     objective = float(evaluation.objective)
     if not math.isfinite(objective):
         raise InputError(f"the solver's solution has the objective {objective}.")
-    sign = 1 if problem.maximise else -1
     bound = standing_bound(answer, objective, problem.maximise)
     optimal = bound is not None and bool(is_proven(sign * objective, sign * bound))
     history = [{"objective": value, "bound": limit} for value, limit in answer.iterations]

@@ -38,8 +38,9 @@ def _solvers_of(entry: Entry) -> dict[str, Solver]:
             raise InputError(f"the solver {name} of {entry.name} is {shown(solver)}, no function.")
         solvers[name] = solver if isinstance(solver, Solver) else function_solver(solver)
         if name == "greedy" and (search := search_of(entry)):
-            description = "Simulated annealing" if is_built_in(entry) else search.description
-            solvers[LOCAL_SEARCH] = polished(solvers[name], search, f"{description}, from greedy")
+            is_ours = is_built_in(entry)
+            description = f"{'Simulated annealing' if is_ours else search.description}, from greedy"
+            solvers[LOCAL_SEARCH] = polished(solvers[name], search, description, trusted=is_ours)
     return solvers
 
 
@@ -129,7 +130,9 @@ def _as_answer(returned: object, problem: Problem) -> Answer:
     answer = returned if isinstance(returned, Answer) else Answer(returned.solution)
     if not isinstance(answer.bound, int | float | np.number | None):
         raise InputError(f"the bound is {shown(answer.bound)}, but must be a number or None.")
-    return dataclasses.replace(answer, solution=_as_solution(answer.solution, problem))
+    starts = tuple(_as_solution(start, problem) for start in answer.starts)
+    solution = _as_solution(answer.solution, problem)
+    return dataclasses.replace(answer, solution=solution, starts=starts)
 
 
 def _as_solution(returned: object, problem: Problem) -> Record:

@@ -16,6 +16,7 @@ _CREDIT = 1.3
 _HALF_HEAT_MOVES = 2000
 _LEAST_COOLING = 8  # the first temperature over the last
 
+_FEWEST_DEFAULT_MOVES = 20_000
 _MOST_DEFAULT_MOVES = 4_000_000
 _FIRST_SLICE = 32  # moves
 _LONGEST_SLICE_S = 0.02  # between two looks at Ctrl-C
@@ -41,7 +42,7 @@ def anneal(landscape: Landscape, deadline: float) -> None:
     """Search until the deadline, or without one for the default moves. End at the best solution."""
     search = landscape.search
     default_moves = min(
-        landscape.moves_per_cell * len(search.level),
+        max(landscape.moves_per_cell * len(search.level), _FEWEST_DEFAULT_MOVES),
         _MOST_DEFAULT_MOVES / max(landscape.move_cost, 1.0),
     )
     stage_moves = math.ceil(default_moves / _STAGES) if deadline == math.inf else math.inf

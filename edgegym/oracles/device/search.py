@@ -64,7 +64,7 @@ def _landscape(
         search,
         run,
         scale=lambda: 2 * shadow_price(caches, search),
-        moves_per_cell=1500,
+        moves_per_cell=500,
         move_cost=instance.serves.nnz / instance.devices / 4,
     )
 

@@ -52,7 +52,7 @@ def _under_linear(
     search = new_search(dense_cells(alone / size), state, level, rng, boldness=_BOLDNESS)
     caches = _caches(instance, size, room, near, used, gain)
     run = partial(_run_linear, caches, prizes, search)
-    return Landscape(search, run, partial(shadow_price, caches, search), moves_per_cell=200)
+    return Landscape(search, run, partial(shadow_price, caches, search), moves_per_cell=70)
 
 
 def _under_log(
@@ -79,7 +79,7 @@ def _under_log(
     # Every change moves the loads a little, and so ages the estimates of all other files.
     caches = _caches(instance, size, room, near, used, gain)._replace(renewals=0.05, doubt=0.01)
     run = partial(_run_log, caches, model, search)
-    return Landscape(search, run, partial(shadow_price, caches, search), moves_per_cell=200)
+    return Landscape(search, run, partial(shadow_price, caches, search), moves_per_cell=100)
 
 
 def _caches(

@@ -85,7 +85,7 @@ def _landscape(
     routing = _Routing(link_of(instance), needs.reshape(-1, 4, 2), route, *views)
     run = partial(_run, routing, search)
     scale = partial(_shadow_price, routing, search)
-    return Landscape(search, run, scale, moves_per_cell=1500, move_cost=instance.devices / 8)
+    return Landscape(search, run, scale, moves_per_cell=1000, move_cost=instance.devices / 8)
 
 
 @lean

@@ -93,8 +93,7 @@ def _landscape(
     )
     run = partial(_run, caches, links, search)
     scale = partial(shadow_price, caches, search)
-    moves_per_cell = 2000 if can_bind else 3000
-    return Landscape(search, run, scale, moves_per_cell, move_cost=stations**2 / 25), links
+    return Landscape(search, run, scale, moves_per_cell=1200, move_cost=stations**2 / 25), links
 
 
 @lean
