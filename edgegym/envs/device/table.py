@@ -1,0 +1,76 @@
+"""Device caching as a table of devices and files."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from edgegym.common.arrays import FloatArray, IntArray
+from edgegym.common.compiled import compiled
+from edgegym.envs.views.table import Extent, Links, Margins, Table, links_of
+from edgegym.problems.device.instance import DeviceInstance, DeviceSolution
+
+
+def reward_scale(instance: DeviceInstance) -> float:
+    """Return a tenth of all traffic."""
+    return 0.1 * instance.traffic or 1.0
+
+
+class DeviceTable(Table[DeviceInstance, DeviceSolution]):
+    def __init__(self, instance: DeviceInstance) -> None:
+        super().__init__(instance)
+        self._set_caches(instance.file_size, instance.room)
+        self.scale = reward_scale(instance)
+        self._traffic = instance.rate.toarray(order="C") * instance.file_size / self.scale
+        giver, taker, probability = instance.sharing.T
+        self._sharing = (giver.astype(np.int64), taker.astype(np.int64), probability.copy())
+
+    @staticmethod
+    def extent_of(instance: DeviceInstance) -> Extent:
+        return Extent(instance.devices, instance.files, links=len(instance.sharing))
+
+    def margins(self, held: IntArray) -> Margins:
+        gain = np.empty(held.shape)
+        return Margins(_offloaded(self._traffic, self._sharing, held, gain), gain, gain)
+
+    def solution(self, held: IntArray) -> DeviceSolution:
+        return DeviceSolution(held > 0)
+
+    def held_in(self, solution: DeviceSolution) -> IntArray:
+        return solution.placement.toarray(order="C").astype(np.int64)
+
+    def entry_columns(self) -> dict[str, ArrayLike]:
+        return {"demand": self._traffic}
+
+    def links(self) -> Links:
+        giver, taker, probability = self._sharing
+        return links_of(giver, taker, weight=probability)
+
+    def file_demand(self) -> FloatArray:
+        return self._traffic.sum(axis=0)
+
+
+@compiled
+def _offloaded(
+    traffic: FloatArray,
+    sharing: tuple[IntArray, IntArray, FloatArray],
+    held: IntArray,
+    gain: FloatArray,
+) -> FloatArray:
+    """Return each episode's offloaded traffic, and set `gain` to what each copy adds to it."""
+    givers, takers, probabilities = sharing
+    devices, files = traffic.shape
+    offloaded = np.zeros((len(held), files))
+    for episode, copies in enumerate(held):
+        by_file = offloaded[episode]
+        for u in range(devices):
+            for f in range(files):
+                gain[episode, u, f] = traffic[u, f]
+                by_file[f] += traffic[u, f] * copies[u, f]
+        for link, probability in enumerate(probabilities):
+            u = givers[link]
+            v = takers[link]
+            for f in range(files):
+                shared = probability * traffic[v, f]
+                gain[episode, u, f] += shared * (1 - copies[v, f])
+                gain[episode, v, f] -= shared * copies[u, f]
+                by_file[f] += shared * copies[u, f] * (1 - copies[v, f])
+    return offloaded.sum(axis=1)

@@ -1,0 +1,66 @@
+"""How large an observation must be to hold the instances of a generator."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from edgegym.common.errors import InputError
+from edgegym.envs.arguments import OneInstance
+from edgegym.envs.sources import GivenInstances
+from edgegym.envs.views.table import Extent
+from edgegym.problems.api import seeded
+from edgegym.problems.base import Generator
+
+HEADROOM = 1.5
+MAX_EDGES = 5_000_000  # of an observation
+MAX_BATCH_EDGES = 50_000_000  # over all environments of a batch
+_SAMPLES = 32
+# How each count may grow with the number of candidates. Discs cut a plane into a square of regions.
+_POWERS = Extent(rows=0, files=0, groups=2, links=3, plan_rows=2)
+
+
+def padded_extent(
+    generator: Generator,
+    extent_of: Callable[[Any], Extent],
+    candidates_in: Callable[[Any], int],
+    rows: int,
+    headroom: float | None,
+) -> Extent:
+    """Return the most of each count: exactly for given instances, and else from a sample."""
+    if isinstance(generator, OneInstance | GivenInstances):
+        is_list = isinstance(generator, GivenInstances)
+        given = generator.instances if is_list else [generator.draw(seeded(0))]
+        most = np.max([extent_of(instance) for instance in given], axis=0)
+        return Extent(*np.ceil(most * (headroom or 1)).astype(int).tolist())._replace(rows=rows)
+    sample = [generator.draw(seeded(seed)) for seed in range(_SAMPLES)]
+    growth = generator.max_candidates / max(map(candidates_in, sample))
+    padded = []
+    for counts, power in zip(zip(*map(extent_of, sample), strict=True), _POWERS, strict=True):
+        spare = headroom or (HEADROOM if len(set(counts)) > 1 else 1)
+        padded.append(math.ceil(max(counts) * max(spare, growth**power)))
+    return Extent(*padded)._replace(rows=rows)
+
+
+def require_fit(extent: Extent, padded: Extent) -> None:
+    for name, count, room in zip(Extent._fields, extent, padded, strict=True):
+        if count > room:
+            raise InputError(
+                f"the instance has {count:,} {name.replace('_', ' ')}, but this environment's "
+                f"observation has room for {room:,}. Raise headroom=, or make one with "
+                "instance=..., which fits any."
+            )
+
+
+def check_size(edges: int, num_envs: int) -> None:
+    if edges > MAX_EDGES:
+        raise InputError(
+            f"an observation of this view would have {edges:,} edges or entries, and the limit is "
+            f"{MAX_EDGES:,}. Use fewer caches or files, or the default view."
+        )
+    if edges * num_envs > MAX_BATCH_EDGES:
+        raise InputError(
+            f"a batch holds at most {MAX_BATCH_EDGES // edges:,} environments of {edges:,} edges "
+            f"or entries, not {num_envs:,}. Lower num_envs."
+        )
