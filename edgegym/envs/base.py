@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
-from typing import ClassVar, TypeVar
+from typing import Any, ClassVar, TypeVar
 
 import gymnasium as gym
 import numpy as np
@@ -119,9 +119,22 @@ class EpisodeAccess:
         self.dynamics.instance(self._index)  # which raises ResetNeeded
 
 
+class where_masked:
+    """A method that an environment has only if its view has masks, as libraries ask `hasattr`."""
+
+    def __init__(self, method: Callable[[Any], BoolArray]) -> None:
+        self._method = method
+
+    def __get__(self, env: Any, owner: type | None = None) -> Callable[[], BoolArray]:
+        if env is not None and not isinstance(env.dynamics, SequentialDynamics):
+            raise AttributeError("there are no action_masks() under action='scores'.")
+        return self._method.__get__(env, owner)
+
+
 class MaskAccess(EpisodeAccess):
     dynamics: SequentialDynamics
 
+    @where_masked
     def action_masks(self) -> BoolArray:
         """Return for each action whether it is allowed now."""
         return self.dynamics.masks[self._index].copy()

@@ -12,12 +12,21 @@ from gymnasium.vector.utils import batch_space
 from edgegym.common.arrays import BoolArray, FloatArray
 from edgegym.common.errors import InputError, shown
 from edgegym.envs.arguments import check_options
-from edgegym.envs.base import BaseEnv, EnvObservation, EpisodeAccess, Info, MaskAccess, spaces_of
+from edgegym.envs.base import (
+    BaseEnv,
+    EnvObservation,
+    EpisodeAccess,
+    Info,
+    MaskAccess,
+    spaces_of,
+    where_masked,
+)
 from edgegym.envs.dynamics import WAIT, Image
 from edgegym.envs.pool import Pool
 from edgegym.envs.sequential import SequentialDynamics
 from edgegym.envs.single import SingleEnv
 from edgegym.envs.solving import StateView
+from edgegym.envs.views.choosing import make_dynamics, options_of
 from edgegym.problems.base import Generator
 from edgegym.problems.records import Record
 
@@ -88,8 +97,11 @@ class BatchedEnv(BaseEnv, VectorEnv[EnvObservation, object, FloatArray | BoolArr
         self.metadata = {**self.metadata, "autoreset_mode": self.autoreset_mode}
         super().__init__(preset, **arguments)
 
+    def _option_names(self) -> tuple[str, ...]:
+        return options_of(self.dynamics_type)
+
     def _build(self, generator: Generator, options: Mapping[str, object]) -> None:
-        self.dynamics = self.dynamics_type(self.num_envs, generator, **options)
+        self.dynamics = make_dynamics(self.dynamics_type, self.num_envs, generator, options)
         self.single_observation_space, self.single_action_space = spaces_of(self.dynamics)
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
@@ -203,6 +215,7 @@ class SequentialVectorEnv(BatchedEnv):
     dynamics: SequentialDynamics
     _sub_env_type = _MaskedSubEnv
 
+    @where_masked
     def action_masks(self) -> BoolArray:
         """Return for each environment and action whether it is allowed now."""
         return self.dynamics.masks.copy()

@@ -60,8 +60,9 @@ class CompiledDynamics(
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
-        cls.candidate_features = cls.candidate_type.names
-        cls.context_features = cls.context_type.names
+        if hasattr(cls, "candidate_type"):
+            cls.candidate_features = cls.candidate_type.names
+            cls.context_features = cls.context_type.names
         cls.copies_starts = vars(cls).get("copies_starts", False)
 
     def __init__(self, num_envs: int, generator: Generator) -> None:

@@ -43,6 +43,7 @@ class Dynamics(ABC, Generic[InstanceT, ObservationT, ActionsT]):
 
     problem: ClassVar[str]
     options: ClassVar[tuple[str, ...]] = ()  # the environment's arguments that are ours
+    has_views: ClassVar[bool] = False  # whether it takes `observation` and `action`
     reports_steps: ClassVar[bool] = False  # whether `step_info` holds anything
 
     def __init__(self, num_envs: int, generator: Generator) -> None:

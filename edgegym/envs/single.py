@@ -8,6 +8,7 @@ import gymnasium as gym
 from edgegym.envs.arguments import check_options
 from edgegym.envs.base import BaseEnv, EnvObservation, EpisodeAccess, Info, MaskAccess, spaces_of
 from edgegym.envs.pool import Pool
+from edgegym.envs.views.choosing import make_dynamics, options_of
 from edgegym.problems.base import Generator
 
 
@@ -35,9 +36,12 @@ class SingleEnv(BaseEnv, EpisodeAccess, gym.Env[EnvObservation, object]):
         self._pool = Pool(pool, reuse)
         super().__init__(preset, **arguments)
 
+    def _option_names(self) -> tuple[str, ...]:
+        return options_of(self.dynamics_type)
+
     def _build(self, generator: Generator, options: Mapping[str, object]) -> None:
         self.generator = generator
-        self.dynamics = self.dynamics_type(1, generator, **options)
+        self.dynamics = make_dynamics(self.dynamics_type, 1, generator, options)
         self.observation_space, self.action_space = spaces_of(self.dynamics)
         self._running = False
 

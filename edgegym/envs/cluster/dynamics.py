@@ -5,23 +5,26 @@ from dataclasses import replace
 
 import numpy as np
 
+from edgegym.common.arrays import IntArray
 from edgegym.envs.cluster import kernel
-from edgegym.envs.compiled import CompiledDynamics
+from edgegym.envs.cluster.table import ClusterTable, reward_scale
+from edgegym.envs.views.canvas import Scene
+from edgegym.envs.views.columns import Columns, fill
+from edgegym.envs.views.tabular import TabularDynamics
 from edgegym.problems.base import Generator
 from edgegym.problems.cluster.generator import cluster_candidates
 from edgegym.problems.cluster.instance import ClusterInstance, ClusterSolution
 from edgegym.problems.files import instance_of
 
-# Rewards are in this share of the delay with empty caches.
-_REWARD_UNIT = 0.1
 
-
-class ClusterDynamics(CompiledDynamics[ClusterInstance, ClusterSolution, kernel.ClusterState]):
+class ClusterDynamics(TabularDynamics[ClusterInstance, ClusterSolution, kernel.ClusterState]):
     problem = "cluster"
+    table_type = ClusterTable
     state_type = kernel.ClusterState
     candidate_type = kernel.ClusterCandidate
     context_type = kernel.ClusterContext
     kernel_step = kernel.step
+    has_choice_nodes = True
     copies_starts = True
 
     @classmethod
@@ -36,6 +39,14 @@ class ClusterDynamics(CompiledDynamics[ClusterInstance, ClusterSolution, kernel.
     def candidates_in(cls, instance: ClusterInstance) -> int:
         return cluster_candidates(instance.sizes[-1])
 
+    @classmethod
+    def rows_within(cls, slots: int) -> int:
+        return 1
+
+    @classmethod
+    def choice_rows(cls, instance: ClusterInstance, slots: int) -> IntArray:
+        return np.zeros(slots, np.int64)
+
     def _start(self, index: int, instance: ClusterInstance) -> None:
         slowness = instance.efficiency(instance.sizes[-1]) ** -0.5
         state = self._make_room(file_bounds=instance.files + 1, ranks=len(slowness))
@@ -47,8 +58,7 @@ class ClusterDynamics(CompiledDynamics[ClusterInstance, ClusterSolution, kernel.
             files[name][:-1] = amounts[order]
             files[f"{name}_before"][1:] = amounts[order].cumsum()
         air_s = instance.file_bits / instance.bandwidth_hz
-        empty_s = air_s * slowness[0] ** 2 + instance.backhaul_delay_s
-        scale = self.reward_scale[index] = _REWARD_UNIT * empty_s
+        scale = self.reward_scale[index] = reward_scale(instance)
         room = min(instance.cache_segments, int(instance.segments.sum()))
         state.episodes[index] = kernel.ClusterProgress(
             files=instance.files,
@@ -62,12 +72,23 @@ class ClusterDynamics(CompiledDynamics[ClusterInstance, ClusterSolution, kernel.
             slowness=slowness[0],
         ).as_tuple()
 
+    def held(self, index: int) -> IntArray:
+        instance = self.instance(index)
+        cached = np.empty((1, instance.files), np.int64)
+        cached[0, instance.by_density] = self._state.files["cached"][index, : instance.files]
+        return cached
+
+    def show_step(self, index: int, table: ClusterTable, candidates: Columns, scene: Scene) -> None:
+        episode = self._state.episodes[index]
+        mode = candidates["searches"] - candidates["sets_size"]
+        fill(scene.choices, held=candidates["share"], mode=mode)
+        fill(scene.rows, slowness=episode["slowness"] * np.sqrt(episode["air"]))
+        scene.groups["current"] = np.arange(len(scene.groups)) < episode["cluster_size"]
+
     def solution(self, index: int) -> ClusterSolution:
         instance = self.instance(index)
-        cached = np.empty(instance.files, np.int64)
-        cached[instance.by_density] = self._state.files["cached"][index, : instance.files]
         size = self._state.episodes["cluster_size"][index] if instance.max_cluster_size else None
-        return ClusterSolution(cached, size)
+        return ClusterSolution(self.held(index)[0], size)
 
     def _room_left(self, index: int) -> list[int]:
         return [self.instance(index).cache_segments - int(self.solution(index).cached.sum())]

@@ -1,5 +1,7 @@
 """Cluster placement as a table of one row. If the size is free, a plan row scores the sizes."""
 
+from functools import cached_property
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -15,7 +17,7 @@ from edgegym.problems.cluster.instance import ClusterInstance, ClusterSolution
 def reward_scale(instance: ClusterInstance) -> float:
     """Return a tenth of the delay with empty caches."""
     air_s = instance.file_bits / instance.bandwidth_hz
-    slowness = instance.efficiency(1) ** -0.5
+    slowness = instance.efficiency(instance.sizes[-1]) ** -0.5
     return 0.1 * float(air_s * slowness[0] ** 2 + instance.backhaul_delay_s)
 
 
@@ -25,7 +27,7 @@ class ClusterTable(Table[ClusterInstance, ClusterSolution]):
     def __init__(self, instance: ClusterInstance) -> None:
         super().__init__(instance)
         room = np.array([float(instance.cache_segments)])
-        self._set_caches(instance.segments.astype(np.float64), room)
+        self._set_caches(instance.segments.astype(np.float64), room, room)
         self.scale = reward_scale(instance)
         air = instance.file_bits / instance.bandwidth_hz / self.scale
         # The delay is then `mean slowness^2 + backhaul * miss ratio`, in units of reward.
@@ -77,6 +79,7 @@ class ClusterTable(Table[ClusterInstance, ClusterSolution]):
     def context_columns(self) -> dict[str, ArrayLike]:
         return {"backhaul": self._backhaul}
 
+    @cached_property
     def groups(self) -> Columns:
         ranks = np.arange(1, self.extent.groups + 1)
         in_cluster = ranks <= self.instance.cluster_size
@@ -86,6 +89,7 @@ class ClusterTable(Table[ClusterInstance, ClusterSolution]):
     def show_plans(self, groups: Columns, held: IntArray) -> None:
         groups["current"] = np.arange(len(groups)) < self._cluster_size(held)
 
+    @cached_property
     def links(self) -> Links:
         ranks = np.arange(self.extent.groups)
         return links_of(np.zeros(len(ranks)), ranks, weight=1.0)

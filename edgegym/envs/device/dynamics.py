@@ -2,21 +2,21 @@
 
 import numpy as np
 
-from edgegym.common.arrays import BoolArray, FloatArray
+from edgegym.common.arrays import BoolArray, FloatArray, IntArray
 from edgegym.common.errors import InputError
-from edgegym.envs.compiled import CompiledDynamics
 from edgegym.envs.device import kernel
+from edgegym.envs.device.table import REWARD_UNIT, DeviceTable
+from edgegym.envs.views.tabular import TabularDynamics
 from edgegym.problems.base import Generator
 from edgegym.problems.device.instance import DeviceInstance, DeviceSolution
 
 MAX_PAIRS = 5_000_000  # devices x files
 MAX_BATCH_PAIRS = 50_000_000  # over all environments of a batch
-# Rewards are in this share of all traffic.
-_REWARD_UNIT = 0.1
 
 
-class DeviceDynamics(CompiledDynamics[DeviceInstance, DeviceSolution, kernel.DeviceState]):
+class DeviceDynamics(TabularDynamics[DeviceInstance, DeviceSolution, kernel.DeviceState]):
     problem = "device"
+    table_type = DeviceTable
     state_type = kernel.DeviceState
     candidate_type = kernel.DeviceCandidate
     context_type = kernel.DeviceContext
@@ -52,7 +52,7 @@ class DeviceDynamics(CompiledDynamics[DeviceInstance, DeviceSolution, kernel.Dev
         links = len(instance.sharing)
         state = self._make_room(devices=devices, files=files, links=links, levels=kernel.LEVELS + 1)
         order = self.orders[index] = instance.by_rate
-        scale = self.reward_scale[index] = _REWARD_UNIT * instance.traffic or 1.0
+        scale = self.reward_scale[index] = REWARD_UNIT * instance.traffic or 1.0
         progress = kernel.DeviceProgress(devices=devices, files=files, links=links)
         state.episodes[index] = progress.as_tuple()
         for name, column in zip(("giver", "taker", "probability"), instance.sharing.T, strict=True):
@@ -61,17 +61,20 @@ class DeviceDynamics(CompiledDynamics[DeviceInstance, DeviceSolution, kernel.Dev
         state.traffic[index, :files, :devices] = traffic
         catalogue = state.files[index][:files]
         catalogue["size"] = instance.file_size[order]
-        catalogue["demand_ahead"] = (1 - _REWARD_UNIT * traffic.sum(axis=1).cumsum()).clip(0)
+        catalogue["demand_ahead"] = (1 - REWARD_UNIT * traffic.sum(axis=1).cumsum()).clip(0)
         caches = state.devices[index][:devices]
         caches["size"] = caches["left"] = instance.room
         state.held[index] = False
         state.later[index, files - 1] = 0.0
         kernel.look_ahead(state, index)
 
-    def solution(self, index: int) -> DeviceSolution:
+    def held(self, index: int) -> IntArray:
         instance = self.instance(index)
         held = self._state.held[index, : instance.files, : instance.devices]
-        return DeviceSolution(held[np.argsort(instance.by_rate)].T)
+        return held[np.argsort(instance.by_rate)].T.astype(np.int64)
+
+    def solution(self, index: int) -> DeviceSolution:
+        return DeviceSolution(self.held(index) > 0)
 
     def _room_left(self, index: int) -> FloatArray:
         instance = self.instance(index)

@@ -1,5 +1,7 @@
 """Device caching as a table of devices and files."""
 
+from functools import cached_property
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -8,17 +10,15 @@ from edgegym.common.compiled import compiled
 from edgegym.envs.views.table import Extent, Links, Margins, Table, links_of
 from edgegym.problems.device.instance import DeviceInstance, DeviceSolution
 
-
-def reward_scale(instance: DeviceInstance) -> float:
-    """Return a tenth of all traffic."""
-    return 0.1 * instance.traffic or 1.0
+# Rewards are in this share of all traffic.
+REWARD_UNIT = 0.1
 
 
 class DeviceTable(Table[DeviceInstance, DeviceSolution]):
     def __init__(self, instance: DeviceInstance) -> None:
         super().__init__(instance)
-        self._set_caches(instance.file_size, instance.room)
-        self.scale = reward_scale(instance)
+        self._set_caches(instance.file_size, instance.cache_size, instance.room)
+        self.scale = REWARD_UNIT * instance.traffic or 1.0
         self._traffic = instance.rate.toarray(order="C") * instance.file_size / self.scale
         giver, taker, probability = instance.sharing.T
         self._sharing = (giver.astype(np.int64), taker.astype(np.int64), probability.copy())
@@ -40,6 +40,7 @@ class DeviceTable(Table[DeviceInstance, DeviceSolution]):
     def entry_columns(self) -> dict[str, ArrayLike]:
         return {"demand": self._traffic}
 
+    @cached_property
     def links(self) -> Links:
         giver, taker, probability = self._sharing
         return links_of(giver, taker, weight=probability)

@@ -6,10 +6,13 @@ from typing import Self
 import numpy as np
 
 from edgegym.common.arrays import FloatArray, IntArray
-from edgegym.envs.compiled import CompiledDynamics
 from edgegym.envs.dynamics import Step
 from edgegym.envs.leasing import kernel
+from edgegym.envs.leasing.table import LeasingTable
 from edgegym.envs.sequential import Observation
+from edgegym.envs.views.canvas import Scene
+from edgegym.envs.views.columns import Columns, fill
+from edgegym.envs.views.tabular import TabularDynamics
 from edgegym.problems.base import Generator
 from edgegym.problems.leasing.coverage import Coverage, as_coverage
 from edgegym.problems.leasing.instance import LeasingInstance, LeasingSolution
@@ -21,8 +24,9 @@ from edgegym.problems.leasing.objective import (
 )
 
 
-class LeasingDynamics(CompiledDynamics[LeasingInstance, LeasingSolution, kernel.LeasingState]):
+class LeasingDynamics(TabularDynamics[LeasingInstance, LeasingSolution, kernel.LeasingState]):
     problem = "leasing"
+    table_type = LeasingTable
     state_type = kernel.LeasingState
     candidate_type = kernel.LeasingCandidate
     context_type = kernel.LeasingContext
@@ -59,6 +63,10 @@ class LeasingDynamics(CompiledDynamics[LeasingInstance, LeasingSolution, kernel.
         positions = parts[:, None] + np.arange(0, instance.files, count)
         self._lay_out(first, instance, as_coverage(instance), positions)
         self.instances[first : first + len(parts)] = [instance] * len(parts)
+
+    @classmethod
+    def files_are_independent(cls, instance: LeasingInstance) -> bool:
+        return not _shares_budget(instance)
 
     def _start(self, index: int, instance: LeasingInstance) -> None:
         coverage = self._start_log(index, instance) if instance.is_log else as_coverage(instance)
@@ -155,6 +163,23 @@ class LeasingDynamics(CompiledDynamics[LeasingInstance, LeasingSolution, kernel.
                 profit = evaluate(self.instance(index), self.solution(index)).objective
                 earned = self._state.episodes["earned"][index]
                 step.reward[index] += profit / self.reward_scale[index] - earned
+
+    def held(self, index: int) -> IntArray:
+        instance = self.instance(index)
+        order = self.orders[index]
+        held = np.zeros((instance.stations, instance.files), np.int64)
+        held[:, order] = self._state.placement[index, : len(order), : instance.stations].T
+        return held
+
+    def show_step(self, index: int, table: LeasingTable, candidates: Columns, scene: Scene) -> None:
+        instance = table.instance
+        if not instance.is_log:
+            return
+        fill(scene.rows, load=self._state.load[index, : instance.stations])
+        is_used = instance.regions.weights * instance.hit_value > 0
+        flow = np.zeros(len(is_used))
+        flow[is_used] = self._state.flow[index, : is_used.sum()]
+        fill(scene.links, demand=flow)
 
     def solution(self, index: int) -> LeasingSolution:
         return self.joined(index, 1)

@@ -1,5 +1,7 @@
 """Leasing as a table of stations and files. Regions are its groups."""
 
+from functools import cached_property
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -15,12 +17,15 @@ _Regions = tuple[IntArray, IntArray, FloatArray]
 
 
 class LeasingTable(Table[LeasingInstance, LeasingSolution]):
+    has_requests = True
+
     def __init__(self, instance: LeasingInstance) -> None:
         super().__init__(instance)
         regions = instance.regions
         # A hair less than what `units_for` forgives.
         units = instance.max_units + np.minimum(0.9e-10 * instance.max_units, 0.9e-3)
-        self._set_caches(instance.file_size, units * instance.unit_size)
+        room = instance.max_units * instance.unit_size
+        self._set_caches(instance.file_size, room, units * instance.unit_size)
         self._heaviest = np.zeros(len(regions))
         np.maximum.at(self._heaviest, regions.region_of_link, regions.weights)
         mean_file = 1.0 if instance.is_log else float((self._heaviest @ instance.demand).mean())
@@ -48,7 +53,7 @@ class LeasingTable(Table[LeasingInstance, LeasingSolution]):
         return Margins(value, gain, gain, rent_due)
 
     def _under_log(self, held: IntArray) -> tuple[float, FloatArray]:
-        """Return the exact value, and savings that are estimates, as they keep other loads fixed."""
+        """Return the exact value, and estimates of the savings, which keep other loads fixed."""
         scored = evaluate(self.instance, self.solution(held))
         slope = 1 / (1 + np.array(scored.metrics["weighted_loads"]))
         start, stations, weights = self._regions
@@ -76,9 +81,11 @@ class LeasingTable(Table[LeasingInstance, LeasingSolution]):
     def context_columns(self) -> dict[str, ArrayLike]:
         return {"log_savings": self.instance.is_log}
 
+    @cached_property
     def groups(self) -> Columns:
         return columns(Node, len(self._demand), is_group=1, demand=self._demand.sum(axis=1))
 
+    @cached_property
     def links(self) -> Links:
         regions = self.instance.regions
         return links_of(regions.stations, regions.region_of_link, weight=regions.weights)

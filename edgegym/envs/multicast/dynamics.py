@@ -4,24 +4,23 @@ from dataclasses import replace
 
 import numpy as np
 
-from edgegym.common.arrays import FloatArray
-from edgegym.envs.compiled import CompiledDynamics
+from edgegym.common.arrays import FloatArray, IntArray
 from edgegym.envs.multicast import kernel
+from edgegym.envs.multicast.table import REWARD_UNIT, USABLE, MulticastTable, held_on
 from edgegym.envs.solving import StateView
+from edgegym.envs.views.tabular import TabularDynamics
 from edgegym.problems.base import Generator
 from edgegym.problems.multicast.bandwidth import link_of, streams_hz
 from edgegym.problems.multicast.generator import CHOICES
 from edgegym.problems.multicast.instance import SENT_OUTPUT, MulticastInstance, MulticastSolution
 from edgegym.problems.multicast.objective import check_samples, draw_requests
 
-# Rewards are in this share of the bandwidth of MEC computing.
-_REWARD_UNIT = 0.1
-
 
 class MulticastDynamics(
-    CompiledDynamics[MulticastInstance, MulticastSolution, kernel.MulticastState]
+    TabularDynamics[MulticastInstance, MulticastSolution, kernel.MulticastState]
 ):
     problem = "multicast"
+    table_type = MulticastTable
     state_type = kernel.MulticastState
     candidate_type = kernel.MulticastCandidate
     context_type = kernel.MulticastContext
@@ -71,7 +70,7 @@ class MulticastDynamics(
         link = link_of(instance)
         mec_hz = streams_hz(link, np.full((tasks, devices), SENT_OUTPUT)).sum(axis=1)
         order = self.orders[index] = instance.by_importance
-        scale = self.reward_scale[index] = _REWARD_UNIT * mec_hz.sum()
+        scale = self.reward_scale[index] = REWARD_UNIT * mec_hz.sum()
         popularity, input_bps, output_bps, hz_per_bps, by_channel, by_speed = link
         state.popularity[index, :tasks, :devices] = popularity[order]
         state.input_bps[index, :tasks, :devices] = input_bps[order]
@@ -82,9 +81,8 @@ class MulticastDynamics(
         later_hz = mec_hz[order][::-1].cumsum()[::-1] - mec_hz[order]
         state.demand_ahead[index, :tasks] = np.maximum(later_hz, 0) / mec_hz.sum()
 
-        # A hair below the slack of `evaluate`, which adds the same needs in another order.
         left = state.left[index][:devices]
-        left["cache_bits"], left["energy_j"] = instance.budgets.T * (1 - 1e-11)
+        left["cache_bits"], left["energy_j"] = instance.budgets.T * USABLE
         needs = instance.needs[:, order, :CHOICES].swapaxes(0, 1)
         cache_bits, energy_j = needs.transpose(3, 0, 1, 2)
         caching, downloading = _fair_gains(instance)[:, order] / scale
@@ -103,10 +101,16 @@ class MulticastDynamics(
             surplus, state.cache_prices[index], state.energy_prices[index], options
         )
 
-    def solution(self, index: int) -> MulticastSolution:
+    def _route(self, index: int) -> IntArray:
         instance = self.instance(index)
         routes = self._state.routes[index, : instance.tasks, : instance.devices]
-        return MulticastSolution(routes[np.argsort(self.orders[index])].T)
+        return routes[np.argsort(self.orders[index])].T
+
+    def held(self, index: int) -> IntArray:
+        return held_on(self._route(index))
+
+    def solution(self, index: int) -> MulticastSolution:
+        return MulticastSolution(self._route(index))
 
     def _room_left(self, index: int) -> FloatArray:
         instance = self.instance(index)

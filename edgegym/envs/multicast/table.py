@@ -1,5 +1,7 @@
 """MEC routing as a table. A device has a row for each of the routes 1 to 3, and 4 is the rest."""
 
+from functools import cached_property
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -32,6 +34,7 @@ class MulticastTable(Table[MulticastInstance, MulticastSolution]):
         self.file_size = instance.input_bits
         self.pieces = np.ones(self.shape, np.int64)
         self.needs = instance.needs[:, :, :CHOICES].swapaxes(1, 2).reshape(*self.shape, -1).copy()
+        self.limits = np.column_stack([instance.cache_bits, instance.energy_j])
         self.budgets = instance.budgets * USABLE
         self._link = link_of(instance)
         downloads = np.full((instance.tasks, instance.devices), SENT_OUTPUT)
@@ -73,6 +76,7 @@ class MulticastTable(Table[MulticastInstance, MulticastSolution]):
             "computes": routes != CACHED_OUTPUT,
         }
 
+    @cached_property
     def links(self) -> Links:
         """Return a ring through each device's rows."""
         rows = np.arange(self.extent.rows)

@@ -94,9 +94,13 @@ class Memory:
         trust = np.clip(slope, 0, 0.99)
         return items, trust * own + (1 - trust) * np.outer(shares, expected[items])
 
+    def last_and_mean(self, items: IntArray) -> FloatArray:
+        """Return these items' requests in the last period, and their mean over all periods."""
+        return self._means(items)[[_LAST, _ALL_TIME]]
+
     def signs(self, items: IntArray, expected: FloatArray) -> dict[str, FloatArray]:
         """Return the columns of `ItemSigns` that come from the past requests."""
-        others = self._means(items)[[_LAST, _ALL_TIME]]
+        others = self.last_and_mean(items)
         trend, long_run = (others - expected) / (others + expected + 1)
         return {
             "trend": trend,

@@ -3,26 +3,36 @@
 import numpy as np
 
 from edgegym.common.arrays import IntArray
-from edgegym.envs.compiled import CompiledDynamics
 from edgegym.envs.station import kernel
+from edgegym.envs.station.table import StationTable, reward_scale, signed_saving
+from edgegym.envs.views.canvas import Scene
+from edgegym.envs.views.columns import Columns, fill
+from edgegym.envs.views.tabular import TabularDynamics
 from edgegym.problems.station.generator import AMOUNTS, station_candidates
 from edgegym.problems.station.instance import StationInstance, StationSolution
 
-# Rewards are in this share of the cost with empty caches.
-_REWARD_UNIT = 0.1
 
-
-class StationDynamics(CompiledDynamics[StationInstance, StationSolution, kernel.StationState]):
+class StationDynamics(TabularDynamics[StationInstance, StationSolution, kernel.StationState]):
     problem = "station"
+    table_type = StationTable
     state_type = kernel.StationState
     candidate_type = kernel.StationCandidate
     context_type = kernel.StationContext
     kernel_step = kernel.step
+    has_choice_nodes = True
     copies_starts = True
 
     @classmethod
     def candidates_in(cls, instance: StationInstance) -> int:
         return station_candidates(instance.stations)
+
+    @classmethod
+    def rows_within(cls, slots: int) -> int:
+        return slots // AMOUNTS
+
+    @classmethod
+    def choice_rows(cls, instance: StationInstance, slots: int) -> IntArray:
+        return np.minimum(np.arange(slots) // AMOUNTS, instance.stations - 1)
 
     def _start(self, index: int, instance: StationInstance) -> None:
         count, files = instance.stations, instance.files
@@ -35,14 +45,11 @@ class StationDynamics(CompiledDynamics[StationInstance, StationSolution, kernel.
         state.packets_before[index, 1 : files + 1] = packets.cumsum()
         state.rate[index, :files, :count] = rate
         state.flow_before[index, 1 : files + 1, :count] = (rate * packets[:, None]).cumsum(axis=0)
-        # As in `instance.saving`, but a link that costs more than the backhaul keeps its loss.
-        saving = np.minimum(instance.backhaul_cost - instance.link_cost, instance.saving)
-        state.links["saving"][index, :count, :count] = saving
+        state.links["saving"][index, :count, :count] = signed_saving(instance)
         state.links["room"][index, :count, :count] = instance.link_room()
         state.senders[index, :count, :count] = instance.senders
         room = state.left[index, :count] = np.minimum(instance.cache_packets, packets.sum())
-        scale = _REWARD_UNIT * instance.backhaul_cost * instance.traffic_bps or 1.0
-        self.reward_scale[index] = scale
+        scale = self.reward_scale[index] = reward_scale(instance)
         state.episodes[index] = kernel.StationProgress(
             stations=count,
             files=files,
@@ -51,12 +58,27 @@ class StationDynamics(CompiledDynamics[StationInstance, StationSolution, kernel.
             cache=room.sum(),
         ).as_tuple()
 
+    def held(self, index: int) -> IntArray:
+        instance = self.instance(index)
+        return self._state.cached[index, np.argsort(instance.by_rate), : instance.stations].T
+
+    def show_step(self, index: int, table: StationTable, candidates: Columns, scene: Scene) -> None:
+        count = len(scene.rows)
+        cursor = self.cursors[index]
+        file = kernel.open_file(self._state, index, cursor, count)
+        fill(scene.choices, held=candidates["share"], mode=candidates["by_hand"])
+        scene.rows["current"] = np.arange(count) == self._state.episodes["receiver"][index]
+        is_link = ~np.eye(count, dtype=np.bool_)
+        scene.links["size"] = table.link_size(file.links["room"][:count, :count])
+        is_open = cursor < table.instance.files
+        scene.links["held"] = file.fetched[:count, :count][is_link] / file.packets if is_open else 0
+
     def solution(self, index: int) -> StationSolution:
         instance = self.instance(index)
         count = instance.stations
         places = np.argsort(instance.by_rate)
         fetched = self._state.fetched[index, places, :count, :count].transpose(1, 2, 0)
-        return StationSolution(self._state.cached[index, places, :count].T, fetched)
+        return StationSolution(self.held(index), fetched)
 
     def _room_left(self, index: int) -> IntArray:
         return self.instance(index).cache_packets - self.solution(index).cached.sum(axis=1)

@@ -1,5 +1,7 @@
 """Station caching as a table. Where links are limited, each link has a plan row for its packets."""
 
+from functools import cached_property
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -34,7 +36,8 @@ class StationTable(Table[StationInstance, StationSolution]):
 
     def __init__(self, instance: StationInstance) -> None:
         super().__init__(instance)
-        self._set_caches(instance.packets.astype(np.float64), instance.cache_packets)
+        room = instance.cache_packets.astype(np.float64)
+        self._set_caches(instance.packets.astype(np.float64), room, room)
         self.scale = reward_scale(instance)
         self._unit = instance.packet_bits / self.scale
         # Turns packets a second into what they would cost on the backhaul, in units of reward.
@@ -82,7 +85,7 @@ class StationTable(Table[StationInstance, StationSolution]):
         return Margins(value, gain, loss)
 
     def solution(self, held: IntArray) -> StationSolution:
-        """Follow the plans as far as they are feasible, then fetch the rest by the cheapest links."""
+        """Follow the plans where they are feasible, and fetch the rest by the cheapest links."""
         instance = self.instance
         count = instance.stations
         cached = held[:count].copy()
@@ -99,6 +102,7 @@ class StationTable(Table[StationInstance, StationSolution]):
     def entry_columns(self) -> dict[str, ArrayLike]:
         return {"demand": self._demand}
 
+    @cached_property
     def links(self) -> Links:
         instance = self.instance
         sender, receiver = np.nonzero(~np.eye(instance.stations, dtype=np.bool_))

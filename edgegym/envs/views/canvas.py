@@ -1,7 +1,7 @@
 """The padded arrays of a batch's observations, as a graph or as a table."""
 
 from abc import ABC, abstractmethod
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from gymnasium import spaces
@@ -103,19 +103,19 @@ class TableCanvas(Canvas):
         for array in own.values():
             array.fill(0)
         rows, files = table.pieces.shape
-        links = table.links()
+        links = table.links
         scene = Scene(
             rows=named(own["caches"], Node)[:rows],
             files=named(own["files"], Node)[:files],
-            groups=table.groups(),
+            groups=table.groups.copy(),
             entries=named(own["entries"], Edge)[:rows, :files],
             links=links.columns,
             context=self._context(index, table),
             choices=columns(Node, 0),
         )
-        scene.rows[:] = table.rows()
-        scene.files[:] = table.files()
-        scene.entries[:] = table.entries()
+        scene.rows[:] = table.rows
+        scene.files[:] = table.files
+        scene.entries[:] = table.entries
         own["entry_mask"][:rows, :files] = 1
         own["neighbours"][:rows, :rows] = neighbours_of(links, scene.groups, rows, table.choices)
         return scene
@@ -169,19 +169,19 @@ class GraphCanvas(Canvas):
     def lay_out(
         self, index: int, table: AnyTable, choice_rows: IntArray | None = None, whole: bool = True
     ) -> Scene:
-        """Unless the table is shown `whole`, there is one node for a file, and there is no entry."""
+        """Unless the table is shown `whole`, there is one file's node and no entry."""
         for key, array in self._arrays.items():
             array[index, : self._edges_used[index] if key == "edges" else None] = 0
         self._edges_used[index] = self._first_link
-        rows = self._add_nodes(index, self._first_row, table.rows())
-        files = self._add_nodes(index, self._first_file, table.files()[: None if whole else 1])
-        groups = self._add_nodes(index, self._first_group, table.groups())
+        rows = self._add_nodes(index, self._first_row, table.rows)
+        files = self._add_nodes(index, self._first_file, table.files[: None if whole else 1])
+        groups = self._add_nodes(index, self._first_group, table.groups)
         row_nodes = self._first_row + np.arange(len(rows))
         file_nodes = self._first_file + np.arange(len(files))
         entries = columns(Edge, (len(rows), 0))
         if whole:
-            entries = self._add_entries(index, row_nodes, file_nodes, table.entries())
-        own = table.links()
+            entries = self._add_entries(index, row_nodes, file_nodes, table.entries)
+        own = table.links
         first_end = self._first_group if len(groups) else self._first_row
         links = self._add_edges(index, row_nodes[own.row], first_end + own.end, own.columns)
         choices = columns(Node, 0)
@@ -200,16 +200,20 @@ class GraphCanvas(Canvas):
         shown[:] = nodes
         return shown
 
-    def _add_entries(self, index: int, rows: IntArray, files: IntArray, entries: Columns) -> Columns:
-        def block(edges: NDArray[np.generic]) -> NDArray[np.generic]:
-            return edges[: self._first_link].reshape(-1, self.padded.files)[: len(rows), : len(files)]
+    def _add_entries(
+        self, index: int, rows: IntArray, files: IntArray, entries: Columns
+    ) -> Columns:
+        def block(edges: NDArray[Any]) -> NDArray[Any]:
+            return edges[: self._first_link].reshape(-1, self.padded.files)[
+                : len(rows), : len(files)
+            ]
 
         block(self._arrays["edge_mask"][index])[:] = 1
         block(self._arrays["edge_index"][index, 0])[:] = rows[:, None]
         block(self._arrays["edge_index"][index, 1])[:] = files
         shown = block(named(self._arrays["edges"], Edge)[index])
         shown[:] = entries
-        return shown  # type: ignore[return-value]
+        return shown
 
     def _add_edges(self, index: int, sources: IntArray, ends: IntArray, edges: Columns) -> Columns:
         block = slice(self._edges_used[index], self._edges_used[index] + len(edges))
@@ -224,4 +228,7 @@ class GraphCanvas(Canvas):
     def _add_requests(self, index: int, file_nodes: IntArray, requests: FloatArray) -> None:
         groups = self._first_group + np.arange(len(requests)).repeat(len(file_nodes))
         files = np.tile(file_nodes, len(requests))
-        fill(self._add_edges(index, groups, files, columns(Edge, len(files))), demand=requests.ravel())
+        fill(
+            self._add_edges(index, groups, files, columns(Edge, len(files))),
+            demand=requests.ravel(),
+        )

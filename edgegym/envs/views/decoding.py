@@ -77,7 +77,9 @@ def _best_packing(worth: FloatArray, need: FloatArray, budget: FloatArray) -> In
     best = np.full(items, options - 1)
     best_total = 0.0
     tried = np.zeros(items + 1, np.int64)
-    path = np.zeros((items + 1, 4))  # at each depth: the total, the regret, and the two budgets used
+    path = np.zeros(
+        (items + 1, 4)
+    )  # by depth: the total, the regret and the budgets used
     depth = 0
     for _ in range(items * options + 1 + SEARCH_STEPS):
         total, lost, room, energy = path[depth, 0], path[depth, 1], path[depth, 2], path[depth, 3]
@@ -112,7 +114,7 @@ def _best_packing(worth: FloatArray, need: FloatArray, budget: FloatArray) -> In
 def _rank(
     worth: FloatArray, need: FloatArray, prices: FloatArray, regret: FloatArray, ranked: IntArray
 ) -> float:
-    """Rank one item's options by what they fall short of the best, and return the best's surplus."""
+    """Rank an item's options by how far they fall short of the best, and return its surplus."""
     for option in range(len(worth)):
         regret[option] = prices[0] * need[option, 0] + prices[1] * need[option, 1] - worth[option]
         place = option

@@ -1,10 +1,8 @@
 """How large an observation must be to hold the instances of a generator."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
-
-import numpy as np
 
 from edgegym.common.errors import InputError
 from edgegym.envs.arguments import OneInstance
@@ -12,6 +10,7 @@ from edgegym.envs.sources import GivenInstances
 from edgegym.envs.views.table import Extent
 from edgegym.problems.api import seeded
 from edgegym.problems.base import Generator
+from edgegym.problems.families import Mixture, Padded
 
 HEADROOM = 1.5
 MAX_EDGES = 5_000_000  # of an observation
@@ -29,11 +28,13 @@ def padded_extent(
     headroom: float | None,
 ) -> Extent:
     """Return the most of each count: exactly for given instances, and else from a sample."""
+    if isinstance(generator, Mixture | Padded):
+        parts = generator.generators if isinstance(generator, Mixture) else [generator.generator]
+        return _most(padded_extent(one, extent_of, candidates_in, rows, headroom) for one in parts)
     if isinstance(generator, OneInstance | GivenInstances):
-        is_list = isinstance(generator, GivenInstances)
-        given = generator.instances if is_list else [generator.draw(seeded(0))]
-        most = np.max([extent_of(instance) for instance in given], axis=0)
-        return Extent(*np.ceil(most * (headroom or 1)).astype(int).tolist())._replace(rows=rows)
+        is_one = isinstance(generator, OneInstance)
+        most = _most(map(extent_of, [generator.draw(seeded(0))] if is_one else generator.instances))
+        return Extent(*(math.ceil(count * (headroom or 1)) for count in most))._replace(rows=rows)
     sample = [generator.draw(seeded(seed)) for seed in range(_SAMPLES)]
     growth = generator.max_candidates / max(map(candidates_in, sample))
     padded = []
@@ -41,6 +42,10 @@ def padded_extent(
         spare = headroom or (HEADROOM if len(set(counts)) > 1 else 1)
         padded.append(math.ceil(max(counts) * max(spare, growth**power)))
     return Extent(*padded)._replace(rows=rows)
+
+
+def _most(extents: Iterable[Extent]) -> Extent:
+    return Extent(*map(max, zip(*extents, strict=True)))
 
 
 def require_fit(extent: Extent, padded: Extent) -> None:

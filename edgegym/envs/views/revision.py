@@ -20,8 +20,8 @@ class Revision:
 
     def __init__(self, table: AnyTable, episodes: int, held: IntArray | None = None) -> None:
         self.table = table
-        self.entries = table.entries()[None].repeat(episodes, axis=0)
-        self.rows = table.rows()[None].repeat(episodes, axis=0)
+        self.entries = table.entries[None].repeat(episodes, axis=0)
+        self.rows = table.rows[None].repeat(episodes, axis=0)
         first = np.zeros(table.shape, np.int64) if held is None else held
         self._hold(first[None].repeat(episodes, axis=0))
         self.best_value = self.value

@@ -65,8 +65,8 @@ class ScoresDynamics(ProblemDynamics[Any, Any, Arrays, Scores]):
         return spaces.Dict(self._canvas.spaces()), spaces.Box(-1, 1, self._shape)
 
     def start(self, index: int, instance: Any, rng: np.random.Generator) -> None:
-        if self.candidates_in(instance) <= self.slots:  # or the base class says why not
-            require_fit(self._extent_of(instance), self._canvas.padded)
+        self._require_slots(instance)
+        require_fit(self._extent_of(instance), self._canvas.padded)
         super().start(index, instance, rng)
         self._finished[index] = False
 
@@ -105,10 +105,11 @@ class ScoresDynamics(ProblemDynamics[Any, Any, Arrays, Scores]):
             raise InputError(f"the {subject} {shown(actions)}, but must be scores.") from None
         if scores.shape != shape:
             raise InputError(f"the {subject} of the shape {scores.shape}, but must be {shape}.")
-        if np.isnan(scores).any():
-            raise InputError("a score is NaN, but must be a number from -1 to 1.")
+        if not np.abs(scores).max() <= 1 + 1e-6:
+            found = scores.flat[np.abs(scores).argmax()]
+            raise InputError(f"a score is {found:g}, but must be from -1 to 1.")
         checked = np.zeros((len(self.instances), 1 + self._shape[0] * self._shape[1]), np.float32)
-        checked[:, 1:] = scores.clip(-1, 1).reshape(len(checked), -1)
+        checked[:, 1:] = scores.reshape(len(checked), -1)
         return checked
 
     def step(self, actions: Scores) -> Step[Arrays]:

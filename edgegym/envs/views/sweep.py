@@ -56,6 +56,7 @@ class GraphSweep(SequentialDynamics[Any, Any]):
         choices = self.slots if static.has_choice_nodes else 0
         self._canvas = GraphCanvas(len(self.instances), padded, choices)
         self._shown: dict[int, _Shown] = {}
+        self._table: AnyTable | None = None  # the last, which the parts of an episode share
         self._started: set[int] = set()  # since the last step
 
     def _extent_of(self, instance: Any) -> Extent:
@@ -78,16 +79,24 @@ class GraphSweep(SequentialDynamics[Any, Any]):
         return spaces.Dict(own), actions
 
     def start(self, index: int, instance: Any, rng: np.random.Generator) -> None:
-        if self.candidates_in(instance) <= self.slots:  # or the sweep says why not
-            require_fit(self._extent_of(instance), self._canvas.padded)
-        self.sweep.start(index, instance, rng)
-        self._started.add(index)
+        self.start_parts(index, instance, np.zeros(1, np.int64), 1, rng)
+
+    def most_parts(self, instance: Any) -> int:
+        return self.sweep.most_parts(instance)
+
+    def start_parts(
+        self, first: int, instance: Any, parts: IntArray, count: int, rng: np.random.Generator
+    ) -> None:
+        self._require_slots(instance)
+        require_fit(self._extent_of(instance), self._canvas.padded)
+        self.sweep.start_parts(first, instance, parts, count, rng)
+        self._started.update(range(first, first + len(parts)))
 
     def step(self, actions: IntArray) -> Step[Observation]:
         step = self.sweep.step(actions)
         candidates = step.observation["candidates"][..., : len(self._static.candidate_features)]
         named_candidates = named(candidates, self._static.candidate_type)
-        for index in self._started.union(np.flatnonzero(actions != WAIT).tolist()):
+        for index in sorted(self._started.union(np.flatnonzero(actions != WAIT).tolist())):
             self._show(index, named_candidates[index])
         self._started.clear()
         observation: Any = self._canvas.observation()
@@ -96,12 +105,13 @@ class GraphSweep(SequentialDynamics[Any, Any]):
 
     def _show(self, index: int, candidates: Columns) -> None:
         static = self._static
+        instance = static.instance(index)
         shown = self._shown.get(index)
-        if shown is None or shown.table.instance is not static.instance(index):
+        if shown is None or index in self._started or shown.table.instance is not instance:
             shown = self._shown[index] = self._lay_out(index)
         table, scene = shown.table, shown.scene
         file = static.current(index)
-        if shown.cursor != static.cursors[index] or index in self._started:
+        if shown.cursor != static.cursors[index]:
             shown.cursor = int(static.cursors[index])
             _open_file(shown, static.orders[index], file)
         held = static.held(index)
@@ -114,12 +124,14 @@ class GraphSweep(SequentialDynamics[Any, Any]):
     def _lay_out(self, index: int) -> _Shown:
         static = self._static
         instance = static.instance(index)
-        table = static.table_type(instance)
+        if self._table is None or self._table.instance is not instance:
+            self._table = static.table_type(instance)
+        table = self._table
         whole = self._online is not None or not static.files_are_independent(instance)
-        scene = self._canvas.lay_out(index, table, static.choice_rows(instance), whole)
+        scene = self._canvas.lay_out(index, table, static.choice_rows(instance, self.slots), whole)
         if not whole:
             scene.rows["size"] = 0  # room never runs out
-            return _Shown(table, scene, table.files())
+            return _Shown(table, scene, table.files)
         if self._online is not None:
             self._online.periods[index].show(table, scene)
         requests = table.requests()
@@ -145,6 +157,9 @@ class GraphSweep(SequentialDynamics[Any, Any]):
     def solution(self, index: int) -> Record:
         return self.sweep.solution(index)
 
+    def joined(self, first: int, count: int) -> Record:
+        return self.sweep.joined(first, count)
+
     def current(self, index: int) -> int | None:
         return self.sweep.current(index)
 
@@ -167,7 +182,7 @@ def _open_file(shown: _Shown, order: IntArray, file: int | None) -> None:
     requests = shown.table.requests()
     askers = scene.rows if requests is None else scene.groups
     if shown.files is None:
-        scene.files["current"][order] = np.sign(np.arange(len(order)) - shown.cursor + 0.5).clip(max=0)
+        scene.files["current"][order[: shown.cursor]] = -1
     if file is None:
         fill(askers, demand=0, demand_ahead=0)
         return

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from functools import cached_property
-from typing import ClassVar, Generic, NamedTuple
+from typing import Any, ClassVar, Generic, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -51,19 +51,23 @@ class Table(ABC, Generic[InstanceT, SolutionT]):
     Attributes:
         divisible: Whether files are stored in pieces. If not, an entry has one piece.
         choices: The rows of each cache, of which at most one holds a file.
+        has_requests: Whether demand arises in groups, and not at the caches.
         scale: The unit of reward, as in the sequential environment.
         file_size: In the unit of the instance.
         pieces: Those of a whole copy, as (rows, files).
         needs: The room and the energy that a piece takes, as (rows, files, 2).
-        budgets: The room and the energy that a decoder may use, as (caches, 2).
+        limits: The room and the energy that the instance gives, as (caches, 2).
+        budgets: The same as a decoder may use them, with what is forgiven for rounding.
     """
 
     divisible: ClassVar[bool] = False
     choices: ClassVar[int] = 1
+    has_requests: ClassVar[bool] = False
     scale: float
     file_size: FloatArray
     pieces: IntArray
     needs: FloatArray
+    limits: FloatArray
     budgets: FloatArray
 
     def __init__(self, instance: InstanceT) -> None:
@@ -88,23 +92,32 @@ class Table(ABC, Generic[InstanceT, SolutionT]):
     def entry_columns(self) -> dict[str, ArrayLike]:
         """Return the columns of `Edge` that are the problem's own, `demand` among them."""
 
+    @abstractmethod
+    def file_demand(self) -> FloatArray:
+        """Return the demand for each file, over the whole network."""
+
     def row_columns(self) -> dict[str, ArrayLike]:
         return {}
 
     def context_columns(self) -> dict[str, ArrayLike]:
         return {}
 
+    @cached_property
     def groups(self) -> Columns:
         return columns(Node, 0)
 
+    @cached_property
     def links(self) -> Links:
         return links_of([], [])
 
     def requests(self) -> FloatArray | None:
-        """Return the demand as (groups, files), if it arises in groups and not at the caches."""
+        """Return the demand as (groups, files), if the table `has_requests`."""
         return None
 
-    def _set_caches(self, file_size: FloatArray, room: FloatArray) -> None:
+    def show_plans(self, groups: Columns, held: IntArray) -> None:
+        """Show in the groups' nodes what the plan rows of a solution have chosen."""
+
+    def _set_caches(self, file_size: FloatArray, room: FloatArray, usable: FloatArray) -> None:
         """Set the sizes, where each cache has one row and room is its only budget."""
         shape = (len(room), len(file_size))
         self.file_size = file_size
@@ -113,7 +126,8 @@ class Table(ABC, Generic[InstanceT, SolutionT]):
         if self.divisible:
             self.pieces *= file_size.astype(np.int64)
         self.needs[..., 0] = 1.0 if self.divisible else file_size
-        self.budgets = np.column_stack([room, np.zeros(len(room))])
+        self.limits = np.column_stack([room, np.zeros(len(room))])
+        self.budgets = np.column_stack([usable, np.zeros(len(room))])
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -165,15 +179,18 @@ class Table(ABC, Generic[InstanceT, SolutionT]):
     def _energy_unit(self) -> FloatArray:
         return np.maximum(self.budgets[:, 1], 1e-200)
 
+    @cached_property
     def rows(self) -> Columns:
         size = self.capacity.repeat(self.choices) / self.mean_size
         own = {"stores": 1.0} | self.row_columns()
         return columns(Node, self.extent.rows, is_cache=1, size=size, **own)
 
-    def files(self, demand: FloatArray) -> Columns:
+    @cached_property
+    def files(self) -> Columns:
         size = self.file_size / self.mean_size
-        return columns(Node, len(size), is_file=1, size=size, demand=demand)
+        return columns(Node, len(size), is_file=1, size=size, demand=self.file_demand())
 
+    @cached_property
     def entries(self) -> Columns:
         """Return the entries of the empty solution. One that can never be stored has no piece."""
         fits = (self.needs <= self.budgets.repeat(self.choices, axis=0)[:, None]).all(axis=2)
@@ -186,9 +203,8 @@ class Table(ABC, Generic[InstanceT, SolutionT]):
             **self.entry_columns(),
         )
 
-    @abstractmethod
-    def file_demand(self) -> FloatArray:
-        """Return the demand for each file, over the whole network."""
+
+AnyTable = Table[Any, Any]
 
 
 def links_of(row: ArrayLike, end: ArrayLike, **values: ArrayLike) -> Links:

@@ -1,7 +1,7 @@
 """What the sequential dynamics of a problem tell its other views."""
 
 from abc import abstractmethod
-from typing import ClassVar
+from typing import Any, ClassVar
 
 from edgegym.common.arrays import IntArray
 from edgegym.envs.compiled import CompiledDynamics, StateT
@@ -16,6 +16,7 @@ class TabularDynamics(CompiledDynamics[InstanceT, SolutionT, StateT]):
     """By default, candidate i of the sweep is row i of the table."""
 
     table_type: ClassVar[type[AnyTable]]
+    has_views = True
     has_choice_nodes: ClassVar[bool] = False
 
     @classmethod
@@ -24,7 +25,7 @@ class TabularDynamics(CompiledDynamics[InstanceT, SolutionT, StateT]):
         return slots
 
     @classmethod
-    def choice_rows(cls, instance: InstanceT) -> IntArray | None:
+    def choice_rows(cls, instance: InstanceT, slots: int) -> IntArray | None:
         """Return the row that each candidate concerns, if the candidates are not the rows."""
         return None
 
@@ -37,5 +38,5 @@ class TabularDynamics(CompiledDynamics[InstanceT, SolutionT, StateT]):
     def held(self, index: int) -> IntArray:
         """Return the pieces that an episode has stored so far, as (rows, files)."""
 
-    def show_step(self, index: int, table: AnyTable, candidates: Columns, scene: Scene) -> None:
+    def show_step(self, index: int, table: Any, candidates: Columns, scene: Scene) -> None:
         """Add to the scene what else the next reward depends on."""

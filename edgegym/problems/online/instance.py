@@ -72,6 +72,10 @@ class OnlineInstance(OpenRecord):
     def end(self) -> int:
         return self.history + self.periods
 
+    @property
+    def most_shortlisted(self) -> int:
+        return min(self.shortlist, len(self.item_file))
+
     @cached_property
     def starts(self) -> IntArray:
         """The first row of each period, and the end."""
