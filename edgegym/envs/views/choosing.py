@@ -50,9 +50,7 @@ def make_dynamics(
         raise InputError("rounds has no effect without action='scores'.")
     if view.is_default:
         if view.headroom is not None:
-            raise InputError(
-                "headroom has no effect in the default view."
-            )
+            raise InputError("headroom has no effect in the default view.")
         return dynamics_type(num_envs, generator, **own)
 
     # These load numba, which an environment of plain NumPy does without.

@@ -77,9 +77,7 @@ def _best_packing(worth: FloatArray, need: FloatArray, budget: FloatArray) -> In
     best = np.full(items, options - 1)
     best_total = 0.0
     tried = np.zeros(items + 1, np.int64)
-    path = np.zeros(
-        (items + 1, 4)
-    )  # by depth: the total, the regret and the budgets used
+    path = np.zeros((items + 1, 4))  # by depth: the total, the regret and the budgets used
     depth = 0
     for _ in range(items * options + 1 + SEARCH_STEPS):
         total, lost, room, energy = path[depth, 0], path[depth, 1], path[depth, 2], path[depth, 3]
