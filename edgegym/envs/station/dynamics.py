@@ -65,13 +65,13 @@ class StationDynamics(TabularDynamics[StationInstance, StationSolution, kernel.S
     def show_step(self, index: int, table: StationTable, candidates: Columns, scene: Scene) -> None:
         count = len(scene.rows)
         cursor = self.cursors[index]
-        file = kernel.open_file(self._state, index, cursor, count)
         fill(scene.choices, held=candidates["share"], mode=candidates["by_hand"])
         scene.rows["current"] = np.arange(count) == self._state.episodes["receiver"][index]
         is_link = ~np.eye(count, dtype=np.bool_)
-        scene.links["size"] = table.link_size(file.links["room"][:count, :count])
-        is_open = cursor < table.instance.files
-        scene.links["held"] = file.fetched[:count, :count][is_link] / file.packets if is_open else 0
+        scene.links["size"] = table.link_size(self._state.links["room"][index, :count, :count])
+        file = self.current(index)
+        packets = 1 if file is None else table.instance.packets[file]
+        scene.links["held"] = self._state.fetched[index, cursor, :count, :count][is_link] / packets
 
     def solution(self, index: int) -> StationSolution:
         instance = self.instance(index)

@@ -1,0 +1,67 @@
+"""The graph networks as agents. They play instances of any size."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import torch
+
+from edgegym.agents.policies.deep_sets import SetAgent
+from edgegym.agents.policies.graph.reading import tables_in
+from edgegym.agents.policies.graph.scoring import ScoresNetwork
+from edgegym.agents.policies.graph.sweeping import SweepNetwork
+from edgegym.agents.policies.trained import HiddenState, Observations, TrainedAgent, one_thread
+from edgegym.common.errors import InputError
+from edgegym.envs.views.choosing import View
+
+GRAPH = "graph"
+
+
+class SweepAgent(SetAgent):
+    """It picks among candidates as the set policy does, from the raw graph."""
+
+    kind = GRAPH
+    view = View(observation="graph")
+    observed = "nodes"
+
+
+class ScoresAgent(TrainedAgent):
+    """It scores every entry. In the last round it repeats the scores of its best round."""
+
+    kind = GRAPH
+    network: ScoresNetwork
+
+    def __init__(self, network: ScoresNetwork, env_id: str, view: View) -> None:
+        self.network = network
+        self.env_id = env_id
+        self.view = view
+
+    def predict(
+        self,
+        observation: Observations,
+        state: HiddenState = None,
+        episode_start: np.ndarray | None = None,
+        deterministic: bool = True,
+        action_masks: np.ndarray | None = None,
+    ) -> tuple[np.ndarray, HiddenState]:
+        is_dict = isinstance(observation, Mapping)
+        if not is_dict or "action_mask" in observation or "context" not in observation:
+            raise InputError(f"this agent plays {self.env_id} with action='scores'.")
+        is_single = observation["context"].ndim == 1
+        batch = {key: array[None] if is_single else array for key, array in observation.items()}
+        tables = tables_in(batch)
+        seed = None if deterministic else torch.randint(2**31, (len(tables.context),)).numpy()
+        with torch.inference_mode(), one_thread():
+            device = self.network.embed.device
+            own = self.network(tables.for_network(seed).to(device)).cpu().numpy()
+        is_last = tables.context["last_round"] > 0
+        own[is_last] = tables.entries["best_score"][is_last]
+        scores = np.zeros((len(own), *tables.action_shape), np.float32)
+        scores[:, : own.shape[1], : own.shape[2]] = own.clip(-1, 1)
+        return scores[0] if is_single else scores, state
+
+
+def blank_graph_agent(env_id: str, view: View, width: int) -> SweepAgent | ScoresAgent:
+    """Return an untrained agent for a view other than the default."""
+    if view.action == "scores":
+        return ScoresAgent(ScoresNetwork(width), env_id, view)
+    return SweepAgent(SweepNetwork(width), env_id)

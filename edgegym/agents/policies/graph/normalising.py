@@ -1,0 +1,160 @@
+"""The first layer of the network for scores. It has no weights, and frees its input of all units.
+
+Amounts span orders of magnitude, and a decision turns on how they compare. So each entry's gain is
+set against its *bar*: its rent, plus its size at the gain per size of the cache's marginal entries.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from edgegym.common.arrays import IntArray
+from edgegym.common.compiled import lean
+from edgegym.envs.features import squash
+from edgegym.envs.tables import Grid, Vector
+from edgegym.envs.views.columns import Edge, GraphContext, Node
+
+Channels = NDArray[np.float32]
+
+INPUTS = 20
+TERMS = 6
+# A score of 1 is so many times a cache's mean bar. What is worth more is stored in any case.
+_FULL_SCORE = 8.0
+_SHARPER = 6.0
+_TINY = 1e-20
+# The step of a score for pieces, beside what one piece takes.
+_STRIDE = 0.05
+
+
+@lean
+def normalise(
+    entries: Vector[Grid[Edge]],
+    rows: Grid[Node],
+    context: Vector[GraphContext],
+    seeds: IntArray,
+    inputs: Channels,
+    terms: Channels,
+) -> None:
+    """Fill in `inputs` and `terms`, which are zeros of the shape (batch, rows, files, channels).
+
+    The network makes a weight for each term of the inputs, and a score is the weighted sum. Noise
+    comes from `seeds`, and lets alike entries differ.
+    """
+    for i in range(len(entries)):
+        choices = max(int(context[i].choices), 1)
+        for first in range(0, len(entries[i]) - choices + 1, choices):
+            cache = entries[i][first : first + choices]
+            capacity = rows[i][first].size
+            density, mean_bar, is_divisible = _marginal(cache, capacity)
+            cache_noise = _noise(seeds[i], first, -1)
+            for choice in range(choices):
+                row = first + choice
+                node = rows[i][row]
+                for f, entry in enumerate(cache[choice]):
+                    if not entry.piece:
+                        continue
+                    bar = entry.rent + density * _load(entry, capacity) + _TINY
+                    gain = entry.gain + entry.rent_due
+                    loss = entry.loss + entry.rent_due
+                    alone = entry.demand * entry.piece
+                    unit = _FULL_SCORE * mean_bar + _TINY
+                    noise = _noise(seeds[i], row, f)
+                    held_in_cache = 0.0
+                    for other in range(choices):
+                        held_in_cache += cache[other][f].held
+                    asked = entry.score - entry.held / 2
+                    lead = _versus(gain, bar)
+                    lag = _versus(loss, bar)
+                    was = squash(asked, 0.1) if is_divisible else _versus(entry.score * unit, bar)
+                    seen = inputs[i, row, f]
+                    seen[0] = 1.0
+                    seen[1] = context[i].progress
+                    seen[2] = entry.held
+                    seen[3] = entry.held > 0
+                    seen[4] = lead
+                    seen[5] = squash(lead, 1 / _SHARPER)
+                    seen[6] = squash(lag, 1 / _SHARPER)
+                    seen[7] = _versus(alone, bar)
+                    seen[8] = _versus(gain, alone)
+                    seen[9] = was
+                    seen[10] = squash(noise, 2.0)
+                    seen[11] = squash(cache_noise, 2.0)
+                    seen[12] = squash(entry.size, capacity / 4)
+                    seen[13] = squash(node.room, entry.size * entry.piece)
+                    seen[14] = entry.rent / bar
+                    seen[15] = squash(entry.rent_due - entry.rent, bar)
+                    seen[16] = held_in_cache - entry.held
+                    seen[17] = node.computes + (1 - node.stores)
+                    seen[18] = entry.piece if is_divisible else squash(entry.energy, 0.25)
+                    seen[19] = squash(context[i].switching_cost * entry.size, bar) * (
+                        2 * entry.held_before - 1
+                    )
+                    own = terms[i, row, f]
+                    if is_divisible:
+                        stride = _STRIDE + entry.piece / 2
+                        own[0] = stride * (lead + lag)
+                        own[1] = stride
+                        own[2] = entry.held / 2
+                        own[3] = asked
+                        own[4] = stride * noise / 4
+                        own[5] = stride * (1 - context[i].progress) * noise / 4
+                    else:
+                        own[0] = (gain - entry.rent) / unit
+                        own[1] = bar / unit
+                        own[2] = (alone - gain) / unit
+                        own[3] = entry.score - min(own[0], 1.0)
+                        own[4] = bar * noise / (4 * unit)
+                        own[5] = gain * (1 - context[i].progress) * noise / (4 * unit)
+
+
+@lean
+def _marginal(cache: Grid[Edge], capacity: float) -> tuple[float, float, bool]:
+    """Return the gain per load at a cache's margin, its mean bar, and whether files have pieces.
+
+    The margin is halfway between the best that is left out and the worst that is held.
+    """
+    best_out = 0.0
+    worst_in = np.inf
+    rents = loads = 0.0
+    count = 0
+    is_divisible = False
+    for f in range(len(cache[0])):
+        is_full = False
+        for choice in range(len(cache)):
+            is_full |= cache[choice][f].held >= 1
+        for choice in range(len(cache)):
+            entry = cache[choice][f]
+            if not entry.piece:
+                continue
+            load = _load(entry, capacity)
+            beside_rent = entry.rent_due - entry.rent
+            if not is_full:
+                best_out = max(best_out, (entry.gain + beside_rent) / load)
+            if entry.held > 0:
+                worst_in = min(worst_in, max(entry.loss + beside_rent, 0.0) / load)
+            is_divisible |= entry.piece < 1
+            rents += entry.rent
+            loads += load
+            count += 1
+    density = best_out if worst_in == np.inf else (best_out + worst_in) / 2
+    return density, (rents + density * loads) / max(count, 1), is_divisible
+
+
+@lean
+def _load(entry: Edge, capacity: float) -> float:
+    """Return the share of its cache's budgets that one piece takes."""
+    return entry.size * entry.piece / (capacity + _TINY) + entry.energy + _TINY
+
+
+@lean
+def _versus(a: float, b: float) -> float:
+    return (a - b) / (abs(a) + abs(b) + _TINY)
+
+
+@lean
+def _noise(seed: int, row: int, file: int) -> float:
+    """Return a logistic number that depends on nothing else, so that padding does not change it."""
+    bits = np.uint64((seed * 1_000_003 + row) * 10_000_019 + file)
+    for _ in range(2):
+        bits = (bits ^ (bits >> np.uint64(31))) * np.uint64(0x9E3779B97F4A7C15)
+    uniform = (float(bits >> np.uint64(40)) + 0.5) / 2**24
+    return np.log(uniform / (1 - uniform))

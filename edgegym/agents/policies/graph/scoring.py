@@ -1,0 +1,49 @@
+"""The graph network for scores. It passes messages between the entries of a file in near caches."""
+
+from typing import NamedTuple
+
+import torch
+from torch import Tensor, nn
+
+from edgegym.agents.policies.graph.normalising import INPUTS, TERMS
+
+
+class Entries(NamedTuple):
+    """A batch of tables, as the network takes them."""
+
+    inputs: Tensor  # (batch, rows, files, channels)
+    terms: Tensor
+    neighbours: Tensor  # (batch or 1, rows, rows)
+
+    def to(self, device: torch.device) -> "Entries":
+        return Entries(*(tensor.to(device) for tensor in self))
+
+
+class ScoresNetwork(nn.Module):
+    """It is equivariant to the order of caches and of files, but for its noise.
+
+    Each weight may have the batch as a further first axis, so that episodes differ in their policy.
+    """
+
+    def __init__(self, width: int) -> None:
+        super().__init__()
+        self.embed = nn.Parameter(torch.randn(INPUTS, width) * 2 / INPUTS**0.5)
+        self.own = nn.Parameter(torch.randn(width, width) / width**0.5)
+        self.near = nn.Parameter(torch.randn(width, width) / width**0.5)
+        # These start at 0, so an untrained network knows nothing, not even that gains are good.
+        self.head = nn.Parameter(torch.zeros(width, TERMS))
+        self.direct = nn.Parameter(torch.zeros(INPUTS, TERMS))
+
+    def forward(self, entries: Entries) -> Tensor:
+        """Return the scores as (batch, rows, files). They are not yet clipped."""
+        batch, rows = entries.inputs.shape[:2]
+        embed, own, near, head, direct = (
+            weights.expand(batch, -1, -1)
+            for weights in (self.embed, self.own, self.near, self.head, self.direct)
+        )
+        inputs = entries.inputs.flatten(1, 2)
+        embedded = inputs.bmm(embed).relu_()
+        heard = entries.neighbours.expand(batch, -1, -1).bmm(embedded.view(batch, rows, -1))
+        hidden = embedded.bmm(own).baddbmm_(heard.view_as(embedded), near).relu_()
+        weights = inputs.bmm(direct).baddbmm_(hidden, head).view_as(entries.terms)
+        return (weights * entries.terms) @ weights.new_ones(TERMS)
