@@ -61,7 +61,8 @@ def normalise(
                     held_in_cache = 0.0
                     for other in range(choices):
                         held_in_cache += cache[other][f].held
-                    asked = entry.score - entry.held / 2
+                    anchor = (entry.held - entry.piece / 2) / 2  # the score that keeps the amount
+                    asked = entry.score - anchor if entry.score else 0.0
                     lead = _versus(gain, bar)
                     lag = _versus(loss, bar)
                     was = squash(asked, 0.1) if is_divisible else _versus(entry.score * unit, bar)
@@ -83,7 +84,7 @@ def normalise(
                     seen[14] = entry.rent / bar
                     seen[15] = squash(entry.rent_due - entry.rent, bar)
                     seen[16] = held_in_cache - entry.held
-                    seen[17] = node.computes + (1 - node.stores)
+                    seen[17] = node.computes + (1 - node.stores) + context[i].log_savings
                     seen[18] = entry.piece if is_divisible else squash(entry.energy, 0.25)
                     seen[19] = squash(context[i].switching_cost * entry.size, bar) * (
                         2 * entry.held_before - 1
@@ -91,9 +92,9 @@ def normalise(
                     own = terms[i, row, f]
                     if is_divisible:
                         stride = _STRIDE + entry.piece / 2
-                        own[0] = stride * (lead + lag)
+                        own[0] = 2 * stride * (max(lead, 0.0) + min(lag, 0.0))
                         own[1] = stride
-                        own[2] = entry.held / 2
+                        own[2] = anchor
                         own[3] = asked
                         own[4] = stride * noise / 4
                         own[5] = stride * (1 - context[i].progress) * noise / 4
