@@ -253,20 +253,24 @@ def agent_solver(entry: Entry, source: object, generator: Generator | None = Non
 
 
 def _trained_solver(entry: Entry, agent: TrainedAgent, name: str) -> Solver:
-    def batches_for(instance: Record) -> MakeBatch:
-        return batches_of(entry, _fitted_generator(entry, agent.slots, instance))
+    options = agent.view.options
 
-    if issubclass(dynamics_of(entry), SequentialDynamics):
+    def batches_for(instance: Record) -> MakeBatch:
+        return batches_of(entry, _fitted_generator(entry, agent.slots, instance), **options)
+
+    if issubclass(dynamics_of(entry), SequentialDynamics) and agent.view.action == "sweep":
         solver = lockstep_solver(agent, batches_for, name)
     else:
-        solver = playing_solver(Actor(agent), partial(_fitted_env, entry, agent.slots), name)
+        make_env = partial(_fitted_env, entry, agent.slots, **options)
+        solver = playing_solver(Actor(agent), make_env, name)
     if agent.slots is None and get_problem(entry.name).examples:
         return replace(solver, prepare=None)  # whole episodes on the examples warm torch up too
     return solver
 
 
-def _fitted_env(entry: Entry, slots: int | None, instance: Record) -> gym.Env:
-    return gym.make(entry.env_id, generator=_fitted_generator(entry, slots, instance))
+def _fitted_env(entry: Entry, slots: int | None, instance: Record, **options: Any) -> gym.Env:
+    generator = _fitted_generator(entry, slots, instance)
+    return gym.make(entry.env_id, generator=generator, disable_env_checker=True, **options)
 
 
 def _fitted_generator(entry: Entry, slots: int | None, instance: Record) -> Generator:

@@ -9,7 +9,8 @@ from stable_baselines3.common.logger import Logger, TensorBoardOutputFormat
 
 from edgegym.agents.learners import LEARNERS
 from edgegym.agents.learners.base import Learner, Task, WarmStart
-from edgegym.agents.policies.deep_sets import SetAgent
+from edgegym.agents.policies.candidates import CandidateAgent
+from edgegym.agents.policies.graph.agents import ScoresAgent
 from edgegym.agents.policies.trained import TrainedAgent
 from edgegym.agents.runs.first_weights import load_first_weights
 from edgegym.agents.runs.folder import (
@@ -121,7 +122,7 @@ def fill_run_folder(plan: TrainingPlan, folder: Path, saved: RunRecord | None) -
         if saved is not None:
             agent.network.load_state_dict(load_agent(folder).network.state_dict())
             learner.steps = saved.steps
-        elif plan.policy.start_from is not None and isinstance(agent, SetAgent):
+        elif plan.policy.start_from is not None:
             load_first_weights(agent, plan.policy.start_from)
         validations = validations_of(plan, learner.task.envs)
         with uninterrupted():
@@ -137,7 +138,6 @@ def fill_run_folder(plan: TrainingPlan, folder: Path, saved: RunRecord | None) -
             # The first validation comes after them, so a run with a history has had them.
             for warm_start in [] if record.history else warm_starts:
                 assert isinstance(warm_start, WarmStart)
-                assert isinstance(agent, SetAgent)
                 with monitor.explaining_divergence(warm_start), on_cpu(agent.network):
                     warm_start.improve(agent)
             with monitor.explaining_divergence(learner):
@@ -167,9 +167,10 @@ def _next_record(plan: TrainingPlan, saved: RunRecord | None) -> RunRecord:
 
 def _check_set_policy(plan: TrainingPlan, agent: TrainedAgent) -> None:
     keys = plan.warm_start if plan.policy.start_from is None else ["policy.start_from"]
-    if keys and not isinstance(agent, SetAgent):
+    if keys and not isinstance(agent, CandidateAgent | ScoresAgent):
         raise InputError(
-            f"{keys[0]} is for the set policy, which {plan.algorithm} does not train here."
+            f"{keys[0]} is for the set policy or the graph policy, which {plan.algorithm} does not "
+            "train here."
         )
 
 

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from edgegym.common.arrays import BoolArray, FloatArray
 from edgegym.common.errors import InputError
+from edgegym.envs.views.view import View
 from edgegym.problems.base import Generator
 from edgegym.problems.records import Record
 from edgegym.registry import get_entry, get_problem
@@ -44,6 +45,7 @@ class Dynamics(ABC, Generic[InstanceT, ObservationT, ActionsT]):
     problem: ClassVar[str]
     options: ClassVar[tuple[str, ...]] = ()  # the environment's arguments that are ours
     has_views: ClassVar[bool] = False  # whether it takes `observation` and `action`
+    view = View()
     reports_steps: ClassVar[bool] = False  # whether `step_info` holds anything
 
     def __init__(self, num_envs: int, generator: Generator) -> None:

@@ -3,14 +3,16 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Annotated, ClassVar, NamedTuple
+from typing import Annotated, Any, ClassVar, NamedTuple
 
 import torch
 from pydantic import Field
 from stable_baselines3.common.logger import Logger
 
 from edgegym.agents.learners.environments import Environments, RegisteredEnvs
+from edgegym.agents.policies.candidates import CandidateAgent
 from edgegym.agents.policies.deep_sets import SetAgent
+from edgegym.agents.policies.graph.agents import ScoresAgent, blank_graph_agent
 from edgegym.agents.policies.settings import PolicySettings
 from edgegym.agents.policies.trained import TrainedAgent
 from edgegym.common.settings import Real, Settings, Whole
@@ -50,6 +52,18 @@ class Task:
         """The environments, for a learner that plays no factory's."""
         assert isinstance(self.envs, RegisteredEnvs)
         return self.envs
+
+    def blank_agent(self) -> CandidateAgent | ScoresAgent:
+        """Seed the run, and return an untrained set policy or graph policy, as the view asks."""
+        torch.manual_seed(self.seed)
+        envs = self.envs
+        agent: CandidateAgent | ScoresAgent
+        if envs.view.is_default:
+            agent = SetAgent.blank(envs.env_id, self.policy.width)
+        else:
+            agent = blank_graph_agent(envs.env_id, envs.view, self.policy.width)
+        agent.network.to(self.device)
+        return agent
 
     def stored_bytes(self, steps: float, step_bytes: int = _STEP_BYTES) -> float:
         """Return the memory that so many steps take. They are copied once, to join or reorder."""
@@ -116,11 +130,11 @@ class Learner(ABC):
 
 
 class SetLearner(Learner):
-    """A learner of the set policy that steps edgegym's own batch of episodes."""
+    """A learner that picks among candidates, and steps edgegym's own batch of episodes."""
 
-    needs = "an edgegym environment with candidates, given by its id, as it trains the set policy"
+    needs = "an edgegym environment with candidates, given by its id"
     dynamics_type: ClassVar[type] = SequentialDynamics  # what that batch must be
-    agent: SetAgent
+    agent: CandidateAgent
 
     @classmethod
     def plays(cls, envs: Environments) -> bool:
@@ -128,18 +142,20 @@ class SetLearner(Learner):
             return False
         return issubclass(dynamics_of(envs.entry), cls.dynamics_type)
 
-    def start(self) -> SetAgent:
-        torch.manual_seed(self.task.seed)
-        self.agent = SetAgent.blank(self.task.envs.env_id, self.task.policy.width)
-        self.agent.network.to(self.task.device)
-        return self.agent
+    def start(self) -> CandidateAgent:
+        agent = self.task.blank_agent()
+        assert isinstance(agent, CandidateAgent)
+        self.agent = agent
+        return agent
 
 
-class WarmStart(SetLearner):
+class WarmStart(Learner):
     """Its own settings say how long it learns. It may run alone, or before another learner."""
 
+    agent: Any
+
     @abstractmethod
-    def improve(self, agent: SetAgent) -> None:
+    def improve(self, agent: Any) -> None:
         """Change the agent's weights."""
 
     def learn(self, logger: Logger, before_rollout: Callable[[], None]) -> None:

@@ -8,9 +8,9 @@ import torch
 from pydantic import Field
 from torch.nn import functional
 
-from edgegym.agents.learners.base import MemoryNeed, Positive, WarmStart
+from edgegym.agents.learners.base import MemoryNeed, Positive, SetLearner, WarmStart
 from edgegym.agents.learners.rollouts import Demonstration, demonstrations
-from edgegym.agents.policies.deep_sets import DeepSets, SetAgent
+from edgegym.agents.policies.candidates import CandidateAgent, CandidateNetwork
 from edgegym.agents.policies.following import SolverPolicy
 from edgegym.agents.policies.lockstep import Arrays
 from edgegym.common.progress import progress_bar
@@ -32,7 +32,7 @@ class CloningSettings(ImitationSettings):
     cut_returns: bool = True  # of those that the critic is taught
 
 
-class BehaviourCloning(WarmStart):
+class BehaviourCloning(WarmStart, SetLearner):
     table = "behaviour_cloning"
     settings_type = CloningSettings
     settings: CloningSettings
@@ -42,7 +42,7 @@ class BehaviourCloning(WarmStart):
         steps = count * self.task.registered.shortest_episode()
         yield MemoryNeed(self.task.stored_bytes(steps), f"{self.table}.instances = {count:,}")
 
-    def improve(self, agent: SetAgent) -> None:
+    def improve(self, agent: CandidateAgent) -> None:
         settings = self.settings
         env = self.task.envs.single_env()
         solver = self.task.find_solver(self.task.registered.entry, settings.solver)
@@ -68,7 +68,7 @@ def joined(parts: Sequence[Arrays]) -> Arrays:
     return {key: np.concatenate([part[key] for part in parts]) for key in parts[0]}
 
 
-def imitate(network: DeepSets, examples: Arrays, settings: ImitationSettings) -> None:
+def imitate(network: CandidateNetwork, examples: Arrays, settings: ImitationSettings) -> None:
     """Fit the actor to each observation's "action", and the critic to any "return"."""
     data = {key: torch.from_numpy(values) for key, values in examples.items()}
     optimiser = torch.optim.Adam(network.parameters(), fused=True)

@@ -11,7 +11,8 @@ import numpy as np
 import torch
 from pydantic import Field
 
-from edgegym.agents.learners.base import Count, MemoryNeed, Positive, WarmStart
+from edgegym.agents.learners.base import Count, MemoryNeed, Positive, SetLearner, WarmStart
+from edgegym.agents.learners.environments import Environments
 from edgegym.agents.learners.rollouts import start_groups
 from edgegym.agents.policies.deep_sets import SetAgent
 from edgegym.agents.policies.lockstep import Arrays, play_batch
@@ -36,12 +37,16 @@ class CrossEntropySettings(Settings):
     spread: Positive = 0.1
 
 
-class CrossEntropyMethod(WarmStart):
+class CrossEntropyMethod(WarmStart, SetLearner):
     table = "cross_entropy"
     settings_type = CrossEntropySettings
     settings: CrossEntropySettings
-    needs = "one of the online forms, given by its id"
+    needs = "one of the online forms in its default view, given by its id"
     dynamics_type = OnlineDynamics
+
+    @classmethod
+    def plays(cls, envs: Environments) -> bool:
+        return super().plays(envs) and envs.view.is_default
 
     def memory_needs(self) -> Iterator[MemoryNeed]:
         count = self.settings.population * self.settings.instances

@@ -9,9 +9,9 @@ from typing import Annotated, Protocol, runtime_checkable
 import numpy as np
 from pydantic import Field
 
-from edgegym.agents.learners.base import MemoryNeed, WarmStart
+from edgegym.agents.learners.base import MemoryNeed, SetLearner, WarmStart
 from edgegym.agents.learners.behaviour_cloning import ImitationSettings, imitate, joined
-from edgegym.agents.policies.deep_sets import SetAgent
+from edgegym.agents.policies.candidates import CandidateAgent
 from edgegym.agents.policies.lockstep import Arrays, play_batch
 from edgegym.common.arrays import IntArray
 from edgegym.common.settings import Whole
@@ -35,7 +35,7 @@ class DAggerSettings(ImitationSettings):
     rounds: Annotated[Whole, Field(ge=1, le=1000)] = 3
 
 
-class DAgger(WarmStart):
+class DAgger(WarmStart, SetLearner):
     table = "dagger"
     settings_type = DAggerSettings
     settings: DAggerSettings
@@ -48,7 +48,7 @@ class DAgger(WarmStart):
         steps = _SHARE_KEPT * episodes * self.task.registered.shortest_episode()
         yield MemoryNeed(self.task.stored_bytes(steps), f"{self.table}.instances = {count:,}")
 
-    def improve(self, agent: SetAgent) -> None:
+    def improve(self, agent: CandidateAgent) -> None:
         count = self.settings.instances
         seeds = cloning_seeds(self.task.seed, count * self.settings.rounds)
         rounds: list[Arrays] = []
@@ -57,7 +57,7 @@ class DAgger(WarmStart):
             del rounds[:-_ROUNDS_KEPT]
             imitate(agent.network, joined(rounds), self.settings)
 
-    def _advised_states(self, agent: SetAgent, seeds: range) -> Arrays:
+    def _advised_states(self, agent: CandidateAgent, seeds: range) -> Arrays:
         dynamics = self.task.registered.dynamics(len(seeds))
         assert isinstance(dynamics, Advising)
         for index, seed in enumerate(seeds):

@@ -15,6 +15,8 @@ from edgegym.envs.adapters.sb3 import BatchedVecEnv
 from edgegym.envs.batched import BatchedEnv
 from edgegym.envs.dynamics import dynamics_of
 from edgegym.envs.sequential import SequentialDynamics
+from edgegym.envs.views.choosing import checked_view, make_dynamics
+from edgegym.envs.views.view import View
 from edgegym.problems.base import Generator
 from edgegym.problems.families import Mixture
 from edgegym.registry import get_game, has_gymnasium_env
@@ -30,7 +32,8 @@ class Environments(ABC):
         actions: Their kind in the Gymnasium form, or None if there is no such form.
         has_masks: Whether that form has `action_masks()`.
         has_turns: Whether they have a PettingZoo form.
-        has_default_view: Whether the spaces are the entry's own.
+        view: The view of the entry that they are made with.
+        has_default_view: Whether the spaces are that view's own.
         has_default_reward: Whether the reward is known to be the entry's own.
         slots: The number of candidates in the default view.
         generators: What draws their instances, where that is known.
@@ -41,6 +44,7 @@ class Environments(ABC):
     actions: Literal["discrete", "continuous", "other"] | None = None
     has_masks = False
     has_turns = False
+    view = View()
     has_default_view = True
     has_default_reward = True
     slots: int | None = None
@@ -53,8 +57,13 @@ class Environments(ABC):
 
     @property
     def shows_candidates(self) -> bool:
-        """Whether the set policy can play them."""
+        """Whether the set policy, or the graph policy for a sweep, can play them."""
         return self.has_default_view and self.has_masks
+
+    @property
+    def shows_entries(self) -> bool:
+        """Whether the graph policy for scores can play them."""
+        return self.has_default_view and self.view.action == "scores"
 
     @cached_property
     def boundaries_hold(self) -> bool:
@@ -99,12 +108,15 @@ class RegisteredEnvs(Environments):
         self.entry = entry
         self.generators = generators
         self.generator = Mixture(generators)
-        self.slots = self.generator.max_candidates if generators else None
+        self._options: dict[str, Any] = dict(options or {})
         self.has_turns = isinstance(entry, Game)
         if has_gymnasium_env(entry):
-            self.has_masks = issubclass(dynamics_of(entry), SequentialDynamics)
+            self.view = checked_view(dynamics_of(entry), self._options)
+            is_sequential = issubclass(dynamics_of(entry), SequentialDynamics)
+            self.has_masks = is_sequential and self.view.action == "sweep"
             self.actions = "discrete" if self.has_masks else "continuous"
-        self._options: dict[str, Any] = dict(options or {})
+        if generators and self.view.is_default:
+            self.slots = self.generator.max_candidates
 
     def single_env(self) -> gym.Env:
         return gym.make(self.name, generator=self.generator, **self._options)
@@ -128,7 +140,7 @@ class RegisteredEnvs(Environments):
 
     def dynamics(self, num_envs: int) -> SequentialDynamics:
         """Return a new batch of episodes with candidates, which a learner starts by itself."""
-        dynamics = dynamics_of(self.entry)(num_envs, self.generator, **self._options)
+        dynamics = make_dynamics(dynamics_of(self.entry), num_envs, self.generator, self._options)
         assert isinstance(dynamics, SequentialDynamics)
         return dynamics
 

@@ -71,7 +71,9 @@ class FactoryEnvs(Environments):
             self.entry = get_entry(base.dynamics.problem)
             self.has_default_view = (env.observation_space, actions) == base.dynamics.spaces()
             self.generators = [base.generator]
-            self.slots = base.generator.max_candidates if self.has_default_view else None
+            self.view = base.dynamics.view
+            if self.has_default_view and self.view.is_default:
+                self.slots = base.generator.max_candidates
         StoredSpace.of(env.observation_space)
         kind = StoredSpace.of(actions).kind
         if kind == "Dict" or (isinstance(actions, spaces.Box) and not actions.is_bounded()):

@@ -1,4 +1,4 @@
-"""PPO without masks. It standardises the features of edgegym's continuous environments."""
+"""PPO without masks. Scores get the graph policy, and other continuous ones scaled features."""
 
 import math
 
@@ -9,6 +9,9 @@ from stable_baselines3.common.vec_env import VecEnv
 from edgegym.agents.learners.environments import Environments
 from edgegym.agents.learners.sb3 import OnPolicyLearner
 from edgegym.agents.policies.by_role import RoleAgent, RoleShape
+from edgegym.agents.policies.graph.agents import ScoresAgent
+from edgegym.agents.policies.graph.sb3 import GraphPolicy
+from edgegym.agents.policies.graph.scoring import ScoresNetwork
 from edgegym.agents.policies.trained import TrainedAgent
 
 _ROLE = "agent"
@@ -28,6 +31,11 @@ class PPOLearner(OnPolicyLearner):
 
     def _build(self, env: VecEnv) -> TrainedAgent:
         task = self.task
+        if task.envs.shows_entries:
+            width, noise = task.policy.width, task.policy.noise
+            network = self._new_model(PPO, GraphPolicy, env, width=width, noise=noise).policy.network
+            assert isinstance(network, ScoresNetwork)
+            return ScoresAgent(network, task.envs.env_id, task.envs.view)
         if not (task.envs.actions == "continuous" and task.envs.has_default_view):
             return self._flat_agent(PPO, env, log_std_init=math.log(task.policy.noise))
         shape = RoleShape.of(env.observation_space, env.action_space)

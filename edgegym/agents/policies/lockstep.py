@@ -10,6 +10,7 @@ from edgegym.agents.policies.trained import TrainedAgent
 from edgegym.common.arrays import FloatArray, IntArray
 from edgegym.envs.dynamics import WAIT, Dynamics, dynamics_of
 from edgegym.envs.sequential import SequentialDynamics
+from edgegym.envs.views.choosing import make_dynamics
 from edgegym.problems.api import seeded
 from edgegym.problems.base import Generator
 from edgegym.problems.records import Record
@@ -29,7 +30,7 @@ def batches_of(entry: Entry, generator: Generator, **options: object) -> MakeBat
     """Return what makes batches of the entry's episodes, with room for the generator's."""
 
     def make_batch(num_envs: int) -> SequentialDynamics:
-        dynamics = dynamics_of(entry)(num_envs, generator, **options)
+        dynamics = make_dynamics(dynamics_of(entry), num_envs, generator, options)
         assert isinstance(dynamics, SequentialDynamics)
         return dynamics
 

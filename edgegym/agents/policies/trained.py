@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, ClassVar, TypeAlias
 import numpy as np
 
 from edgegym.common.errors import InputError
+from edgegym.envs.views.view import View
 
 if TYPE_CHECKING:
     from torch import nn
@@ -31,6 +32,7 @@ class TrainedAgent(ABC):
         provenance: What it trained on, if it was read from a run folder.
         slots: The number of candidates that a flat network is tied to.
         has_own_view: Whether its spaces are other than those of an edgegym environment.
+        view: The `observation`, `action` and `rounds` of the environment that it plays.
         heeds_masks: Whether it takes only legal actions.
     """
 
@@ -40,6 +42,7 @@ class TrainedAgent(ABC):
     provenance: Provenance | None = None
     slots: int | None = None
     has_own_view: bool = False
+    view: View = View()
     heeds_masks: bool = False
 
     @abstractmethod
@@ -68,11 +71,21 @@ class TrainedAgent(ABC):
         """Return what a run folder must hold, beside the config, to build the network again."""
         return {}
 
+    def other_view(self) -> InputError:
+        """Return the error for an observation of another view than its own."""
+        view = self.view
+        return InputError(
+            f"this agent plays {self.env_id} with observation={view.observation!r} and "
+            f"action={view.action!r}, and this observation is of another view."
+        )
+
     def require_env(self, env_id: str, name: object) -> None:
         """Refuse to play the default view of any other environment than its own."""
         if self.has_own_view:
+            is_same = self.env_id == env_id
+            own = "the spaces of " + ("another view" if is_same else self.env_id)
             raise InputError(
-                f"{name}: this agent trained on the spaces of {self.env_id}, which are not those "
+                f"{name}: this agent trained on {own}, which are not those "
                 f"of {env_id}. Enter it as a solver: edgegym.policy_solver(run, make_env), where "
                 "make_env(instance) returns its environment."
             )

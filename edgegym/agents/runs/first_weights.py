@@ -3,13 +3,14 @@
 import torch
 
 from edgegym.agents.policies.deep_sets import SetAgent
+from edgegym.agents.policies.trained import TrainedAgent
 from edgegym.agents.runs.folder import load_agent
 from edgegym.common.errors import InputError
 from edgegym.registry import entry_of_env
 from edgegym.registry.kinds import OnlineProblem
 
 
-def load_first_weights(agent: SetAgent, source: str) -> None:
+def load_first_weights(agent: TrainedAgent, source: str) -> None:
     """Take those of an agent of the same environment, or of its static form.
 
     The features that an online form adds then weigh 0.
@@ -19,8 +20,15 @@ def load_first_weights(agent: SetAgent, source: str) -> None:
     is_static = isinstance(entry, OnlineProblem) and other.env_id == entry.static.env_id
     if other.env_id != agent.env_id and not is_static:
         raise InputError(f"policy.start_from: {source} plays {other.env_id}, not {agent.env_id}.")
-    if not isinstance(other, SetAgent):
-        raise InputError(f"policy.start_from: {source} holds no set policy.")
+    if type(other) is not type(agent):
+        own = "set policy" if agent.view.is_default else f"graph policy for {agent.view.action}"
+        raise InputError(f"policy.start_from: {source} holds no {own}.")
+    if not (isinstance(agent, SetAgent) and isinstance(other, SetAgent)):
+        try:
+            agent.network.load_state_dict(other.network.state_dict())
+        except RuntimeError:
+            raise InputError(f"policy.start_from: {source} has another policy.width.") from None
+        return
     width = len(other.network.first_weights())
     if width != len(agent.network.first_weights()):
         raise InputError(f"policy.start_from: {source} needs policy.width = {width}.")

@@ -10,6 +10,7 @@ from pydantic import ConfigDict, Field
 from edgegym.agents.policies.by_role import RoleAgent
 from edgegym.agents.policies.deep_sets import SetAgent
 from edgegym.agents.policies.flat import FlatAgent
+from edgegym.agents.policies.graph import agents as graph
 from edgegym.agents.policies.trained import TrainedAgent
 from edgegym.agents.runs.config import TrainingConfig, read_config
 from edgegym.agents.runs.plans import TrainingPlan
@@ -27,6 +28,7 @@ from edgegym.common.storage import (
     write_json,
 )
 from edgegym.common.versions import versions
+from edgegym.envs.views.view import View
 from edgegym.registry import entry_of_env, env_ids
 
 FORMAT = 1
@@ -152,5 +154,7 @@ def _blank_agent(config: TrainingConfig, shape: dict[str, object]) -> TrainedAge
             return FlatAgent.blank(env_id, config.policy.width, config.algorithm, shape)
         case RoleAgent.kind:
             return RoleAgent.blank(env_id, config.policy, shape)
+        case graph.GRAPH:
+            return graph.blank_graph_agent(env_id, View.checked(shape.get("view")), config.policy.width)
         case kind:
-            raise unknown("network", kind, [SetAgent.kind, FlatAgent.kind, RoleAgent.kind])
+            raise unknown("network", kind, [SetAgent.kind, graph.GRAPH, FlatAgent.kind, RoleAgent.kind])

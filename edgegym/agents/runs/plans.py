@@ -24,6 +24,7 @@ from edgegym.common.importing import import_object, is_import_path
 from edgegym.common.storage import PathLike, path_from, read_toml
 from edgegym.envs.dynamics import dynamics_of
 from edgegym.envs.sources import GeneratorLike, GivenGenerator, GivenInstances, given_source
+from edgegym.envs.views.choosing import options_of
 from edgegym.problems.families import TRAINING_SPAN, Family
 from edgegym.problems.files import InstanceSource
 from edgegym.problems.suites import find_suite
@@ -171,7 +172,7 @@ def _check_keys(config: TrainingConfig, envs: Environments) -> None:
         if family.entry is not entry:
             raise InputError(f"{family.preset!r} is not a preset of {config.env}.")
         family.changed({}, TRAINING_SPAN)
-    known = entry.options if isinstance(entry, Game) else dynamics_of(entry).options
+    known = entry.options if isinstance(entry, Game) else options_of(dynamics_of(entry))
     for key in config.options:
         if key in known or key in _IDLE_OPTIONS:
             continue

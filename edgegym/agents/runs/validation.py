@@ -156,7 +156,7 @@ def validations_of(plan: TrainingPlan, envs: Environments) -> list[Validation]:
         else:
             seeds = validation_seeds(plan.validation.instances)
             instances = [generator.draw(seeded(seed)) for seed in seeds]
-        play = partial(_play_default_view, generator)
+        play = partial(_play_as_trained, envs, generator)
         limit_s = plan.validation.time_limit_s
         validations.append(GapValidation(envs.entry, name, instances, limit_s, play))
     return validations
@@ -188,7 +188,7 @@ def _of_factory(plan: TrainingPlan, envs: FactoryEnvs) -> Validation:
     if envs.has_turns:
         play = _play_game
     elif isinstance(base, SingleEnv) and envs.has_default_view and not envs.changes_view:
-        play = partial(_play_default_view, base.generator)
+        play = partial(_play_as_trained, envs, base.generator)
     elif isinstance(entry, Problem) and not entry.unfolds and _plays_given(envs, instances[0]):
         # Only here does an episode that a wrapper cuts short leave a whole solution.
         play = partial(_play_in, envs.single_env())
@@ -202,18 +202,21 @@ def _plays_given(envs: FactoryEnvs, instance: Record) -> bool:
     return digest_of(envs.instance(0, asked=instance)) == digest_of(instance)
 
 
-def _play_default_view(
-    generator: Generator, agent: TrainedAgent, judges: Sequence[Judge]
+def _play_as_trained(
+    envs: Environments, generator: Generator, agent: TrainedAgent, judges: Sequence[Judge]
 ) -> list[Result]:
     entry = judges[0].entry
     if isinstance(entry, Game):
         return _play_game(agent, judges)
+    if agent.has_own_view or agent.view.action == "scores":
+        return _play_in(envs.single_env(), agent, judges)
     padded = Padded(generator, agent.slots or generator.max_candidates)
     if not issubclass(dynamics_of(entry), SequentialDynamics):
         return _play_in(gym.make(entry.env_id, generator=padded), agent, judges)
     instances = [judge.instance for judge in judges]
+    options = envs.view.model_dump(exclude_defaults=True)
     seeds = [judge.seed for judge in judges]
-    solutions = play_instances(agent, batches_of(entry, padded), instances, seeds)
+    solutions = play_instances(agent, batches_of(entry, padded, **options), instances, seeds)
     return [_scored(judge, Answer(one)) for judge, one in zip(judges, solutions, strict=True)]
 
 

@@ -1,33 +1,12 @@
 """From an environment's arguments to the dynamics of its view."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal
-
-from pydantic import Field
+from typing import Any
 
 from edgegym.common.errors import InputError
-from edgegym.common.settings import Real, Settings, Whole
 from edgegym.envs.dynamics import Dynamics
+from edgegym.envs.views.view import View
 from edgegym.problems.base import Generator
-
-ROUNDS = 10
-
-
-class View(Settings):
-    """The arguments that choose what an agent sees, and how it acts."""
-
-    observation: Literal["features", "graph"] = "features"
-    action: Literal["sweep", "scores"] = "sweep"
-    rounds: Annotated[Whole, Field(ge=1, le=100_000)] | None = None
-    headroom: Annotated[Real, Field(ge=1, le=100)] | None = None
-
-    @classmethod
-    def of(cls, options: Mapping[str, object]) -> "View":
-        return cls.checked({key: options[key] for key in cls.model_fields if key in options})
-
-    @property
-    def is_default(self) -> bool:
-        return self.observation == "features" and self.action == "sweep"
 
 
 def options_of(dynamics_type: type[Dynamics]) -> tuple[str, ...]:
@@ -41,30 +20,38 @@ def make_dynamics(
     """Return a batch of episodes, in the view that the options choose."""
     if not dynamics_type.has_views:
         return dynamics_type(num_envs, generator, **options)
-    view = View.of(options)
+    view = checked_view(dynamics_type, options)
     own = {key: value for key, value in options.items() if key not in View.model_fields}
-    is_online = hasattr(dynamics_type, "static_type")
-    if view.rounds is not None and is_online:
-        raise InputError("rounds has no effect online, where an episode has one step a period.")
-    if view.rounds is not None and view.action != "scores":
-        raise InputError("rounds has no effect without action='scores'.")
     if view.is_default:
-        if view.headroom is not None:
-            raise InputError("headroom has no effect in the default view.")
         return dynamics_type(num_envs, generator, **own)
 
-    # These load numba, which an environment of plain NumPy does without.
+    # These build on the modules that import this one.
     from edgegym.envs.online.scores import OnlineScores
     from edgegym.envs.views.scores import RoundsDynamics
     from edgegym.envs.views.sweep import GraphSweep
 
     if view.action == "sweep":
-        return GraphSweep(dynamics_type(num_envs, generator, **own), generator, view.headroom)
-    for key in [key for key, value in own.items() if value is not None]:
-        raise InputError(f"{key} has no effect with action='scores'.")
-    static_type = dynamics_type.static_type if is_online else dynamics_type
-    as_graph = view.observation == "graph"
-    arguments = (num_envs, generator, dynamics_type, static_type, as_graph, view.headroom)
-    if is_online:
-        return OnlineScores(*arguments)
-    return RoundsDynamics(*arguments, rounds=view.rounds or ROUNDS)
+        return GraphSweep(dynamics_type(num_envs, generator, **own), generator, view)
+    scores_type = OnlineScores if _is_online(dynamics_type) else RoundsDynamics
+    return scores_type(dynamics_type, num_envs, generator, view)
+
+
+def checked_view(dynamics_type: type[Dynamics], options: Mapping[str, object]) -> View:
+    """Return the view that the options choose, and refuse any that it would leave idle."""
+    if not dynamics_type.has_views:
+        return View()
+    view = View.of(options)
+    if view.rounds is not None and _is_online(dynamics_type):
+        raise InputError("rounds has no effect online, where an episode has one step a period.")
+    if view.rounds is not None and view.action != "scores":
+        raise InputError("rounds has no effect without action='scores'.")
+    if view.headroom is not None and view.is_default:
+        raise InputError("headroom has no effect without observation='graph' or action='scores'.")
+    for key in dynamics_type.options:
+        if view.action == "scores" and options.get(key) is not None:
+            raise InputError(f"{key} has no effect with action='scores'.")
+    return view
+
+
+def _is_online(dynamics_type: type[Dynamics]) -> bool:
+    return hasattr(dynamics_type, "static_type")

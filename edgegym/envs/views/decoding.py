@@ -15,6 +15,7 @@ SEARCH_STEPS = 400
 BUDGETS = 2  # of a cache: its room, and in multicast its energy
 _PRICE_ROUNDS = 3
 _HALVINGS = 30
+_FEW = 32
 
 
 @compiled
@@ -32,11 +33,14 @@ def pack(scores: Scores, needs: FloatArray, budgets: FloatArray, held: IntArray)
     file_of = np.zeros(files, np.int64)
     for episode in range(len(scores)):
         for cache, budget in enumerate(budgets):
+            first = cache * choices
+            if choices == 1 and _take_top(scores[episode, first], needs[first], budget[0], held[episode, first]):
+                continue
             items = 0
             for f in range(files):
                 is_wanted = False
                 for choice in range(choices):
-                    row = cache * choices + choice
+                    row = first + choice
                     fits = needs[row, f, 0] <= budget[0] and needs[row, f, 1] <= budget[1]
                     is_open = fits and scores[episode, row, f] > 0
                     worth[items, choice] = scores[episode, row, f] if is_open else -np.inf
@@ -48,7 +52,34 @@ def pack(scores: Scores, needs: FloatArray, budgets: FloatArray, held: IntArray)
             chosen = _best_packing(worth[:items], need[:items], budget)
             for item in range(items):
                 if chosen[item] < choices:
-                    held[episode, cache * choices + chosen[item], file_of[item]] = 1
+                    held[episode, first + chosen[item], file_of[item]] = 1
+
+
+@lean
+def _take_top(scores: Scores, needs: FloatArray, room: float, held: IntArray) -> bool:
+    """Pack a cache without a search, if all that is wanted fits or a few files of one size do."""
+    wanted = 0.0
+    is_even = True
+    for f, score in enumerate(scores):
+        wanted += needs[f, 0] if score > 0 else 0.0
+        is_even &= needs[f, 0] == needs[0, 0]
+    if wanted <= room:
+        for f, score in enumerate(scores):
+            held[f] = score > 0
+        return True
+    if not is_even or room > _FEW * needs[0, 0]:
+        return False
+    used = needs[0, 0]
+    while used <= room:
+        top = -1
+        top_score = 0.0
+        for f, score in enumerate(scores):
+            if score > top_score and not held[f]:
+                top = f
+                top_score = score
+        held[top] = 1
+        used += needs[0, 0]
+    return True
 
 
 @compiled

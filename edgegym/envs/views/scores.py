@@ -18,6 +18,7 @@ from edgegym.envs.views.padding import padded_extent, require_fit
 from edgegym.envs.views.revision import Revision
 from edgegym.envs.views.table import AnyTable, Extent
 from edgegym.envs.views.tabular import TabularDynamics
+from edgegym.envs.views.view import ROUNDS, View
 from edgegym.problems.base import Generator
 from edgegym.problems.records import Record
 
@@ -27,22 +28,23 @@ class ScoresDynamics(ProblemDynamics[Any, Any, Arrays, Scores]):
 
     def __init__(
         self,
+        sweep_type: type[ProblemDynamics[Any, Any, Any, Any]],
         num_envs: int,
         generator: Generator,
-        sweep_type: type[ProblemDynamics[Any, Any, Any, Any]],
-        static_type: type[TabularDynamics[Any, Any, Any]],
-        as_graph: bool,
-        headroom: float | None,
+        view: View,
     ) -> None:
         super().__init__(num_envs, generator)
         self.problem = sweep_type.problem  # type: ignore[misc]
+        self.view = view
         self._sweep_type = sweep_type
+        static_type = getattr(sweep_type, "static_type", sweep_type)
+        assert issubclass(static_type, TabularDynamics)
         self._table_type = static_type.table_type
         rows = static_type.rows_within(self.slots)
-        padded = padded_extent(generator, self._extent_of, self.candidates_in, rows, headroom)
+        padded = padded_extent(generator, self._extent_of, self.candidates_in, rows, view.headroom)
         self._canvas = (
             GraphCanvas(num_envs, padded, shows_requests=self._table_type.has_requests)
-            if as_graph
+            if view.observation == "graph"
             else TableCanvas(num_envs, padded)
         )
         self._shape = (padded.rows + padded.plan_rows, padded.files)
@@ -160,9 +162,9 @@ class ScoresDynamics(ProblemDynamics[Any, Any, Arrays, Scores]):
 class RoundsDynamics(ScoresDynamics):
     """A static problem: each of `rounds` steps replaces the solution, and pays the change."""
 
-    def __init__(self, *arguments: Any, rounds: int) -> None:
+    def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
-        self._rounds = rounds
+        self._rounds = self.view.rounds or ROUNDS
         self._played = np.zeros(len(self.instances), np.int64)
 
     def _start(self, index: int, instance: Record) -> None:

@@ -17,6 +17,7 @@ from edgegym.envs.views.columns import Columns, fill, named
 from edgegym.envs.views.padding import padded_extent, require_fit
 from edgegym.envs.views.table import AnyTable, Extent
 from edgegym.envs.views.tabular import TabularDynamics
+from edgegym.envs.views.view import View
 from edgegym.problems.base import Generator
 from edgegym.problems.records import Record
 
@@ -39,10 +40,11 @@ class GraphSweep(SequentialDynamics[Any, Any]):
     context_features = ()
 
     def __init__(
-        self, sweep: SequentialDynamics[Any, Any], generator: Generator, headroom: float | None
+        self, sweep: SequentialDynamics[Any, Any], generator: Generator, view: View
     ) -> None:
         super().__init__(len(sweep.instances), generator)
         self.problem = sweep.problem  # type: ignore[misc]
+        self.view = view
         self.sweep = sweep
         self.instances = sweep.instances
         self.reward_scale = sweep.reward_scale
@@ -52,7 +54,7 @@ class GraphSweep(SequentialDynamics[Any, Any]):
         assert isinstance(static, TabularDynamics)
         self._static = static
         rows = static.rows_within(self.slots)
-        padded = padded_extent(generator, self._extent_of, sweep.candidates_in, rows, headroom)
+        padded = padded_extent(generator, self._extent_of, sweep.candidates_in, rows, view.headroom)
         choices = self.slots if static.has_choice_nodes else 0
         self._canvas = GraphCanvas(len(self.instances), padded, choices)
         self._shown: dict[int, _Shown] = {}

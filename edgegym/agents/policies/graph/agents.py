@@ -5,23 +5,25 @@ from collections.abc import Mapping
 import numpy as np
 import torch
 
-from edgegym.agents.policies.deep_sets import SetAgent
+from edgegym.agents.policies.candidates import CandidateAgent
 from edgegym.agents.policies.graph.reading import tables_in
 from edgegym.agents.policies.graph.scoring import ScoresNetwork
 from edgegym.agents.policies.graph.sweeping import SweepNetwork
 from edgegym.agents.policies.trained import HiddenState, Observations, TrainedAgent, one_thread
-from edgegym.common.errors import InputError
-from edgegym.envs.views.choosing import View
+from edgegym.envs.views.view import View
 
 GRAPH = "graph"
 
 
-class SweepAgent(SetAgent):
+class SweepAgent(CandidateAgent):
     """It picks among candidates as the set policy does, from the raw graph."""
 
     kind = GRAPH
     view = View(observation="graph")
     observed = "nodes"
+
+    def shape(self) -> dict[str, object]:
+        return {"view": self.view.options}
 
 
 class ScoresAgent(TrainedAgent):
@@ -35,6 +37,9 @@ class ScoresAgent(TrainedAgent):
         self.env_id = env_id
         self.view = view
 
+    def shape(self) -> dict[str, object]:
+        return {"view": self.view.options}
+
     def predict(
         self,
         observation: Observations,
@@ -43,9 +48,8 @@ class ScoresAgent(TrainedAgent):
         deterministic: bool = True,
         action_masks: np.ndarray | None = None,
     ) -> tuple[np.ndarray, HiddenState]:
-        is_dict = isinstance(observation, Mapping)
-        if not is_dict or "action_mask" in observation or "context" not in observation:
-            raise InputError(f"this agent plays {self.env_id} with action='scores'.")
+        if not isinstance(observation, Mapping) or not _shows_scores(observation):
+            raise self.other_view()
         is_single = observation["context"].ndim == 1
         batch = {key: array[None] if is_single else array for key, array in observation.items()}
         tables = tables_in(batch)
@@ -58,6 +62,10 @@ class ScoresAgent(TrainedAgent):
         scores = np.zeros((len(own), *tables.action_shape), np.float32)
         scores[:, : own.shape[1], : own.shape[2]] = own.clip(-1, 1)
         return scores[0] if is_single else scores, state
+
+
+def _shows_scores(observation: Mapping[str, object]) -> bool:
+    return "entries" in observation or ("nodes" in observation and "action_mask" not in observation)
 
 
 def blank_graph_agent(env_id: str, view: View, width: int) -> SweepAgent | ScoresAgent:

@@ -23,6 +23,8 @@ _SHARPER = 6.0
 _TINY = 1e-20
 # The step of a score for pieces, beside what one piece takes.
 _STRIDE = 0.05
+_WIDEST_RATIO = 1e-4
+_HALVINGS = 9
 
 
 @lean
@@ -44,7 +46,7 @@ def normalise(
         for first in range(0, len(entries[i]) - choices + 1, choices):
             cache = entries[i][first : first + choices]
             capacity = rows[i][first].size
-            density, mean_bar, is_divisible = _marginal(cache, capacity)
+            density, mean_bar, is_divisible = _marginal(cache, rows[i][first])
             cache_noise = _noise(seeds[i], first, -1)
             for choice in range(choices):
                 row = first + choice
@@ -108,11 +110,12 @@ def normalise(
 
 
 @lean
-def _marginal(cache: Grid[Edge], capacity: float) -> tuple[float, float, bool]:
+def _marginal(cache: Grid[Edge], node: Node) -> tuple[float, float, bool]:
     """Return the gain per load at a cache's margin, its mean bar, and whether files have pieces.
 
     The margin is halfway between the best that is left out and the worst that is held.
     """
+    capacity = node.size
     best_out = 0.0
     worst_in = np.inf
     rents = loads = 0.0
@@ -137,7 +140,28 @@ def _marginal(cache: Grid[Edge], capacity: float) -> tuple[float, float, bool]:
             loads += load
             count += 1
     density = best_out if worst_in == np.inf else (best_out + worst_in) / 2
+    if is_divisible and worst_in < best_out:
+        density = _balancing(cache[0], node, best_out)
     return density, (rents + density * loads) / max(count, 1), is_divisible
+
+
+@lean
+def _balancing(entries: Vector[Edge], node: Node, highest: float) -> float:
+    """Return the gain per load at which as much would grow as would shrink, or has room to."""
+    low, high = highest * _WIDEST_RATIO, highest
+    for _ in range(_HALVINGS):
+        middle = np.sqrt(low * high)
+        growth = 0.0
+        for entry in entries:
+            bar = middle * entry.size * entry.piece
+            grows = entry.held < 1 and entry.gain * node.size > bar
+            shrinks = entry.held > 0 and entry.loss * node.size < bar
+            growth += (_STRIDE + entry.piece) * entry.size * (int(grows) - int(shrinks))
+        if growth > node.room:
+            low = middle
+        else:
+            high = middle
+    return high
 
 
 @lean

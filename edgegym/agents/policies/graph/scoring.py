@@ -15,8 +15,28 @@ class Entries(NamedTuple):
     terms: Tensor
     neighbours: Tensor  # (batch or 1, rows, rows)
 
+    @property
+    def mask(self) -> Tensor:
+        """It is 1 for the entries that can be stored, whose first input is the constant."""
+        return self.inputs[..., 0]
+
     def to(self, device: torch.device) -> "Entries":
         return Entries(*(tensor.to(device) for tensor in self))
+
+
+class Critic(nn.Module):
+    """What only PPO needs: the value of a state, and the spread of its exploration."""
+
+    def __init__(self, width: int) -> None:
+        super().__init__()
+        self.embed = nn.Sequential(nn.Linear(INPUTS, width), nn.ReLU())
+        self.worth = nn.Sequential(nn.Linear(width, width), nn.ReLU(), nn.Linear(width, 1))
+        self.log_std = nn.Parameter(torch.zeros(()))
+
+    def forward(self, entries: Entries) -> Tensor:
+        mask = entries.mask[..., None]
+        total = (self.embed(entries.inputs) * mask).sum(dim=(1, 2))
+        return self.worth(total / mask.sum(dim=(1, 2)).clamp(min=1))
 
 
 class ScoresNetwork(nn.Module):
@@ -33,6 +53,7 @@ class ScoresNetwork(nn.Module):
         # These start at 0, so an untrained network knows nothing, not even that gains are good.
         self.head = nn.Parameter(torch.zeros(width, TERMS))
         self.direct = nn.Parameter(torch.zeros(INPUTS, TERMS))
+        self.critic = Critic(width)
 
     def forward(self, entries: Entries) -> Tensor:
         """Return the scores as (batch, rows, files). They are not yet clipped."""

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import torch
 from torch import Tensor, nn
 
-from edgegym.agents.policies.deep_sets import MASKED_LOGIT, CandidateNetwork
+from edgegym.agents.policies.candidates import MASKED_LOGIT, CandidateNetwork
 from edgegym.envs.views.columns import Edge, GraphContext, Node
 
 _LAYERS = 3
@@ -144,7 +144,16 @@ class SweepNetwork(CandidateNetwork):
         return graphs, upper
 
     def logits(self, observation: Mapping[str, Tensor]) -> Tensor:
+        return self._logits(*self._states(observation), observation)
+
+    def free_values(self, observation: Mapping[str, Tensor]) -> Tensor:
+        return self._values(*self._states(observation))
+
+    def logits_and_values(self, observation: Mapping[str, Tensor]) -> tuple[Tensor, Tensor]:
         graphs, states = self._states(observation)
+        return self._logits(graphs, states, observation), self._values(graphs, states)
+
+    def _logits(self, graphs: _Graphs, states: Tensor, observation: Mapping[str, Tensor]) -> Tensor:
         allowed = observation["action_mask"][:, :-1] > 0
         slots = allowed.shape[1]
         candidates = graphs.upper_nodes[graphs.upper_nodes < slots]
@@ -154,9 +163,6 @@ class SweepNetwork(CandidateNetwork):
         largest = states.where(is_open, -torch.inf).amax(dim=1).where(is_open.any(dim=1), 0.0)
         return self.with_moving_on(picks.where(allowed, MASKED_LOGIT), largest, observation)
 
-    def values(self, observation: Mapping[str, Tensor]) -> Tensor:
-        graphs, states = self._states(observation)
+    def _values(self, graphs: _Graphs, states: Tensor) -> Tensor:
         largest = states.where(graphs.upper_mask > 0, -torch.inf).amax(dim=1)
         return self.worth(torch.cat([largest, _mean(states, graphs.upper_mask)], dim=1))
-
-    free_values = values
