@@ -15,6 +15,7 @@ from edgegym.registry.kinds import Game, Preset, Problem
 
 if TYPE_CHECKING:
     from edgegym.agents.export import export_demonstrations
+    from edgegym.agents.policies.graph.sb3 import GraphPolicy
     from edgegym.agents.runs.folder import load_agent
     from edgegym.agents.solvers import OraclePolicy, as_policy, policy_solver, solve
     from edgegym.agents.training import train
@@ -29,6 +30,7 @@ if TYPE_CHECKING:
     from edgegym.benchmark.sweeps import run_sweep
     from edgegym.common.settings import Settings
     from edgegym.data.inspection import inspect
+    from edgegym.envs.adapters.pyg import to_pyg
     from edgegym.envs.episodes import Episode
     from edgegym.oracles.base import Answer
     from edgegym.oracles.caching.replay import replay
@@ -48,6 +50,7 @@ __all__ = [
     "Episode",
     "Evaluation",
     "Game",
+    "GraphPolicy",
     "InputError",
     "OraclePolicy",
     "Preset",
@@ -79,11 +82,13 @@ __all__ = [
     "simulate_rates",
     "solve",
     "symmetric_optimum",
+    "to_pyg",
     "train",
 ]
 
 _MODULES = {
     "agents.export": ["export_demonstrations"],
+    "agents.policies.graph.sb3": ["GraphPolicy"],
     "agents.runs.folder": ["load_agent"],
     "agents.solvers": ["OraclePolicy", "as_policy", "policy_solver", "solve"],
     "agents.training": ["train"],
@@ -98,6 +103,7 @@ _MODULES = {
     "benchmark.sweeps": ["run_sweep"],
     "common.settings": ["Settings"],
     "data.inspection": ["inspect"],
+    "envs.adapters.pyg": ["to_pyg"],
     "envs.episodes": ["Episode"],
     "oracles.base": ["Answer"],
     "oracles.caching.replay": ["replay"],

@@ -79,7 +79,8 @@ def train(
         generator: Your own source of instances: a function from a NumPy random generator to an
             instance, or an object with such a method `draw`.
         instances: Your own instances, dicts or paths. Validation then uses some of these too.
-        **settings: Changes to edgegym's generator, as in `sites="sites.csv"`.
+        **settings: Changes to edgegym's generator, as in `sites="sites.csv"`, and the view to
+            train in, as in `observation="graph"` or `action="scores"`.
 
     Raises:
         InputError: If an argument cannot be used, the run cannot fit in memory, or it diverges.

@@ -7,6 +7,7 @@ from edgegym.agents.learners.dagger import DAgger
 from edgegym.agents.learners.dqn import DQNLearner
 from edgegym.agents.learners.independent_ppo import IndependentPPO
 from edgegym.agents.learners.maskable_ppo import MaskablePPOLearner
+from edgegym.agents.learners.pgpe import PGPE
 from edgegym.agents.learners.ppo import PPOLearner
 from edgegym.agents.learners.sac import SACLearner
 from edgegym.agents.learners.shared_baseline import SharedBaseline
@@ -15,6 +16,7 @@ from edgegym.agents.learners.shared_baseline import SharedBaseline
 LEARNERS: dict[str, type[Learner]] = {
     "maskable-ppo": MaskablePPOLearner,
     "independent-ppo": IndependentPPO,
+    "pgpe": PGPE,
     "ppo": PPOLearner,
     "dqn": DQNLearner,
     "sac": SACLearner,

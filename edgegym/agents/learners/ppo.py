@@ -33,7 +33,9 @@ class PPOLearner(OnPolicyLearner):
         task = self.task
         if task.envs.shows_entries:
             width, noise = task.policy.width, task.policy.noise
-            network = self._new_model(PPO, GraphPolicy, env, width=width, noise=noise).policy.network
+            network = self._new_model(
+                PPO, GraphPolicy, env, width=width, noise=noise
+            ).policy.network
             assert isinstance(network, ScoresNetwork)
             return ScoresAgent(network, task.envs.env_id, task.envs.view)
         if not (task.envs.actions == "continuous" and task.envs.has_default_view):

@@ -2,13 +2,11 @@
 
 from collections.abc import Mapping
 
-import numpy as np
 import torch
 from torch import Tensor, nn
 
 from edgegym.agents.policies.candidates import MASKED_LOGIT, CandidateAgent, CandidateNetwork
 from edgegym.agents.policies.pooling import pooled
-from edgegym.agents.policies.trained import HiddenState, Observations, TrainedAgent, one_thread
 from edgegym.common.errors import InputError
 from edgegym.envs.dynamics import dynamics_of
 from edgegym.envs.sequential import SequentialDynamics

@@ -128,6 +128,12 @@ def check_format_and_env(data: Mapping[str, object]) -> None:
         raise InputError("the setting 'env' is missing. Give an environment's id, or a factory.")
 
 
+def options_in(data: Mapping[str, object]) -> Mapping[str, object]:
+    """Return a config's [options] before it is checked, as its view decides what else it takes."""
+    options = data.get("options")
+    return options if isinstance(options, Mapping) else {}
+
+
 def read_config(path: PathLike) -> TrainingConfig:
     """Return the config of a run folder. It never imports or runs a factory."""
     data: Table = read_toml(path)
@@ -140,7 +146,7 @@ def read_config(path: PathLike) -> TrainingConfig:
                     "register it first."
                 )
             return TrainingConfig.of(data, None).relative_to(Path(path).parent)
-        envs = RegisteredEnvs(entry_of_env(str(data["env"])))
+        envs = RegisteredEnvs(entry_of_env(str(data["env"])), options=options_in(data))
         migration = migrated(data, envs)
         with in_spellings(migration.spellings):
             return TrainingConfig.of(migration.data, envs).relative_to(Path(path).parent)

@@ -155,6 +155,10 @@ def _blank_agent(config: TrainingConfig, shape: dict[str, object]) -> TrainedAge
         case RoleAgent.kind:
             return RoleAgent.blank(env_id, config.policy, shape)
         case graph.GRAPH:
-            return graph.blank_graph_agent(env_id, View.checked(shape.get("view")), config.policy.width)
+            return graph.blank_graph_agent(
+                env_id, View.checked(shape.get("view")), config.policy.width
+            )
         case kind:
-            raise unknown("network", kind, [SetAgent.kind, graph.GRAPH, FlatAgent.kind, RoleAgent.kind])
+            raise unknown(
+                "network", kind, [SetAgent.kind, graph.GRAPH, FlatAgent.kind, RoleAgent.kind]
+            )

@@ -15,7 +15,12 @@ from edgegym.agents.learners import LEARNERS
 from edgegym.agents.learners.base import WarmStart
 from edgegym.agents.learners.environments import Environments, RegisteredEnvs
 from edgegym.agents.learners.factories import Factory, FactoryEnvs
-from edgegym.agents.runs.config import RunArguments, TrainingConfig, check_format_and_env
+from edgegym.agents.runs.config import (
+    RunArguments,
+    TrainingConfig,
+    check_format_and_env,
+    options_in,
+)
 from edgegym.agents.runs.hardware import find_device
 from edgegym.agents.runs.released import Table, in_spellings, migrated, respelt
 from edgegym.agents.runs.shipped import config_file, shipped_configs
@@ -25,6 +30,7 @@ from edgegym.common.storage import PathLike, path_from, read_toml
 from edgegym.envs.dynamics import dynamics_of
 from edgegym.envs.sources import GeneratorLike, GivenGenerator, GivenInstances, given_source
 from edgegym.envs.views.choosing import options_of
+from edgegym.envs.views.view import View
 from edgegym.problems.families import TRAINING_SPAN, Family
 from edgegym.problems.files import InstanceSource
 from edgegym.problems.suites import find_suite
@@ -83,6 +89,12 @@ def plan_training(
     with nullcontext() if file is None else reading(file):
         check_format_and_env(data)
         envs = _environments_of(data["env"], folder)
+    settings = dict(settings or {})
+    if view := _view_among(settings, envs):
+        data["options"] = {**options_in(data), **view}
+    with nullcontext() if file is None else reading(file):
+        if isinstance(envs, RegisteredEnvs):
+            envs = RegisteredEnvs(envs.entry, options=options_in(data))
         migration = migrated(data | {"env": envs.name}, envs)
         with in_spellings(migration.spellings):
             config = TrainingConfig.of(migration.data, envs).relative_to(folder)
@@ -92,10 +104,10 @@ def plan_training(
     changes = RunArguments.checked(chosen).model_dump(include=set(chosen))
     given = None
     if isinstance(envs, RegisteredEnvs):
-        given = given_source(envs.entry, generator, instances, settings or {})
-        changes |= _source_keys(config, envs.entry, given, settings or {}, saved)
+        given = given_source(envs.entry, generator, instances, settings)
+        changes |= _source_keys(config, envs.entry, given, settings, saved)
     else:
-        arguments = {"generator": generator, "instances": instances, **(settings or {})}
+        arguments = {"generator": generator, "instances": instances, **settings}
         _refuse_beside_factory([key for key, value in arguments.items() if value is not None])
     config = config.model_copy(update=changes)
     find_device(config.device)
@@ -114,6 +126,16 @@ def plan_training(
         idle=idle,
         spellings=migration.spellings,
     )
+
+
+def _view_among(settings: Table, envs: Environments) -> Table:
+    """Take the keys of a view out of the settings, where the environment has views."""
+    is_problem = isinstance(envs, RegisteredEnvs) and not isinstance(envs.entry, Game)
+    if not (is_problem and envs.entry and dynamics_of(envs.entry).has_views):
+        return {}
+    view = {key: settings.pop(key) for key in View.model_fields if key in settings}
+    View.of(view)
+    return view
 
 
 def _keys_of(source: ConfigLike) -> tuple[Table, PathLike | None]:

@@ -7,7 +7,7 @@ import numpy as np
 from gymnasium import spaces
 from numpy.typing import NDArray
 
-from edgegym.common.arrays import FloatArray, IntArray
+from edgegym.common.arrays import IntArray
 from edgegym.envs.views.columns import (
     LARGEST,
     Columns,
@@ -37,12 +37,20 @@ class Scene(NamedTuple):
     choices: Columns  # the candidates of a sweep, where they are not the rows
 
 
+class _Placed(NamedTuple):
+    extent: Extent
+    whole: bool = True
+    has_choices: bool = False
+
+
 class Canvas(ABC):
     """It keeps what does not change during an episode, and hands out copies."""
 
     def __init__(self, num_envs: int, padded: Extent, size: int) -> None:
         check_size(size, num_envs)
         self.padded = padded
+        self._placed: dict[int, _Placed] = {}
+        self._scenes: dict[int, Scene] = {}
         self._arrays = {
             key: np.zeros((num_envs, *space.shape), space.dtype)  # type: ignore[misc]
             for key, space in self.spaces().items()
@@ -58,18 +66,35 @@ class Canvas(ABC):
     def observation(self) -> Arrays:
         return {key: array.copy() for key, array in self._arrays.items()}
 
-    def _context(self, index: int, table: AnyTable) -> Columns:
+    def scene(self, index: int) -> Scene:
+        if index not in self._scenes:
+            self._scenes[index] = self._views(index, self._placed[index])
+        return self._scenes[index]
+
+    @abstractmethod
+    def _views(self, index: int, placed: _Placed) -> Scene: ...
+
+    def __getstate__(self) -> dict[str, object]:
+        return vars(self) | {"_scenes": {}}  # a copy of a view would be a view no more
+
+    def _place(self, index: int, placed: _Placed) -> None:
+        if self._placed.get(index) != placed:
+            self._placed[index] = placed
+            self._scenes.pop(index, None)
+
+    def _context(self, index: int) -> Columns:
+        return named(self._arrays["context"][index : index + 1], GraphContext)
+
+    def _fill_in(self, index: int, table: AnyTable) -> Scene:
+        scene = self.scene(index)
+        scene.rows[:] = table.rows
+        scene.files[:] = table.files[: len(scene.files)]
+        if scene.entries.size:
+            scene.entries[:] = table.entries
         padded = self.padded
-        context = named(self._arrays["context"], GraphContext)[index : index + 1]
-        context[:] = columns(
-            GraphContext,
-            1,
-            choices=table.choices,
-            per_row=1 / (padded.rows + padded.plan_rows),
-            per_file=1 / padded.files,
-            **table.context_columns(),
-        )
-        return context
+        shape = {"per_row": 1 / (padded.rows + padded.plan_rows), "per_file": 1 / padded.files}
+        fill(scene.context, choices=table.choices, **shape, **table.context_columns())
+        return scene
 
 
 def _box(*shape: int) -> spaces.Box:
@@ -99,26 +124,27 @@ class TableCanvas(Canvas):
         }
 
     def lay_out(self, index: int, table: AnyTable) -> Scene:
-        own = {key: array[index] for key, array in self._arrays.items()}
-        for array in own.values():
-            array.fill(0)
+        for array in self._arrays.values():
+            array[index] = 0
+        self._place(index, _Placed(table.extent))
         rows, files = table.pieces.shape
-        links = table.links
-        scene = Scene(
-            rows=named(own["caches"], Node)[:rows],
-            files=named(own["files"], Node)[:files],
-            groups=table.groups.copy(),
-            entries=named(own["entries"], Edge)[:rows, :files],
-            links=links.columns,
-            context=self._context(index, table),
+        self._arrays["entry_mask"][index, :rows, :files] = 1
+        self._arrays["neighbours"][index, :rows, :rows] = neighbours_of(
+            table.links, table.groups, rows, table.choices
+        )
+        return self._fill_in(index, table)
+
+    def _views(self, index: int, placed: _Placed) -> Scene:
+        extent = placed.extent
+        return Scene(
+            rows=named(self._arrays["caches"][index], Node)[: extent.rows],
+            files=named(self._arrays["files"][index], Node)[: extent.files],
+            groups=columns(Node, 0),
+            entries=named(self._arrays["entries"][index], Edge)[: extent.rows, : extent.files],
+            links=columns(Edge, 0),
+            context=self._context(index),
             choices=columns(Node, 0),
         )
-        scene.rows[:] = table.rows
-        scene.files[:] = table.files
-        scene.entries[:] = table.entries
-        own["entry_mask"][:rows, :files] = 1
-        own["neighbours"][:rows, :rows] = neighbours_of(links, scene.groups, rows, table.choices)
-        return scene
 
 
 class GraphCanvas(Canvas):
@@ -172,63 +198,54 @@ class GraphCanvas(Canvas):
         """Unless the table is shown `whole`, there is one file's node and no entry."""
         for key, array in self._arrays.items():
             array[index, : self._edges_used[index] if key == "edges" else None] = 0
-        self._edges_used[index] = self._first_link
-        rows = self._add_nodes(index, self._first_row, table.rows)
-        files = self._add_nodes(index, self._first_file, table.files[: None if whole else 1])
-        groups = self._add_nodes(index, self._first_group, table.groups)
-        row_nodes = self._first_row + np.arange(len(rows))
-        file_nodes = self._first_file + np.arange(len(files))
-        entries = columns(Edge, (len(rows), 0))
+        extent = table.extent if whole else table.extent._replace(files=1)
+        self._place(index, _Placed(extent, whole, choice_rows is not None))
+        scene = self._fill_in(index, table)
+        rows = self._first_row + np.arange(extent.rows)
+        files = self._first_file + np.arange(extent.files)
+        groups = self._first_group + np.arange(extent.groups)
+        scene.groups[:] = table.groups
+        scene.choices["is_choice"] = 1
+        for nodes in (np.arange(len(scene.choices)), rows, files, groups):
+            self._arrays["node_mask"][index, nodes] = 1
         if whole:
-            entries = self._add_entries(index, row_nodes, file_nodes, table.entries)
-        own = table.links
-        first_end = self._first_group if len(groups) else self._first_row
-        links = self._add_edges(index, row_nodes[own.row], first_end + own.end, own.columns)
-        choices = columns(Node, 0)
+            self._entries_in(self._arrays["edge_mask"][index], extent)[:] = 1
+            self._entries_in(self._arrays["edge_index"][index, 0], extent)[:] = rows[:, None]
+            self._entries_in(self._arrays["edge_index"][index, 1], extent)[:] = files
+
+        self._edges_used[index] = self._first_link
+        links = table.links
+        ends = groups if extent.groups else rows
+        self._add_edges(index, rows[links.row], ends[links.end])[:] = links.columns
         if choice_rows is not None:
-            choices = self._add_nodes(index, 0, columns(Node, len(choice_rows), is_choice=1))
-            ties = columns(Edge, len(choices), weight=1)
-            self._add_edges(index, np.arange(len(choices)), row_nodes[choice_rows], ties)
+            self._add_edges(index, np.arange(len(choice_rows)), rows[choice_rows])["weight"] = 1
         if self._shows_requests and (requests := table.requests()) is not None:
-            self._add_requests(index, file_nodes, requests)
-        return Scene(rows, files, groups, entries, links, self._context(index, table), choices)
+            added = self._add_edges(index, groups.repeat(len(files)), np.tile(files, len(groups)))
+            fill(added, demand=requests.ravel())
+        return scene
 
-    def _add_nodes(self, index: int, first: int, nodes: Columns) -> Columns:
-        block = slice(first, first + len(nodes))
-        self._arrays["node_mask"][index, block] = 1
-        shown = named(self._arrays["nodes"], Node)[index, block]
-        shown[:] = nodes
-        return shown
+    def _views(self, index: int, placed: _Placed) -> Scene:
+        nodes = named(self._arrays["nodes"][index], Node)
+        edges = named(self._arrays["edges"][index], Edge)
+        extent = placed.extent
+        return Scene(
+            rows=nodes[self._first_row :][: extent.rows],
+            files=nodes[self._first_file :][: extent.files],
+            groups=nodes[self._first_group :][: extent.groups],
+            entries=self._entries_in(edges, extent)[:, : None if placed.whole else 0],
+            links=edges[self._first_link :][: extent.links],
+            context=self._context(index),
+            choices=nodes[: self._first_row if placed.has_choices else 0],
+        )
 
-    def _add_entries(
-        self, index: int, rows: IntArray, files: IntArray, entries: Columns
-    ) -> Columns:
-        def block(edges: NDArray[Any]) -> NDArray[Any]:
-            return edges[: self._first_link].reshape(-1, self.padded.files)[
-                : len(rows), : len(files)
-            ]
+    def _entries_in(self, edges: NDArray[Any], extent: Extent) -> NDArray[Any]:
+        table = edges[: self._first_link].reshape(-1, self.padded.files)
+        return table[: extent.rows, : extent.files]
 
-        block(self._arrays["edge_mask"][index])[:] = 1
-        block(self._arrays["edge_index"][index, 0])[:] = rows[:, None]
-        block(self._arrays["edge_index"][index, 1])[:] = files
-        shown = block(named(self._arrays["edges"], Edge)[index])
-        shown[:] = entries
-        return shown
-
-    def _add_edges(self, index: int, sources: IntArray, ends: IntArray, edges: Columns) -> Columns:
-        block = slice(self._edges_used[index], self._edges_used[index] + len(edges))
+    def _add_edges(self, index: int, sources: IntArray, ends: IntArray) -> Columns:
+        block = slice(self._edges_used[index], self._edges_used[index] + len(sources))
         self._edges_used[index] = block.stop
         self._arrays["edge_mask"][index, block] = 1
         self._arrays["edge_index"][index, 0, block] = sources
         self._arrays["edge_index"][index, 1, block] = ends
-        shown = named(self._arrays["edges"], Edge)[index, block]
-        shown[:] = edges
-        return shown
-
-    def _add_requests(self, index: int, file_nodes: IntArray, requests: FloatArray) -> None:
-        groups = self._first_group + np.arange(len(requests)).repeat(len(file_nodes))
-        files = np.tile(file_nodes, len(requests))
-        fill(
-            self._add_edges(index, groups, files, columns(Edge, len(files))),
-            demand=requests.ravel(),
-        )
+        return named(self._arrays["edges"][index, block], Edge)

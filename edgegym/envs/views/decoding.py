@@ -34,7 +34,9 @@ def pack(scores: Scores, needs: FloatArray, budgets: FloatArray, held: IntArray)
     for episode in range(len(scores)):
         for cache, budget in enumerate(budgets):
             first = cache * choices
-            if choices == 1 and _take_top(scores[episode, first], needs[first], budget[0], held[episode, first]):
+            if choices == 1 and _take_top(
+                scores[episode, first], needs[first], budget[0], held[episode, first]
+            ):
                 continue
             items = 0
             for f in range(files):

@@ -49,7 +49,6 @@ class ScoresDynamics(ProblemDynamics[Any, Any, Arrays, Scores]):
         )
         self._shape = (padded.rows + padded.plan_rows, padded.files)
         self._revisions: dict[int, Revision] = {}
-        self._scenes: dict[int, Scene] = {}
         self._finished = np.zeros(num_envs, np.bool_)
 
     def generator_for(  # type: ignore[override]
@@ -83,12 +82,12 @@ class ScoresDynamics(ProblemDynamics[Any, Any, Arrays, Scores]):
 
     def _open(self, index: int, revision: Revision) -> Scene:
         self._revisions[index] = revision
-        self._scenes[index] = self._canvas.lay_out(index, revision.table)
+        self._canvas.lay_out(index, revision.table)
         return self._show(index)
 
     def _show(self, index: int) -> Scene:
         revision = self._revisions[index]
-        scene = self._scenes[index]
+        scene = self._canvas.scene(index)
         scene.entries[:] = revision.entries[0]
         scene.rows[:] = revision.rows[0]
         revision.table.show_plans(scene.groups, revision.held[0])

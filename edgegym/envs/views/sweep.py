@@ -27,7 +27,6 @@ class _Shown:
     """What one episode's graph shows now."""
 
     table: AnyTable
-    scene: Scene
     files: Columns | None  # all of them, where the graph has only the current one
     cursor: int = -1
     ahead: FloatArray | None = None  # the demand after each position, by group or by row
@@ -111,11 +110,12 @@ class GraphSweep(SequentialDynamics[Any, Any]):
         shown = self._shown.get(index)
         if shown is None or index in self._started or shown.table.instance is not instance:
             shown = self._shown[index] = self._lay_out(index)
-        table, scene = shown.table, shown.scene
+        table = shown.table
+        scene = self._canvas.scene(index)
         file = static.current(index)
         if shown.cursor != static.cursors[index]:
             shown.cursor = int(static.cursors[index])
-            _open_file(shown, static.orders[index], file)
+            _open_file(shown, scene, static.orders[index], file)
         held = static.held(index)
         scene.rows["held"] = 0 if file is None else held[:, file] / table.pieces[:, file]
         if shown.files is None:
@@ -133,14 +133,14 @@ class GraphSweep(SequentialDynamics[Any, Any]):
         scene = self._canvas.lay_out(index, table, static.choice_rows(instance, self.slots), whole)
         if not whole:
             scene.rows["size"] = 0  # room never runs out
-            return _Shown(table, scene, table.files)
+            return _Shown(table, table.files)
         if self._online is not None:
             self._online.periods[index].show(table, scene)
         requests = table.requests()
         demand = scene.entries["demand"] if requests is None else requests
         in_order = demand[:, static.orders[index]].astype(np.float64)
         ahead = in_order[:, ::-1].cumsum(axis=1)[:, ::-1] - in_order
-        return _Shown(table, scene, None, ahead=ahead)
+        return _Shown(table, None, ahead=ahead)
 
     def row(self, observation: Observation, index: int) -> Observation:
         return {key: array[index] for key, array in observation.items()}
@@ -178,9 +178,8 @@ class GraphSweep(SequentialDynamics[Any, Any]):
         return self.sweep.draw(index)
 
 
-def _open_file(shown: _Shown, order: IntArray, file: int | None) -> None:
+def _open_file(shown: _Shown, scene: Scene, order: IntArray, file: int | None) -> None:
     """Show the demand for this file where it arises: in the groups, or else at the rows."""
-    scene = shown.scene
     requests = shown.table.requests()
     askers = scene.rows if requests is None else scene.groups
     if shown.files is None:

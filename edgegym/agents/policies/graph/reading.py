@@ -68,7 +68,9 @@ def tables_in(observation: Mapping[str, np.ndarray]) -> Tables:
         ends = end[links].astype(np.int64) - (sum(shape) if len(groups) else 0)
         own = Links(source[links].astype(np.int64), ends, edges[i, links])
         count = np.count_nonzero(nodes["is_cache"][i])
-        neighbours[i, :count, :count] = neighbours_of(own, groups, count, int(context["choices"][i]))
+        neighbours[i, :count, :count] = neighbours_of(
+            own, groups, count, int(context["choices"][i])
+        )
     entries = edges[:, :first_link].reshape(-1, *shape)[:, :rows, :files]
     return Tables(entries, nodes[:, :rows], context, neighbours)
 

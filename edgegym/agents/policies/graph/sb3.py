@@ -78,7 +78,9 @@ class GraphPolicy(MaskableActorCriticPolicy):
         if isinstance(self.network, ScoresNetwork):
             torch.nn.init.constant_(self.network.critic.log_std, math.log(noise or _NOISE))
         learning_rate: dict[str, Any] = {"lr": lr_schedule(1)}
-        self.optimizer = optimizer_class(self.parameters(), **learning_rate, **self.optimizer_kwargs)
+        self.optimizer = optimizer_class(
+            self.parameters(), **learning_rate, **self.optimizer_kwargs
+        )
 
     def _get_constructor_parameters(self) -> dict[str, Any]:
         return {
@@ -122,7 +124,9 @@ class GraphPolicy(MaskableActorCriticPolicy):
         seen = _within(obs, action_masks)
         if isinstance(network, SweepNetwork):
             logits, values = network.logits_and_values(seen)
-            return MaskableCategoricalDistribution(logits.shape[1]).proba_distribution(logits), values
+            return MaskableCategoricalDistribution(logits.shape[1]).proba_distribution(
+                logits
+            ), values
         tables = tables_in({key: tensor.cpu().numpy() for key, tensor in seen.items()})
         entries = tables.for_network().to(self.device)
         noise = network.critic.log_std.exp()
@@ -151,7 +155,9 @@ class _Scores:
     def get_actions(self, deterministic: bool = False) -> Tensor:
         scores = (self._normal.mean if deterministic else self._normal.sample()) * self._mask
         _, rows, files = scores.shape
-        return torch.nn.functional.pad(scores, (0, self._shape[1] - files, 0, self._shape[0] - rows))
+        return torch.nn.functional.pad(
+            scores, (0, self._shape[1] - files, 0, self._shape[0] - rows)
+        )
 
     def log_prob(self, actions: Tensor) -> Tensor:
         _, rows, files = self._mask.shape

@@ -79,7 +79,9 @@ def _in_own_unit(nodes: Tensor) -> tuple[Tensor, Tensor]:
     """
     is_cache = nodes[..., _NODE["is_cache"]]
     is_current = nodes[..., _NODE["is_file"]] * (nodes[..., _NODE["current"]] > 0)
-    size, demand = ((nodes[..., _NODE[name]] * is_current).sum(1, True) for name in ("size", "demand"))
+    size, demand = (
+        (nodes[..., _NODE[name]] * is_current).sum(1, True) for name in ("size", "demand")
+    )
     rent = nodes[..., _NODE["price"]] * size / nodes[..., _NODE["unit"]].clamp(min=_TINY)
     caches = is_cache.sum(dim=1, keepdim=True).clamp(min=1)
     total_rent = rent.sum(dim=1, keepdim=True)
