@@ -231,7 +231,7 @@ def test_scores_have_no_masks_and_tell_the_last_round():
 
 
 def test_the_padding_holds_the_instances_of_a_preset():
-    env = gym.make("edgegym/Leasing-v0", files=(2, 6), **GRAPH, **SCORES).unwrapped
+    env = gym.make("edgegym/Leasing-v0", files=3, **GRAPH, **SCORES).unwrapped
     for seed in range(100, 250):
         assert env.reset(seed=seed)[0]["node_mask"].sum() > env.instance.stations
 
