@@ -6,6 +6,7 @@ from edgegym.agents.learners.cross_entropy import CrossEntropyMethod
 from edgegym.agents.learners.dagger import DAgger
 from edgegym.agents.learners.dqn import DQNLearner
 from edgegym.agents.learners.independent_ppo import IndependentPPO
+from edgegym.agents.learners.marginal_gains import MarginalGains
 from edgegym.agents.learners.maskable_ppo import MaskablePPOLearner
 from edgegym.agents.learners.pgpe import PGPE
 from edgegym.agents.learners.ppo import PPOLearner
@@ -22,6 +23,7 @@ LEARNERS: dict[str, type[Learner]] = {
     "sac": SACLearner,
     "shared-baseline": SharedBaseline,
     "behaviour-cloning": BehaviourCloning,
+    "marginal-gains": MarginalGains,
     "dagger": DAgger,
     "cross-entropy": CrossEntropyMethod,
 }

@@ -1,9 +1,8 @@
-"""PPO with action masks: of the set policy on the default view, else of a flat network."""
+"""PPO with action masks: of the set or graph policy on edgegym's spaces, else of a flat network."""
 
 import time
 from collections.abc import Callable
 
-import torch
 from sb3_contrib import MaskablePPO
 from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.vec_env import VecEnv
@@ -11,7 +10,7 @@ from stable_baselines3.common.vec_env import VecEnv
 from edgegym.agents.learners.actor_critic import ActorCritic, MaskablePPOSettings
 from edgegym.agents.learners.environments import Environments
 from edgegym.agents.learners.sb3 import OnPolicyLearner
-from edgegym.agents.policies.deep_sets import SetAgent
+from edgegym.agents.policies.candidates import CandidateAgent
 from edgegym.agents.policies.trained import TrainedAgent
 
 
@@ -30,11 +29,11 @@ class MaskablePPOLearner(OnPolicyLearner):
         task = self.task
         if not task.envs.shows_candidates:
             return self._flat_agent(MaskablePPO, env)
-        torch.manual_seed(task.seed)
+        agent = task.blank_agent()
+        assert isinstance(agent, CandidateAgent)
         self._env = env
-        self._agent = SetAgent.blank(task.envs.env_id, task.policy.width)
-        self._agent.network.to(task.device)
-        return self._agent
+        self._agent = agent
+        return agent
 
     def learn(self, logger: Logger, before_rollout: Callable[[], None]) -> None:
         if not self.task.envs.shows_candidates:

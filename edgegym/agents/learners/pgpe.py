@@ -16,70 +16,42 @@ from stable_baselines3.common.logger import Logger
 from torch import Tensor
 from torch.func import functional_call
 
-from edgegym.agents.learners.base import Count, Learner, MemoryNeed, Positive
-from edgegym.agents.learners.environments import Environments, RegisteredEnvs
-from edgegym.agents.policies.graph.agents import ScoresAgent
-from edgegym.agents.policies.graph.reading import Tables
+from edgegym.agents.learners.base import Count, MemoryNeed, Positive
+from edgegym.agents.learners.revising import ScoresLearner
+from edgegym.agents.policies.graph.normalising import Input
 from edgegym.agents.policies.graph.scoring import ScoresNetwork
 from edgegym.common.arrays import FloatArray
 from edgegym.common.settings import Settings, Whole
-from edgegym.envs.dynamics import dynamics_of
-from edgegym.envs.views.columns import GraphContext, columns
-from edgegym.envs.views.neighbours import neighbours_of
-from edgegym.envs.views.revision import Revision
-from edgegym.envs.views.table import AnyTable
-from edgegym.envs.views.tabular import TabularDynamics
 from edgegym.envs.views.view import ROUNDS
 from edgegym.problems.api import seeded
 
 _LAST_NOISE = 0.4  # of the first
 _LAST_RATE = 0.03
-_MOST_ROUNDS = 32  # by default
 
 
 class PGPESettings(Settings):
     group_size: Annotated[Whole, Field(ge=2, le=4096, multiple_of=2)] = 16
-    rounds: Count = ROUNDS  # of an episode in training, which may be fewer than the agent plays
-    noise: Positive = 0.2
-    learning_rate: Positive = 0.03
+    rounds: Count = ROUNDS
+    noise: Positive = 0.1
+    learning_rate: Positive = 0.015
 
 
-class PGPE(Learner):
+class PGPE(ScoresLearner):
     table = "pgpe"
     settings_type = PGPESettings
     settings: PGPESettings
-    needs = "one of the five static problems with action='scores', given by its id"
     uses_device = True
-
-    @classmethod
-    def plays(cls, envs: Environments) -> bool:
-        if not (isinstance(envs, RegisteredEnvs) and envs.shows_entries):
-            return False
-        return issubclass(dynamics_of(envs.entry), TabularDynamics)
-
-    @classmethod
-    def defaults(cls, envs: Environments) -> dict[str, object]:
-        return {"rounds": min(envs.view.rounds or ROUNDS, _MOST_ROUNDS)}
 
     def memory_needs(self) -> Iterator[MemoryNeed]:
         size = self.settings.group_size
         yield MemoryNeed(self.task.batch_bytes(size), f"pgpe.group_size = {size:,}")
 
-    def start(self) -> ScoresAgent:
-        agent = self.task.blank_agent()
-        assert isinstance(agent, ScoresAgent)
-        self._network = agent.network
-        return agent
-
     @torch.no_grad()
     def learn(self, logger: Logger, before_rollout: Callable[[], None]) -> None:
         settings = self.settings
-        envs = self.task.registered
-        dynamics_type = dynamics_of(envs.entry)
-        assert issubclass(dynamics_type, TabularDynamics)
         rng = seeded(self.task.first_env_seed)
-        weights = dict(self._network.named_parameters(recurse=False))
-        scales = _scales(self._network)
+        weights = dict(self.agent.network.named_parameters(recurse=False))
+        scales = _scales(self.agent.network)
         # The search runs on weights over their scales, where all directions are alike.
         scaled = {name: weights[name] / scales[name] for name in weights}
         optimiser = torch.optim.Adam(scaled.values())
@@ -94,8 +66,7 @@ class PGPE(Learner):
                 name: (scaled[name] + noise * torch.cat([shift, -shift])) * scales[name]
                 for name, shift in shifts.items()
             }
-            table = dynamics_type.table_type(envs.generator.draw(rng))
-            returns = self._returns(table, tried, seed=int(rng.integers(2**31)))
+            returns = self._returns(tried, rng)
             ranks = torch.from_numpy(rankdata(returns) / len(returns))
             advantages = ranks[:pairs] - ranks[pairs:]
             for name, shift in shifts.items():
@@ -107,22 +78,16 @@ class PGPE(Learner):
             logger.record("rollout/ep_rew_mean", returns.mean())
             logger.dump(self.steps)
 
-    def _returns(self, table: AnyTable, tried: dict[str, Tensor], seed: int) -> FloatArray:
+    def _returns(self, tried: dict[str, Tensor], rng: np.random.Generator) -> FloatArray:
         """Play an episode with each set of weights. As the agent's, it ends on its best round."""
-        size, rounds = self.settings.group_size, self.settings.rounds
-        revision = Revision(table, size)
-        empty = revision.value
-        context = columns(GraphContext, size, choices=table.choices, **table.context_columns())
-        neighbours = neighbours_of(table.links, table.groups, table.extent.rows, table.choices)
-        tables = Tables(revision.entries, revision.rows, context, neighbours[None])
-        scores = np.zeros((size, *table.shape), np.float32)
-        for played in range(rounds):
-            context["progress"] = played / rounds
-            entries = tables.for_network(np.full(size, seed)).to(self.task.device)
-            own = functional_call(self._network, tried, (entries,))
-            scores[:, : table.extent.rows] = own.clamp_(-1, 1).cpu().numpy()
-            revision.step(scores)
-        return revision.best_value - empty
+        settings = self.settings
+        group = self._new_group(settings.group_size, rng)
+        empty = group.revision.value
+        seeds = np.full(settings.group_size, rng.integers(2**31))  # luck is shared too
+        for played in range(settings.rounds):
+            entries = group.observe(played / settings.rounds, seeds).to(self.task.device)
+            group.step(functional_call(self.agent.network, tried, (entries,)))
+        return group.revision.best_value - empty
 
 
 def _scales(network: ScoresNetwork) -> dict[str, Tensor]:
@@ -130,6 +95,6 @@ def _scales(network: ScoresNetwork) -> dict[str, Tensor]:
     scales = {name: torch.full_like(own, 0.3) for name, own in network.named_parameters()}
     scales["head"][:] = 0.125
     scales["direct"][:] = 0.25
-    scales["direct"][0] = 1.0  # from the constant
-    scales["direct"][1] = 0.7  # from the progress
+    scales["direct"][Input.CONSTANT] = 1.0
+    scales["direct"][Input.PROGRESS] = 0.7
     return scales

@@ -33,9 +33,7 @@ def to_pyg(
         InputError: If it is no graph observation.
     """
     if not isinstance(observation, Mapping) or any(key not in observation for key in _KEYS):
-        raise InputError(
-            "to_pyg needs an environment made with observation='graph'."
-        )
+        raise InputError("to_pyg needs an environment made with observation='graph'.")
     tensors = [torch.as_tensor(observation[key]) for key in _KEYS]
     if tensors[-1].ndim == 1:
         tensors = [tensor[None] for tensor in tensors]

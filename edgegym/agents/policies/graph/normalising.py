@@ -4,6 +4,8 @@ Amounts span orders of magnitude, and a decision turns on how they compare. So e
 set against its *bar*: its rent, plus its size at the gain per size of the cache's marginal entries.
 """
 
+from enum import IntEnum
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -15,8 +17,43 @@ from edgegym.envs.views.columns import Edge, GraphContext, Node
 
 Channels = NDArray[np.float32]
 
-INPUTS = 20
-TERMS = 6
+
+class Input(IntEnum):
+    CONSTANT = 0
+    PROGRESS = 1
+    HELD = 2
+    HAS_ANY = 3
+    LEAD = 4
+    SHARP_LEAD = 5
+    SHARP_LAG = 6
+    ALONE = 7
+    KEPT = 8
+    SCORED = 9
+    NOISE = 10
+    CACHE_NOISE = 11
+    SIZE = 12
+    ROOM = 13
+    RENT = 14
+    RENT_DUE = 15
+    OTHER_ROUTE = 16
+    KIND = 17
+    SHARE = 18
+    SWITCHING = 19
+
+
+class Term(IntEnum):
+    """A score is a weighted sum of these."""
+
+    GAIN = 0
+    BAR = 1
+    REST = 2
+    MEMORY = 3
+    NOISE = 4
+    FADING_NOISE = 5
+
+
+INPUTS = len(Input)
+TERMS = len(Term)
 # A score of 1 is so many times a cache's mean bar. What is worth more is stored in any case.
 _FULL_SCORE = 8.0
 _SHARPER = 6.0
@@ -69,44 +106,46 @@ def normalise(
                     lag = _versus(loss, bar)
                     was = squash(asked, 0.1) if is_divisible else _versus(entry.score * unit, bar)
                     seen = inputs[i, row, f]
-                    seen[0] = 1.0
-                    seen[1] = context[i].progress
-                    seen[2] = entry.held
-                    seen[3] = entry.held > 0
-                    seen[4] = lead
-                    seen[5] = squash(lead, 1 / _SHARPER)
-                    seen[6] = squash(lag, 1 / _SHARPER)
-                    seen[7] = _versus(alone, bar)
-                    seen[8] = _versus(gain, alone)
-                    seen[9] = was
-                    seen[10] = squash(noise, 2.0)
-                    seen[11] = squash(cache_noise, 2.0)
-                    seen[12] = squash(entry.size, capacity / 4)
-                    seen[13] = squash(node.room, entry.size * entry.piece)
-                    seen[14] = entry.rent / bar
-                    seen[15] = squash(entry.rent_due - entry.rent, bar)
-                    seen[16] = held_in_cache - entry.held
-                    seen[17] = node.computes + (1 - node.stores) + context[i].log_savings
-                    seen[18] = entry.piece if is_divisible else squash(entry.energy, 0.25)
-                    seen[19] = squash(context[i].switching_cost * entry.size, bar) * (
+                    seen[Input.CONSTANT] = 1.0
+                    seen[Input.PROGRESS] = context[i].progress
+                    seen[Input.HELD] = entry.held
+                    seen[Input.HAS_ANY] = entry.held > 0
+                    seen[Input.LEAD] = lead
+                    seen[Input.SHARP_LEAD] = squash(lead, 1 / _SHARPER)
+                    seen[Input.SHARP_LAG] = squash(lag, 1 / _SHARPER)
+                    seen[Input.ALONE] = _versus(alone, bar)
+                    seen[Input.KEPT] = _versus(gain, alone)
+                    seen[Input.SCORED] = was
+                    seen[Input.NOISE] = squash(noise, 2.0)
+                    seen[Input.CACHE_NOISE] = squash(cache_noise, 2.0)
+                    seen[Input.SIZE] = squash(entry.size, capacity / 4)
+                    seen[Input.ROOM] = squash(node.room, entry.size * entry.piece)
+                    seen[Input.RENT] = entry.rent / bar
+                    seen[Input.RENT_DUE] = squash(entry.rent_due - entry.rent, bar)
+                    seen[Input.OTHER_ROUTE] = held_in_cache - entry.held
+                    seen[Input.KIND] = node.computes + (1 - node.stores) + context[i].log_savings
+                    seen[Input.SHARE] = entry.piece if is_divisible else squash(entry.energy, 0.25)
+                    seen[Input.SWITCHING] = squash(context[i].switching_cost * entry.size, bar) * (
                         2 * entry.held_before - 1
                     )
                     own = terms[i, row, f]
                     if is_divisible:
                         stride = _STRIDE + entry.piece / 2
-                        own[0] = 2 * stride * (max(lead, 0.0) + min(lag, 0.0))
-                        own[1] = stride
-                        own[2] = anchor
-                        own[3] = asked
-                        own[4] = stride * noise / 4
-                        own[5] = stride * (1 - context[i].progress) * noise / 4
+                        own[Term.GAIN] = 2 * stride * (max(lead, 0.0) + min(lag, 0.0))
+                        own[Term.BAR] = stride
+                        own[Term.REST] = anchor
+                        own[Term.MEMORY] = asked
+                        own[Term.NOISE] = stride * noise / 4
+                        own[Term.FADING_NOISE] = stride * (1 - context[i].progress) * noise / 4
                     else:
-                        own[0] = (gain - entry.rent) / unit
-                        own[1] = bar / unit
-                        own[2] = (alone - gain) / unit
-                        own[3] = entry.score - min(own[0], 1.0)
-                        own[4] = bar * noise / (4 * unit)
-                        own[5] = gain * (1 - context[i].progress) * noise / (4 * unit)
+                        own[Term.GAIN] = (gain - entry.rent) / unit
+                        own[Term.BAR] = bar / unit
+                        own[Term.REST] = (alone - gain) / unit
+                        own[Term.MEMORY] = entry.score - min(own[Term.GAIN], 1.0)
+                        own[Term.NOISE] = bar * noise / (4 * unit)
+                        own[Term.FADING_NOISE] = (
+                            gain * (1 - context[i].progress) * noise / (4 * unit)
+                        )
 
 
 @lean

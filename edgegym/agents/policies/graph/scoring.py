@@ -5,7 +5,7 @@ from typing import NamedTuple
 import torch
 from torch import Tensor, nn
 
-from edgegym.agents.policies.graph.normalising import INPUTS, TERMS
+from edgegym.agents.policies.graph.normalising import INPUTS, TERMS, Input
 
 
 class Entries(NamedTuple):
@@ -17,8 +17,8 @@ class Entries(NamedTuple):
 
     @property
     def mask(self) -> Tensor:
-        """It is 1 for the entries that can be stored, whose first input is the constant."""
-        return self.inputs[..., 0]
+        """It is 1 for the entries that can be stored, and else 0."""
+        return self.inputs[..., Input.CONSTANT]
 
     def to(self, device: torch.device) -> "Entries":
         return Entries(*(tensor.to(device) for tensor in self))
