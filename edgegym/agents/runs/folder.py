@@ -54,6 +54,10 @@ class RunRecord(Settings):
     history: list[dict[str, object]] = Field(default_factory=list)
 
 
+class _StoredView(Settings):
+    view: View
+
+
 def config_text(plan: TrainingPlan) -> str:
     """Return every setting as TOML, but the defaults that have no effect."""
     data = plan.to_dict()
@@ -155,9 +159,8 @@ def _blank_agent(config: TrainingConfig, shape: dict[str, object]) -> TrainedAge
         case RoleAgent.kind:
             return RoleAgent.blank(env_id, config.policy, shape)
         case graph.GRAPH:
-            return graph.blank_graph_agent(
-                env_id, View.checked(shape.get("view")), config.policy.width
-            )
+            view = _StoredView.checked({"view": shape.get("view")}).view
+            return graph.blank_graph_agent(env_id, view, config.policy.width)
         case kind:
             raise unknown(
                 "network", kind, [SetAgent.kind, graph.GRAPH, FlatAgent.kind, RoleAgent.kind]

@@ -79,7 +79,7 @@ class ClusterDynamics(TabularDynamics[ClusterInstance, ClusterSolution, kernel.C
         return cached
 
     def show_step(self, index: int, table: ClusterTable, candidates: Columns, scene: Scene) -> None:
-        episode = self._state.episodes[index]
+        episode = np.asarray(self._state.episodes)[index]
         mode = candidates["searches"] - candidates["sets_size"]
         fill(scene.choices, held=candidates["share"], mode=mode)
         fill(scene.rows, slowness=episode["slowness"] * np.sqrt(episode["air"]))

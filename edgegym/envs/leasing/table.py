@@ -24,7 +24,7 @@ class LeasingTable(Table[LeasingInstance, LeasingSolution]):
         regions = instance.regions
         # A hair less than what `units_for` forgives.
         units = instance.max_units + np.minimum(0.9e-10 * instance.max_units, 0.9e-3)
-        room = instance.max_units * instance.unit_size
+        room = instance.max_units.astype(np.float64) * instance.unit_size
         self._set_caches(instance.file_size, room, units * instance.unit_size)
         self._heaviest = np.zeros(len(regions))
         np.maximum.at(self._heaviest, regions.region_of_link, regions.weights)

@@ -77,10 +77,9 @@ class StationTable(Table[StationInstance, StationSolution]):
         loss = np.zeros(gain.shape)
         value = np.full(len(held), -self._demand.sum())
         fixed = (self._network, instance.by_rate, instance.link_room(), self.flow_unit)
-        has_plans = held[:, count:].any(axis=(1, 2))
         for episode, own in enumerate(held):
             value[episode] += _saved(*fixed, own[:count].T.copy(), gain[episode], loss[episode])
-            if has_plans[episode]:
+            if own[count:].any():
                 value[episode] = -evaluate(instance, self.solution(own)).objective / self.scale
         return Margins(value, gain, loss)
 

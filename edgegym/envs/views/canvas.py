@@ -183,7 +183,7 @@ class GraphCanvas(Canvas):
     def observation(self) -> Arrays:
         # Most edges are padding, and pages of zeros that are never touched cost nothing.
         used = int(self._edges_used.max())
-        observation = {}
+        observation: Arrays = {}
         for key, array in self._arrays.items():
             if key == "edges":
                 observation[key] = np.zeros(array.shape, array.dtype)

@@ -3,8 +3,6 @@
 Money, traffic and bandwidth are in units of reward, and sizes in those of the mean file.
 """
 
-from typing import TypeVar
-
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
@@ -14,7 +12,6 @@ from edgegym.envs.tables import Features
 LARGEST = 1e6
 
 Columns = NDArray[np.void]
-FeaturesT = TypeVar("FeaturesT", bound=Features)
 
 
 class Node(Features):
@@ -80,11 +77,6 @@ def fill(array: Columns, **values: ArrayLike) -> None:
         array[name] = np.minimum(np.maximum(value, -LARGEST), LARGEST)
 
 
-def plain(array: Columns) -> NDArray[np.float32]:
-    """Return a view of a record array that has its columns as a last axis."""
-    return array[..., None].view(np.float32)
-
-
-def named(array: NDArray[np.float32], kind: type[Features]) -> Columns:
+def named(array: NDArray[np.generic], kind: type[Features]) -> Columns:
     """Return a view of an array in which the last axis has become named columns."""
     return array.view(kind.dtype)[..., 0]

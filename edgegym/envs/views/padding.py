@@ -32,8 +32,8 @@ def padded_extent(
         parts = generator.generators if isinstance(generator, Mixture) else [generator.generator]
         return _most(padded_extent(one, extent_of, candidates_in, rows, headroom) for one in parts)
     if isinstance(generator, OneInstance | GivenInstances):
-        is_one = isinstance(generator, OneInstance)
-        most = _most(map(extent_of, [generator.draw(seeded(0))] if is_one else generator.instances))
+        given = getattr(generator, "instances", None) or [generator.draw(seeded(0))]
+        most = _most(map(extent_of, given))
         return Extent(*(math.ceil(count * (headroom or 1)) for count in most))._replace(rows=rows)
     sample = [generator.draw(seeded(seed)) for seed in range(_SAMPLES)]
     growth = generator.max_candidates / max(map(candidates_in, sample))

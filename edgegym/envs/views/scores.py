@@ -17,7 +17,6 @@ from edgegym.envs.views.decoding import MAX_PIECES, Scores
 from edgegym.envs.views.padding import padded_extent, require_fit
 from edgegym.envs.views.revision import Revision
 from edgegym.envs.views.table import AnyTable, Extent
-from edgegym.envs.views.tabular import TabularDynamics
 from edgegym.envs.views.view import ROUNDS, View
 from edgegym.problems.base import Generator
 from edgegym.problems.records import Record
@@ -37,9 +36,8 @@ class ScoresDynamics(ProblemDynamics[Any, Any, Arrays, Scores]):
         self.problem = sweep_type.problem  # type: ignore[misc]
         self.view = view
         self._sweep_type = sweep_type
-        static_type = getattr(sweep_type, "static_type", sweep_type)
-        assert issubclass(static_type, TabularDynamics)
-        self._table_type = static_type.table_type
+        static_type: Any = getattr(sweep_type, "static_type", sweep_type)
+        self._table_type: type[AnyTable] = static_type.table_type
         rows = static_type.rows_within(self.slots)
         padded = padded_extent(generator, self._extent_of, self.candidates_in, rows, view.headroom)
         self._canvas = (

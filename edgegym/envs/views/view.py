@@ -1,7 +1,7 @@
 """The arguments that choose what an agent sees, and how it acts."""
 
 from collections.abc import Mapping
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field
 
@@ -26,6 +26,6 @@ class View(Settings):
         return self.observation == "features" and self.action == "sweep"
 
     @property
-    def options(self) -> dict[str, object]:
+    def options(self) -> dict[str, Any]:
         """The arguments of an environment that is made for one instance, and so needs no room."""
         return self.model_dump(exclude_defaults=True, exclude={"headroom"})

@@ -1,7 +1,7 @@
 """From observations under scores, as a graph or as features, to the tables that they show."""
 
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
@@ -35,8 +35,9 @@ class Tables(NamedTuple):
         own_seeds = (self.context["progress"] * _SEEDS_A_ROUND).astype(np.int64)
         if seeds is not None:
             own_seeds += seeds * _SEEDS_A_ROUND
-        tables = (np.require(part, requirements="CW") for part in self[:3])
-        normalise(*tables, own_seeds, inputs, terms)
+        parts: Any = [np.require(part, requirements=["C", "W"]) for part in self[:3]]
+        entries, rows, context = parts
+        normalise(entries, rows, context, own_seeds, inputs, terms)
         return Entries(*map(torch.from_numpy, (inputs, terms, self.neighbours)))
 
 
@@ -67,7 +68,7 @@ def tables_in(observation: Mapping[str, np.ndarray]) -> Tables:
         groups = groups[: np.count_nonzero(groups["is_group"])]
         ends = end[links].astype(np.int64) - (sum(shape) if len(groups) else 0)
         own = Links(source[links].astype(np.int64), ends, edges[i, links])
-        count = np.count_nonzero(nodes["is_cache"][i])
+        count = int(nodes["is_cache"][i].sum())
         neighbours[i, :count, :count] = neighbours_of(
             own, groups, count, int(context["choices"][i])
         )

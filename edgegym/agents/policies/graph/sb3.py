@@ -109,7 +109,7 @@ class GraphPolicy(MaskableActorCriticPolicy):
         distribution, values = self._judged(obs, action_masks)
         return values, distribution.log_prob(actions), distribution.entropy()
 
-    def _predict(  # type: ignore[override]
+    def _predict(
         self, observation: PyTorchObs, deterministic: bool = False, action_masks: Any = None
     ) -> Tensor:
         if deterministic and isinstance(self.network, SweepNetwork):
