@@ -50,6 +50,7 @@ class Term(IntEnum):
     MEMORY = 3
     NOISE = 4
     FADING_NOISE = 5
+    BEST = 6
 
 
 INPUTS = len(Input)
@@ -135,6 +136,7 @@ def normalise(
                         own[Term.BAR] = stride
                         own[Term.REST] = anchor
                         own[Term.MEMORY] = asked
+                        own[Term.BEST] = entry.best_score - anchor if entry.best_score else 0.0
                         own[Term.NOISE] = stride * noise / 4
                         own[Term.FADING_NOISE] = stride * (1 - context[i].progress) * noise / 4
                     else:
@@ -142,6 +144,7 @@ def normalise(
                         own[Term.BAR] = bar / unit
                         own[Term.REST] = (alone - gain) / unit
                         own[Term.MEMORY] = entry.score - min(own[Term.GAIN], 1.0)
+                        own[Term.BEST] = entry.best_score - entry.score
                         own[Term.NOISE] = bar * noise / (4 * unit)
                         own[Term.FADING_NOISE] = (
                             gain * (1 - context[i].progress) * noise / (4 * unit)
