@@ -180,6 +180,11 @@ class GraphCanvas(Canvas):
             "context": _box(len(GraphContext.names)),
         }
 
+    @property
+    def rows(self) -> Columns:
+        """The nodes of every episode's rows, with their padding."""
+        return named(self._arrays["nodes"], Node)[:, self._first_row : self._first_file]
+
     def observation(self) -> Arrays:
         # Most edges are padding, and pages of zeros that are never touched cost nothing.
         used = int(self._edges_used.max())

@@ -59,6 +59,8 @@ class GraphSweep(SequentialDynamics[Any, Any]):
         self._shown: dict[int, _Shown] = {}
         self._table: AnyTable | None = None  # the last, which the parts of an episode share
         self._started: set[int] = set()  # since the last step
+        # The position that each episode shows, if it shows a file alone.
+        self._lone_cursors = np.full(len(self.instances), -1)
 
     def _extent_of(self, instance: Any) -> Extent:
         static = self._static
@@ -92,12 +94,17 @@ class GraphSweep(SequentialDynamics[Any, Any]):
         require_fit(self._extent_of(instance), self._canvas.padded)
         self.sweep.start_parts(first, instance, parts, count, rng)
         self._started.update(range(first, first + len(parts)))
+        self._lone_cursors[first : first + len(parts)] = -1
 
     def step(self, actions: IntArray) -> Step[Observation]:
         step = self.sweep.step(actions)
         candidates = step.observation["candidates"][..., : len(self._static.candidate_features)]
         named_candidates = named(candidates, self._static.candidate_type)
-        for index in sorted(self._started.union(np.flatnonzero(actions != WAIT).tolist())):
+        acted = actions != WAIT
+        # Most steps only add a copy to an independent file, and one assignment shows them all.
+        added = acted & (self._lone_cursors == self._static.cursors) & ~step.finished
+        self._canvas.rows["held"][added, actions[added]] = 1
+        for index in sorted(self._started.union(np.flatnonzero(acted & ~added).tolist())):
             self._show(index, named_candidates[index])
         self._started.clear()
         observation: Any = self._canvas.observation()
@@ -116,11 +123,14 @@ class GraphSweep(SequentialDynamics[Any, Any]):
         if shown.cursor != static.cursors[index]:
             shown.cursor = int(static.cursors[index])
             _open_file(shown, scene, static.orders[index], file)
+        if shown.files is not None:  # a file that has just been opened, or the end
+            self._lone_cursors[index] = shown.cursor
+            scene.rows["held"] = 0
+            return
         held = static.held(index)
         scene.rows["held"] = 0 if file is None else held[:, file] / table.pieces[:, file]
-        if shown.files is None:
-            scene.entries["held"] = held / table.pieces
-            table.show_budgets(scene.rows, held)
+        scene.entries["held"] = held / table.pieces
+        table.show_budgets(scene.rows, held)
         static.show_step(index, table, candidates, scene)
 
     def _lay_out(self, index: int) -> _Shown:

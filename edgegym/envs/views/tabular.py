@@ -31,7 +31,10 @@ class TabularDynamics(CompiledDynamics[InstanceT, SolutionT, StateT]):
 
     @classmethod
     def files_are_independent(cls, instance: InstanceT) -> bool:
-        """Return whether nothing that is done with one file bears on another."""
+        """Return whether nothing that is done with one file bears on another.
+
+        Candidate i must then store all of the file in row i, and `show_step` is not called.
+        """
         return False
 
     @abstractmethod
