@@ -42,6 +42,9 @@ def random_agent(preset, view):
     if isinstance(agent.network, ScoresNetwork):
         for weights in (agent.network.head, agent.network.direct):
             torch.nn.init.normal_(weights, std=0.2)
+    else:
+        for weights in agent.network.parameters():
+            torch.nn.init.normal_(weights, std=0.3)
     return agent
 
 

@@ -15,9 +15,7 @@ MASKED_LOGIT = -1e8
 
 
 class CandidateNetwork(nn.Module, ABC):
-    """Its methods take a batch of observations. `move_on` reads a summary of the step."""
-
-    move_on: nn.Linear
+    """Its methods take a batch of observations."""
 
     @abstractmethod
     def logits(self, observation: Mapping[str, Tensor]) -> Tensor:
@@ -37,17 +35,6 @@ class CandidateNetwork(nn.Module, ABC):
         picks = logits[:, :-1]
         move_on = logits[:, -1]
         return picks.argmax(dim=1).where(picks.logsumexp(dim=1) > move_on, picks.shape[1])
-
-    def with_moving_on(
-        self, picks: Tensor, summary: Tensor, observation: Mapping[str, Tensor]
-    ) -> Tensor:
-        """Return the logits of all actions, given those of the candidates."""
-        # Whether to move on is a coin of its own. As one action among a hundred it would be tried
-        # so rarely that training could lose it for good.
-        may_move_on = observation["action_mask"][:, -1:] > 0
-        log_odds = torch.where(may_move_on, self.move_on(summary), 0.0)
-        stay = picks.log_softmax(dim=1).where(picks > MASKED_LOGIT, MASKED_LOGIT) - log_odds
-        return torch.cat([stay, torch.where(may_move_on, 0.0, MASKED_LOGIT)], dim=1)
 
 
 class CandidateAgent(TrainedAgent):

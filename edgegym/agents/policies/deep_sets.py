@@ -67,7 +67,12 @@ class DeepSets(CandidateNetwork):
         scores = self.pick(self.own(embedded).add_(others).relu_())
         picks = scores.new_full(observation["candidates"].shape[:2], MASKED_LOGIT)
         picks = picks.index_put((owner, slot), scores[:, 0])
-        return self.with_moving_on(picks, summary, observation)
+        # Whether to move on is a coin of its own. As one action among a hundred it would be tried
+        # so rarely that training could lose it for good.
+        may_move_on = observation["action_mask"][:, -1:] > 0
+        log_odds = torch.where(may_move_on, self.move_on(summary), 0.0)
+        stay = picks.log_softmax(dim=1).where(picks > MASKED_LOGIT, MASKED_LOGIT) - log_odds
+        return torch.cat([stay, torch.where(may_move_on, 0.0, MASKED_LOGIT)], dim=1)
 
     def free_values(self, observation: Mapping[str, Tensor]) -> Tensor:
         rows, owner, _ = _unmasked(observation)

@@ -1,126 +1,67 @@
-"""The graph network for a sweep. Messages go back and forth between caches and demand."""
+"""The graph network for a sweep. Messages go back and forth between caches and demand.
+
+They have the form of belief propagation, with everything in them learned. In each channel a cache
+says how likely it is to serve. Demand multiplies the probabilities that none does, and each cache
+hears how much demand the others would leave to it.
+"""
 
 from collections.abc import Mapping
-from typing import NamedTuple
 
 import torch
 from torch import Tensor, nn
 
 from edgegym.agents.policies.candidates import MASKED_LOGIT, CandidateNetwork
-from edgegym.envs.views.columns import Edge, GraphContext, Node
+from edgegym.agents.policies.graph.factors import (
+    Factor,
+    FactorGraph,
+    factor_graph,
+)
+from edgegym.agents.policies.pooling import pooled
+from edgegym.envs.views.columns import GraphContext, Node
 
-_LAYERS = 3
-_TINY = 1e-20
-_NODE = {name: column for column, name in enumerate(Node.names)}
-_EDGE = {name: column for column, name in enumerate(Edge.names)}
-_MONEY = [_NODE[name] for name in ("demand", "demand_ahead", "last_demand", "mean_demand")]
+_LAYERS = 5
+_CHANNELS = 8  # of a message
 # The shape of the padding says nothing of the instance.
 _CONTEXT = GraphContext.names.index("per_row")
-
-
-class _Graphs(NamedTuple):
-    """A batch without the padding that all of it has. *Upper* nodes are caches and choices."""
-
-    upper: Tensor  # (batch, nodes, columns)
-    lower: Tensor  # files and groups
-    upper_mask: Tensor  # (batch, nodes, 1)
-    upper_nodes: Tensor  # their numbers in the observation
-    plain: Tensor  # (batch, upper, upper + lower): the weight of each edge
-    by_demand: Tensor  # the same, times the demand that it reaches
+_LOG_ODDS = (-15.0, 8.0)
+_GATE_STEEPNESS = 4.0
+_TYPICAL_LOG_DEMAND = 0.7
 
 
 def _signed_log(amounts: Tensor) -> Tensor:
-    return amounts.abs().log1p().copysign(amounts)
+    return (amounts.abs() + 1).log().copysign(amounts)
 
 
-def _graphs(observation: Mapping[str, Tensor]) -> _Graphs:
-    nodes = observation["nodes"]
-    is_used = observation["node_mask"].any(dim=0) > 0
-    is_upper = (nodes[..., _NODE["is_cache"]] + nodes[..., _NODE["is_choice"]]).any(dim=0)
-    upper_nodes = is_upper.nonzero()[:, 0]
-    order = torch.cat([upper_nodes, (is_used & ~is_upper).nonzero()[:, 0]])
-    uppers = len(upper_nodes)
-    nodes, unit = _in_own_unit(nodes[:, order].float())
-
-    used_edges = observation["edge_mask"].any(dim=0).nonzero()[:, 0]
-    place = order.new_zeros(len(is_used)).index_put((order,), torch.arange(len(order)).to(order))
-    source, end = place[observation["edge_index"][..., used_edges].long()].unbind(dim=1)
-    edges = observation["edges"][:, used_edges].float()
-
-    def at(ends: Tensor, name: str) -> Tensor:
-        return nodes[..., _NODE[name]].gather(1, ends)
-
-    def dense(weights: Tensor) -> Tensor:
-        cells = weights.new_zeros(len(nodes), uppers * len(order))
-        return cells.scatter_add_(1, source * len(order) + end, weights).unflatten(1, (uppers, -1))
-
-    is_entry = at(end, "is_file") > 0
-    weight = torch.where(is_entry, 0.0, edges[..., _EDGE["weight"]])
-    is_ahead = is_entry & (at(end, "current") == 0)
-    later_demand = torch.where(is_ahead, edges[..., _EDGE["demand"]] / unit, 0.0)
-    # A tie to a choice or to a rank carries no demand, and counts once.
-    is_tie = (at(source, "is_choice") > 0) | (at(end, "is_group") * at(end, "slowness") > 0)
-    by_demand = weight * torch.where(is_tie, 1.0, at(end, "demand")) + later_demand
-    plain = dense(weight)
-
-    # Each node is told how much of the current file the caches hold that serve it.
-    served = nodes[:, None, :uppers, _NODE["held"]] * nodes[:, None, :uppers, _NODE["is_cache"]]
-    served = (served @ plain).mT
-    columns = torch.cat([_signed_log(nodes), served.clamp(max=1), served.log1p().nan_to_num()], -1)
-    is_upper_here = nodes[:, :uppers, _NODE["is_cache"]] + nodes[:, :uppers, _NODE["is_choice"]]
-    upper, lower = columns.split([uppers, len(order) - uppers], dim=1)
-    return _Graphs(upper, lower, is_upper_here[..., None], upper_nodes, plain, dense(by_demand))
-
-
-def _in_own_unit(nodes: Tensor) -> tuple[Tensor, Tensor]:
-    """Put money in the unit of the current file's mean rent or, if it is free, its mean demand.
-
-    Prices become each cache's rent for that file.
-    """
-    is_cache = nodes[..., _NODE["is_cache"]]
-    is_current = nodes[..., _NODE["is_file"]] * (nodes[..., _NODE["current"]] > 0)
-    size, demand = (
-        (nodes[..., _NODE[name]] * is_current).sum(1, True) for name in ("size", "demand")
-    )
-    rent = nodes[..., _NODE["price"]] * size / nodes[..., _NODE["unit"]].clamp(min=_TINY)
-    caches = is_cache.sum(dim=1, keepdim=True).clamp(min=1)
-    total_rent = rent.sum(dim=1, keepdim=True)
-    unit = torch.where(total_rent > 0, total_rent, demand.abs()) / caches
-    unit = torch.where(unit > _TINY, unit, 1.0)
-    nodes[..., _MONEY] /= unit[..., None]
-    nodes[..., _NODE["price"]] = rent / unit
-    return nodes, unit
+def _silent(inputs: int, outputs: int) -> nn.Linear:
+    """Return a layer that starts at 0, so that inputs which training never shows do nothing."""
+    layer = nn.Linear(inputs, outputs)
+    nn.init.zeros_(layer.weight)
+    return layer
 
 
 class _Layer(nn.Module):
-    """Caches hear the demand that they reach and each other, and then demand hears its caches."""
+    """One round of messages. A cache that others serve also shapes, and hears, its own factor."""
 
-    def __init__(self, width: int, is_last: bool) -> None:
+    def __init__(self, width: int) -> None:
         super().__init__()
-        self.own = nn.Linear(width, width)
-        self.from_demand = nn.Linear(width, width, bias=False)
-        self.from_peers = nn.Linear(2 * width, width, bias=False)
-        self.from_all = nn.Linear(width, width, bias=False)
+        self.speak = nn.Linear(width, _CHANNELS)
+        self.mix = nn.Linear(width + _CHANNELS, width)
         self.change = nn.Linear(width, width)
-        self.down = None if is_last else nn.Linear(2 * width, width)
+        self.own_gate = _silent(width, _CHANNELS)
+        self.own_factor = _silent(_CHANNELS, width)
 
-    def forward(self, graphs: _Graphs, upper: Tensor, lower: Tensor) -> tuple[Tensor, Tensor]:
-        sizes = [upper.shape[1], lower.shape[1]]
-        peers, links = graphs.plain.split(sizes, dim=2)
-        peers_by_demand, links_by_demand = graphs.by_demand.split(sizes, dim=2)
-        mixed = self.own(upper) + self.from_demand(_signed_log(links_by_demand @ lower))
-        mixed = mixed + self.from_all(_mean(upper, graphs.upper_mask))[:, None]
-        if peers.any():
-            heard = torch.cat([peers_by_demand @ upper.relu(), peers.mT @ upper.relu()], dim=2)
-            mixed = mixed + self.from_peers(_signed_log(heard))
-        upper = upper + self.change(mixed.relu())
-        if self.down is not None:
-            lower = self.down(torch.cat([lower, links.mT @ upper.relu() / 3], dim=2)).relu()
-        return upper, lower
-
-
-def _mean(states: Tensor, mask: Tensor) -> Tensor:
-    return (states * mask).sum(dim=1) / mask.sum(dim=1).clamp(min=1)
+    def forward(self, graph: FactorGraph, states: Tensor, gates: Tensor) -> Tensor:
+        one_in = self.speak(states).clamp(*_LOG_ODDS).exp() + 1  # over the probability of silence
+        left = graph.to_factors.sums(-one_in.log()).exp()
+        if graph.twins.shape[1]:
+            as_member, as_factor = graph.twins
+            own_gates = 2 * self.own_gate(states[as_member]).sigmoid()
+            gates = gates.index_put((as_factor,), gates[as_factor] * own_gates)
+            states = states.index_add(0, as_member, self.own_factor(left[as_factor]))
+        # The product takes a cache's own message out of what it hears.
+        heard = graph.to_members.sums(left * gates) * one_in
+        heard = 2 * ((heard + 1).log() - _TYPICAL_LOG_DEMAND)
+        return states + self.change(self.mix(torch.cat([states, heard], dim=1)).relu_())
 
 
 class SweepNetwork(CandidateNetwork):
@@ -128,43 +69,47 @@ class SweepNetwork(CandidateNetwork):
 
     def __init__(self, width: int) -> None:
         super().__init__()
-        self.embed_upper = nn.Linear(len(Node.names) + 2, width)
-        self.embed_lower = nn.Linear(len(Node.names) + 2, width)
-        self.embed_context = nn.Linear(_CONTEXT, width, bias=False)
-        self.layers = nn.ModuleList(_Layer(width, n == _LAYERS - 1) for n in range(_LAYERS))
-        self.pick = nn.Linear(width, 1)
-        self.move_on = nn.Linear(width, 1)
+        self.embed = _silent(len(Node.names) + _CONTEXT, width)
+        self.gate = _silent(len(Factor.names), _CHANNELS)
+        self.layers = nn.ModuleList(_Layer(width) for _ in range(_LAYERS))
+        self.pick = _silent(width, 1)
+        self.move_on = _silent(_CONTEXT, 1)
         self.worth = nn.Sequential(nn.Linear(2 * width, width), nn.ReLU(), nn.Linear(width, 1))
+        with torch.no_grad():  # but channels must differ in what they make of served demand
+            self.gate.weight[:, Factor.names.index("served")].uniform_(-1, 1)
 
-    def _states(self, observation: Mapping[str, Tensor]) -> tuple[_Graphs, Tensor]:
-        graphs = _graphs(observation)
-        context = self.embed_context(_signed_log(observation["context"][:, :_CONTEXT].float()))
-        upper = self.embed_upper(graphs.upper) + context[:, None]
-        lower = self.embed_lower(graphs.lower).relu()
+    def _states(self, observation: Mapping[str, Tensor]) -> tuple[FactorGraph, Tensor]:
+        graph = factor_graph(observation)
+        context = observation["context"][:, :_CONTEXT].float().index_select(0, graph.owner)
+        states = self.embed(_signed_log(torch.cat([graph.members, context], dim=1)))
+        gates = (_GATE_STEEPNESS * self.gate(graph.factors)).sigmoid()
         for layer in self.layers:
-            upper, lower = layer(graphs, upper, lower)
-        return graphs, upper
+            states = layer(graph, states, gates)
+        return graph, states
 
     def logits(self, observation: Mapping[str, Tensor]) -> Tensor:
         return self._logits(*self._states(observation), observation)
 
     def free_values(self, observation: Mapping[str, Tensor]) -> Tensor:
-        return self._values(*self._states(observation))
+        return self._values(*self._states(observation), observation)
 
     def logits_and_values(self, observation: Mapping[str, Tensor]) -> tuple[Tensor, Tensor]:
-        graphs, states = self._states(observation)
-        return self._logits(graphs, states, observation), self._values(graphs, states)
+        graph, states = self._states(observation)
+        return self._logits(graph, states, observation), self._values(graph, states, observation)
 
-    def _logits(self, graphs: _Graphs, states: Tensor, observation: Mapping[str, Tensor]) -> Tensor:
-        allowed = observation["action_mask"][:, :-1] > 0
-        slots = allowed.shape[1]
-        candidates = graphs.upper_nodes[graphs.upper_nodes < slots]
-        states = states[:, : len(candidates)]
-        picks = states.new_zeros(allowed.shape).index_copy(1, candidates, self.pick(states)[..., 0])
-        is_open = allowed[:, candidates, None]
-        largest = states.where(is_open, -torch.inf).amax(dim=1).where(is_open.any(dim=1), 0.0)
-        return self.with_moving_on(picks.where(allowed, MASKED_LOGIT), largest, observation)
+    def _logits(
+        self, graph: FactorGraph, states: Tensor, observation: Mapping[str, Tensor]
+    ) -> Tensor:
+        """Each candidate stands against moving on by itself, so their number does not matter."""
+        allowed = observation["action_mask"] > 0
+        picks = states.new_zeros(observation["node_mask"].shape)
+        picks = picks.index_put((graph.owner, graph.node), self.pick(states)[:, 0])
+        move_on = self.move_on(_signed_log(observation["context"][:, :_CONTEXT].float()))
+        logits = torch.cat([picks[:, : allowed.shape[1] - 1], move_on], dim=1)
+        return logits.where(allowed, MASKED_LOGIT)
 
-    def _values(self, graphs: _Graphs, states: Tensor) -> Tensor:
-        largest = states.where(graphs.upper_mask > 0, -torch.inf).amax(dim=1)
-        return self.worth(torch.cat([largest, _mean(states, graphs.upper_mask)], dim=1))
+    def _values(
+        self, graph: FactorGraph, states: Tensor, observation: Mapping[str, Tensor]
+    ) -> Tensor:
+        summaries = pooled(states.relu(), graph.owner, len(observation["context"]))
+        return self.worth(torch.cat(summaries, dim=1))
