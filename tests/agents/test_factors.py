@@ -1,13 +1,16 @@
 """The graph network for a sweep, and the factor graph that it reads."""
 
 import gymnasium as gym
+import numpy as np
 import pytest
 import torch
 
+import edgegym
 from edgegym.agents.policies.graph.factors import factor_graph
 from edgegym.agents.policies.graph.sweeping import SweepNetwork
+from edgegym.entries.folders import PRETRAINED
 from edgegym.envs.views.columns import Node
-from tests.helpers import LEASING, leasing
+from tests.helpers import LEASING, SMALL, leasing
 
 
 def observed(instance, *actions, **options):
@@ -71,3 +74,13 @@ def test_an_edge_that_fits_no_node_is_refused(side, node):
     observation["edge_index"][0, side] = node
     with pytest.raises(ValueError, match="edge"):
         factor_graph(observation)
+
+
+def test_the_shipped_agent_builds_in_parts_what_it_builds_step_by_step():
+    run = PRETRAINED / "leasing-graph"
+    whole = edgegym.policy_solver(run, lambda i: gym.make(LEASING, instance=i, observation="graph"))
+    for seed in range(3):
+        instance = edgegym.generate("leasing", seed, **SMALL)
+        first, second = (edgegym.solve(instance, one).solution.placement for one in (run, whole))
+        assert first.any()
+        assert np.array_equal(first, second)

@@ -7,6 +7,7 @@ import pytest
 
 import edgegym
 from edgegym.agents.solvers import find_solver
+from edgegym.entries.folders import PRETRAINED
 from edgegym.problems.families import TEST_SPAN
 from edgegym.problems.seeds import benchmark_seeds
 from edgegym.problems.suites import find_suite
@@ -77,3 +78,19 @@ def test_a_shipped_agent_meets_its_published_gap(case):
         ratios.append(judge.score(find_solver(entry, "pretrained")).objective / reference.objective)
     published = objective(case.agent) / objective(case.greedy or "0%")
     assert np.mean(ratios) == pytest.approx(published, abs=case.tolerance / 100)
+
+
+def test_the_leasing_agent_on_the_raw_graph_meets_its_published_gap():
+    assert (
+        "0.43%"
+        in (ROOT / "docs" / "results.md").read_text("utf-8").partition("on the raw graph |")[2][:20]
+    )
+    family = find_suite("leasing").instances
+    solver = find_solver(family.entry, PRETRAINED / "leasing-graph")
+    gaps = []
+    for seed in benchmark_seeds(8):
+        instance = edgegym.generate(family.preset, seed, **family.settings)
+        gaps.append(
+            1 - edgegym.solve(instance, solver).objective / edgegym.solve(instance).objective
+        )
+    assert np.mean(gaps) == pytest.approx(0.0043, abs=0.0027)
