@@ -81,16 +81,13 @@ def test_a_shipped_agent_meets_its_published_gap(case):
 
 
 def test_the_leasing_agent_on_the_raw_graph_meets_its_published_gap():
-    assert (
-        "0.43%"
-        in (ROOT / "docs" / "results.md").read_text("utf-8").partition("on the raw graph |")[2][:20]
-    )
+    page = (ROOT / "docs" / "results.md").read_text("utf-8")
+    assert "| pretrained-graph | 244.88 | 0.42% |" in page
     family = find_suite("leasing").instances
     solver = find_solver(family.entry, PRETRAINED / "leasing-graph")
-    gaps = []
+    ratios = []
     for seed in benchmark_seeds(8):
         instance = edgegym.generate(family.preset, seed, **family.settings)
-        gaps.append(
-            1 - edgegym.solve(instance, solver).objective / edgegym.solve(instance).objective
-        )
-    assert np.mean(gaps) == pytest.approx(0.0043, abs=0.0027)
+        agent, best = (edgegym.solve(instance, one).objective for one in (solver, "exact"))
+        ratios.append(agent / best)
+    assert 1 - np.mean(ratios) == pytest.approx(0.0042, abs=0.002)
