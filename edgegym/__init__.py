@@ -32,6 +32,7 @@ if TYPE_CHECKING:
     from edgegym.data.inspection import inspect
     from edgegym.envs.adapters.pyg import to_pyg
     from edgegym.envs.episodes import Episode
+    from edgegym.envs.views.columns import CONTEXT_COLUMNS, EDGE_COLUMNS, NODE_COLUMNS
     from edgegym.oracles.base import Answer
     from edgegym.oracles.caching.replay import replay
     from edgegym.oracles.leasing.buckets import associate
@@ -46,6 +47,9 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 
 __all__ = [
+    "CONTEXT_COLUMNS",
+    "EDGE_COLUMNS",
+    "NODE_COLUMNS",
     "Answer",
     "Episode",
     "Evaluation",
@@ -105,6 +109,7 @@ _MODULES = {
     "data.inspection": ["inspect"],
     "envs.adapters.pyg": ["to_pyg"],
     "envs.episodes": ["Episode"],
+    "envs.views.columns": ["CONTEXT_COLUMNS", "EDGE_COLUMNS", "NODE_COLUMNS"],
     "oracles.base": ["Answer"],
     "oracles.caching.replay": ["replay"],
     "oracles.leasing.buckets": ["associate"],

@@ -1,45 +1,81 @@
-"""A network of one's own, on a view of one's own, trained by Stable-Baselines3 itself.
+"""A graph network of one's own, on the raw graph, trained by REINFORCE with a shared baseline.
 
     python examples/network.py
 
-`policy_solver` joins a policy to its environment, so that it is scored like any solver.
+It sees no designed feature: only which stations cover which regions, each region's demand, and who
+holds the file. `to_pyg` lays that out as PyTorch Geometric does, so PyG's layers would fit here.
+`policy_solver` joins the policy to its environment, so that it is scored like any solver.
 """
 
 import gymnasium as gym
-from sb3_contrib import MaskablePPO
-from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
+import numpy as np
+import torch
 from torch import nn
 
 import edgegym
 
-
-class Convolution(BaseFeaturesExtractor):
-    """Applies one small network to every candidate."""
-
-    def __init__(self, observation_space):
-        candidates, features = observation_space.shape
-        super().__init__(observation_space, features_dim=candidates)
-        self.score = nn.Sequential(nn.Linear(features, 32), nn.ReLU(), nn.Linear(32, 1))
-
-    def forward(self, observations):
-        return self.score(observations).flatten(1)
+LEASING = "edgegym/Leasing-v0"
+DEMAND, PRICE, HELD = map(edgegym.NODE_COLUMNS.index, ("demand", "price", "held"))
+GROUP = 16  # episodes on one instance
 
 
-def make_env(instance=None):
-    """Shows only the candidates. `policy_solver` resets it to the instance that is to be solved."""
-    env = gym.make("edgegym/DeviceCaching-v0", suite="device")
-    space = env.observation_space["candidates"]
-    return gym.wrappers.TransformObservation(env, lambda seen: seen["candidates"], space)
+class Network(nn.Module):
+    """Regions hear their stations, and stations then hear their regions, weighted by demand."""
+
+    def __init__(self, width=16):
+        super().__init__()
+        self.region = nn.Sequential(nn.Linear(1, width), nn.Tanh())
+        self.station = nn.Sequential(nn.Linear(width, width), nn.ReLU(), nn.Linear(width, 1))
+
+    def forward(self, observation):
+        graph = edgegym.to_pyg(observation, undirected=False)
+        nodes = graph["x"]
+        station, region = graph["edge_index"]
+        holders = torch.zeros(len(nodes)).index_add(0, region, nodes[station, HELD])
+        demand = nodes[region, DEMAND] / nodes[station, PRICE]
+        messages = self.region(holders.clamp(max=1)[region, None]) * demand[:, None]
+        heard = torch.zeros(len(nodes), messages.shape[1]).index_add(0, station, messages)
+        scores = self.station(heard.asinh())[:, 0]
+        # Candidate i is node i. Moving on is the last action, and has the logit 0.
+        allowed = torch.as_tensor(observation["action_mask"]).reshape(len(graph["context"]), -1)
+        is_station = nodes[:, PRICE] > 0
+        place = (graph["batch"][is_station], graph["slot"][is_station])
+        logits = torch.zeros(allowed.shape).index_put(place, 5 * scores[is_station])
+        return logits.masked_fill(allowed == 0, -1e9)
 
 
-def main(steps=50_000, instances=20):
-    layers = {"features_extractor_class": Convolution, "net_arch": {"pi": [], "vf": [32]}}
-    model = MaskablePPO(
-        "MlpPolicy", make_env(), 3e-3, n_steps=512, gamma=0.9, policy_kwargs=layers, seed=0
+def train(network, updates):
+    optimiser = torch.optim.Adam(network.parameters(), 0.02)
+    for seed in range(updates):
+        # Files are independent here, so the network can learn from one at a time.
+        instance = edgegym.generate("leasing", seed, files=1, price=(5, 80))
+        envs = gym.make_vec(LEASING, GROUP, instance=instance, observation="graph")
+        observation, _ = envs.reset(seed=seed)
+        returns = np.zeros(GROUP)
+        log_probabilities = torch.zeros(GROUP)
+        running = np.ones(GROUP, bool)
+        while running.any():
+            policy = torch.distributions.Categorical(logits=network(observation))
+            actions = policy.sample()
+            log_probabilities += policy.log_prob(actions) * torch.tensor(running)
+            observation, rewards, finished, _, _ = envs.step(actions.numpy())
+            returns += rewards * running
+            running &= ~finished
+        advantages = (returns - returns.mean()) / (returns.std() + 1e-6)
+        optimiser.zero_grad()
+        (-torch.tensor(advantages) * log_probabilities).mean().backward()
+        optimiser.step()
+
+
+def main(updates=300, instances=20):
+    torch.manual_seed(0)
+    network = Network()
+    train(network, updates)
+    solver = edgegym.policy_solver(
+        lambda observation: int(network(observation).argmax()),
+        lambda instance: gym.make(LEASING, instance=instance, observation="graph"),
     )
-    model.learn(steps)
-    solver = edgegym.policy_solver(model, make_env)
-    print(edgegym.run_benchmark("device", solvers={"my network": solver}, instances=instances))
+    print(edgegym.run_benchmark("leasing", solvers={"my network": solver}, instances=instances))
 
 
 if __name__ == "__main__":

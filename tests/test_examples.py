@@ -106,7 +106,7 @@ def test_the_reward_is_trained_and_scored(tmp_path):
 
 
 def test_the_network_is_trained_and_scored(capsys):
-    runpy.run_path(str(EXAMPLES / "network.py"))["main"](steps=256, instances=1)
+    runpy.run_path(str(EXAMPLES / "network.py"))["main"](updates=2, instances=1)
     report = capsys.readouterr().out
     assert "my network" in report
     assert "failed" not in report

@@ -12,6 +12,7 @@ from edgegym.agents.policies.following import SolverPolicy
 from edgegym.agents.policies.lockstep import MakeBatch, batches_of
 from edgegym.agents.policies.playing import MakeEnv, lockstep_solver, playing_solver
 from edgegym.agents.policies.trained import TrainedAgent
+from edgegym.agents.runs.choosing import PRETRAINED, PRETRAINED_GRAPH, agent_folders, agent_for
 from edgegym.common.errors import InputError, shown, takes_one_argument, unknown
 from edgegym.common.importing import import_object, is_import_path
 from edgegym.common.storage import PathLike
@@ -19,7 +20,7 @@ from edgegym.envs.arguments import OneInstance
 from edgegym.envs.dynamics import dynamics_of
 from edgegym.envs.policies import Actor, Policy, PolicyLike
 from edgegym.envs.sequential import SequentialDynamics
-from edgegym.oracles.base import Result, Solver, run_solver
+from edgegym.oracles.base import Answer, Context, Result, Solver, run_solver, warm_up
 from edgegym.oracles.functions import function_solver, oracles_of, search_of
 from edgegym.oracles.polishing import LOCAL_SEARCH, polished
 from edgegym.problems.base import Generator
@@ -30,10 +31,12 @@ from edgegym.registry.kinds import Entry, Game, OnlineProblem, Problem
 
 SolverLike: TypeAlias = PathLike | Solver | Policy | Callable[..., object]
 
-PRETRAINED = "pretrained"
 _AND_SEARCH = f"+{LOCAL_SEARCH}"
 _MAX_BEST_OF = 100_000
-_PRETRAINED_DESCRIPTION = "The trained agent that ships with edgegym"
+_DESCRIPTIONS = {
+    PRETRAINED: "The trained agent that ships with edgegym",
+    PRETRAINED_GRAPH: "The shipped graph policy, which sees no designed feature",
+}
 
 
 def solve(
@@ -141,9 +144,7 @@ def check_best_of(entry: Entry, count: int) -> None:
 
 def solver_descriptions(entry: Entry) -> dict[str, str]:
     descriptions = {name: solver.description for name, solver in oracles_of(entry.name).items()}
-    if entry.pretrained is not None:
-        descriptions[PRETRAINED] = _PRETRAINED_DESCRIPTION
-    return descriptions
+    return descriptions | {name: _DESCRIPTIONS[name] for name in agent_folders(entry)}
 
 
 def name_of(source: object) -> str:
@@ -162,8 +163,8 @@ def find_solver(entry: Entry, source: SolverLike) -> Solver:
     if isinstance(source, str):
         if source in oracles_of(entry.name):
             return oracles_of(entry.name)[source]
-        if source == PRETRAINED and entry.pretrained is not None:
-            return _pretrained(entry)
+        if source in agent_folders(entry):
+            return _shipped(entry, source)
         if feeding := entry.feeding(source):
             return feeding.rule(find_solver(feeding.static, feeding.solver_name))
         if source == LOCAL_SEARCH and not os.path.exists(source):  # noqa: PTH110, never raises
@@ -228,8 +229,25 @@ def _solver_of_object(entry: Entry, source: object) -> Solver:
 
 
 @cache
-def _pretrained(entry: Entry) -> Solver:
-    return replace(agent_solver(entry, entry.pretrained), description=_PRETRAINED_DESCRIPTION)
+def _shipped(entry: Entry, name: str) -> Solver:
+    solvers = {}
+    for folder in agent_folders(entry)[name]:
+        agent = _model_of(folder)
+        if name == PRETRAINED and agent.view.action == "scores":
+            # The network reads the same numbers from both, and features are the quicker to copy.
+            agent.view = agent.view.model_copy(update={"observation": "features"})
+        solvers[folder] = agent_solver(entry, agent)
+    first, *others = solvers.values()
+    if not others:
+        return replace(first, description=_DESCRIPTIONS[name])
+
+    def prepare(instance: Record) -> None:
+        warm_up(solvers[agent_for(entry, name, instance)], instance)
+
+    def run(instance: Record, context: Context) -> Answer:
+        return solvers[agent_for(entry, name, instance)].run(instance, context)
+
+    return replace(first, description=_DESCRIPTIONS[name], run=run, prepare=prepare)
 
 
 def agent_solver(entry: Entry, source: object, generator: Generator | None = None) -> Solver:

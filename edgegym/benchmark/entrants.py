@@ -11,10 +11,10 @@ from pathlib import Path
 from typing import Any, NoReturn, TypeAlias
 
 from edgegym.agents.policies.trained import TrainedAgent
+from edgegym.agents.runs.choosing import PRETRAINED, agent_folders
 from edgegym.agents.runs.folder import CONFIG, RECORD, WEIGHTS, read_provenance
 from edgegym.agents.runs.provenance import Provenance
 from edgegym.agents.solvers import (
-    PRETRAINED,
     SolverLike,
     agent_solver,
     before_search,
@@ -110,9 +110,10 @@ class Entrant:
             return before and f"{before}+{LOCAL_SEARCH}"
         if self._is_code():
             return ""
-        packed = Entrant(entry.pretrained if source == PRETRAINED else source).portable().source
-        if isinstance(packed, PackedRun):
-            return hashlib.sha256(packed.files[CONFIG] + packed.files[WEIGHTS]).hexdigest()
+        packed = [Entrant(one).portable().source for one in self._chosen_among(entry)]
+        if isinstance(packed[0], PackedRun):
+            contents = b"".join(run.files[CONFIG] + run.files[WEIGHTS] for run in packed)
+            return hashlib.sha256(contents).hexdigest()
         return str(source)
 
     def provenance(self, entry: Entry) -> Provenance | None:
@@ -123,11 +124,16 @@ class Entrant:
         if first := self._before_search(entry):
             return first.provenance(entry)
         if not self._is_code():
-            folder = Path(entry.pretrained if source == PRETRAINED and entry.pretrained else source)
+            folder = Path(self._chosen_among(entry)[0])
             return read_provenance(folder) if (folder / WEIGHTS).is_file() else None
         loaded = import_object(source) if is_import_path(source) else source
         agent = loaded.policy if isinstance(loaded, Solver) else loaded
         return agent.provenance if isinstance(agent, TrainedAgent) else None
+
+    def _chosen_among(self, entry: Entry) -> list[Any]:
+        """Return the run folders behind a shipped agent's name, or else the source itself."""
+        is_shipped = isinstance(self.source, str) and self.source in agent_folders(entry)
+        return agent_folders(entry)[self.source] if is_shipped else [self.source]
 
     def _before_search(self, entry: Entry) -> "Entrant | None":
         """Return the entrant whose solution this one improves by local search, if any."""
@@ -182,7 +188,10 @@ def lineup_of(entry: Entry, agents: Entries = (), solvers: Entries = ()) -> Line
             if not sources:
                 raise InputError(f"the agent {shown(name)} has no runs.")
             if len(sources) == 1 and isinstance(sources[0], str) and sources[0] in built_in:
-                asked.append(sources[0])
+                if sources[0] in agent_folders(entry):
+                    runs[sources[0]] = [Entrant(sources[0])]
+                else:
+                    asked.append(sources[0])
                 continue
             names = (f"{name} ({repeat})" if repeat > 1 else name for repeat in count(1))
             row = next(row for row in names if row not in runs and row not in built_in)

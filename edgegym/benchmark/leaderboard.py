@@ -10,7 +10,8 @@ from pathlib import Path
 from edgegym.agents.policies.trained import TrainedAgent
 from edgegym.agents.runs.folder import CONFIG, load_agent
 from edgegym.agents.runs.plans import plan_training
-from edgegym.agents.solvers import PRETRAINED, before_search, solver_descriptions
+from edgegym.agents.runs.choosing import PRETRAINED
+from edgegym.agents.solvers import before_search, solver_descriptions
 from edgegym.benchmark import shipped
 from edgegym.benchmark.contests import Plan, same_time_row
 from edgegym.benchmark.entrants import Entrant, Entries, Lineup, lineup_of

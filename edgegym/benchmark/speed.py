@@ -19,7 +19,8 @@ import polars as pl
 
 from edgegym.agents.runs.folder import load_agent
 from edgegym.agents.runs.plans import plan_training
-from edgegym.agents.solvers import PRETRAINED, solve
+from edgegym.agents.runs.choosing import PRETRAINED
+from edgegym.agents.solvers import solve
 from edgegym.agents.training import learners_of
 from edgegym.benchmark.learning import StockMaskablePPO, time_learner
 from edgegym.benchmark.stepping import Recording

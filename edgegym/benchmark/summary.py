@@ -5,7 +5,7 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
-from edgegym.agents.solvers import PRETRAINED
+from edgegym.agents.runs.choosing import PRETRAINED, PRETRAINED_GRAPH
 from edgegym.benchmark.contests import same_time_row
 from edgegym.benchmark.report import note_on_times
 from edgegym.benchmark.results import Report
@@ -18,7 +18,7 @@ from edgegym.plots.figures import save_png
 
 PAGE = "leaderboard.md"
 AGENT = "agent"  # the row that pools training seeds
-SHIPPED_AGENTS = (PRETRAINED, f"{PRETRAINED}-graph")
+SHIPPED_AGENTS = (PRETRAINED, PRETRAINED_GRAPH)
 POLISHED = f"{PRETRAINED}+{LOCAL_SEARCH}"
 
 _KEY = (

@@ -29,6 +29,7 @@ CLUSTER = Problem(
     vector_env="edgegym.envs.cluster:ClusterPlacementVectorEnv",
     draw="edgegym.plots.cluster:draw",
     pretrained=PRETRAINED / "cluster",
+    pretrained_scores=PRETRAINED / "cluster-scores",
     suites=SUITES / "cluster.toml",
     paper_solver="greedy-printed",
     small={"files": 12, "cache_share": 0.3},

@@ -27,6 +27,7 @@ LEASING = Problem(
     vector_env="edgegym.envs.leasing:LeasingVectorEnv",
     draw="edgegym.plots.leasing:draw",
     pretrained=PRETRAINED / "leasing",
+    pretrained_scores=PRETRAINED / "leasing-scores",
     suites=SUITES / "leasing.toml",
     paper_solver="exact",  # in place of Benders decomposition, which is exact too
     small=_SMALL,

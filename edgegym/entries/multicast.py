@@ -31,6 +31,7 @@ MULTICAST = Problem(
     vector_env="edgegym.envs.multicast:MecRoutingVectorEnv",
     draw="edgegym.plots.multicast:draw",
     pretrained=PRETRAINED / "multicast",
+    pretrained_scores=PRETRAINED / "multicast-scores",
     suites=SUITES / "multicast.toml",
     paper_solver="cccp-admm",
     small={"devices": 3, "tasks": 8},

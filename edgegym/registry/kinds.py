@@ -53,6 +53,8 @@ class Entry:
     suites: Path | Mapping[str, Values] | None = None
     small: Values | None = None
     pretrained: Path | None = None
+    pretrained_scores: Path | None = None
+    pretrained_graph: Path | None = None
     paper_solver: str | None = None
     judge: Lazy[type[Judge]] = Lazy("edgegym.oracles.judging:Judge")
     # Settings such as a user's file, each with the settings of a suite or config that it outdates.
@@ -101,6 +103,8 @@ class Problem(Entry):
             is a suite of 100.
         small: Parameters under which `exact` is quick, for the contract tests.
         pretrained: The run folder of the solver `pretrained`.
+        pretrained_scores: Of the five problems that have views, the shipped agent for scores.
+        pretrained_graph: Of those, the shipped agent for a sweep over independent files.
         paper_solver: The solver that is the algorithm of the problem's paper, for the leaderboard.
         examples: Tiny instances. Solving them compiles a solver before it is timed.
         variant: From an instance to a key. Only the examples with the same key are solved.

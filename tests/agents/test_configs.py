@@ -189,7 +189,7 @@ def test_other_keys_without_effect_are_named(config, key, caplog):
 @pytest.mark.parametrize(
     ("config", "message"),
     [
-        ({"env": LEASING, "options": {"rewad": 1}}, "'rewad': edgegym/Leasing-v0 takes no"),
+        ({"env": "association", "options": {"rewad": 1}}, "edgegym/Association-v0 takes no"),
         ({"env": LEASING, "options": {"x": 1}, "ppo": {"group": 8}}, "unknown option 'x'"),
         ({"env": "d2d_sharing_v0", "options": {"rewad": "team"}}, "Did you mean 'reward'"),
         ({"env": "edgegym/Pricing-v0", "options": {"filled": {}}}, "unknown option 'filled'"),

@@ -18,8 +18,10 @@ def shipped_configs() -> dict[str, Path | None]:
     configs: dict[str, Path | None] = dict.fromkeys(all_entries())
     configs |= {path.stem: path for path in _FOLDER.glob("*.toml")}
     for name, entry in all_entries().items():
-        if entry.pretrained is not None:
-            configs[f"{name}-pretrained"] = Path(entry.pretrained, CONFIG)
+        agents = {"": entry.pretrained, "-scores": entry.pretrained_scores}
+        for view, folder in (agents | {"-graph": entry.pretrained_graph}).items():
+            if folder is not None:
+                configs[f"{name}-pretrained{view}"] = Path(folder, CONFIG)
     return dict(sorted(configs.items()))
 
 

@@ -94,6 +94,7 @@ class ClusterPlacementEnv(SequentialEnv):
     | `preset`, any generator parameter | `"cluster"` by default; as in `backhaul_delay_s=0.4` |
     | `max_cluster_size` | lets the agent choose the size; also beside `instance` |
     | `instance`, `suite`, `generator`, `render_mode` | as for `edgegym/Leasing-v0` |
+    | `observation`, `action`, `rounds`, `headroom` | [another view](../views.md): graph or scores |
     """
 
     dynamics_type = ClusterDynamics

@@ -75,6 +75,7 @@ class DeviceCachingEnv(SequentialEnv):
     |---|---|
     | `preset`, any generator parameter | `"device"` by default; as in `contacts="trace.dat"` |
     | `instance`, `suite`, `generator`, `render_mode` | as for `edgegym/Leasing-v0` |
+    | `observation`, `action`, `rounds`, `headroom` | [another view](../views.md): graph or scores |
     """
 
     dynamics_type = DeviceDynamics

@@ -115,6 +115,7 @@ class LeasingEnv(SequentialEnv):
     | `suite` | that suite's distribution, without the instances that benchmarks score |
     | `generator` | a function from `rng` to an instance, or an object with such a `draw` |
     | `render_mode` | `"rgb_array"` draws the stations, their coverage and their caches |
+    | `observation`, `action`, `rounds`, `headroom` | [another view](../views.md): graph or scores |
     """
 
     dynamics_type = LeasingDynamics

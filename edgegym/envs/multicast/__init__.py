@@ -89,6 +89,7 @@ class MecRoutingEnv(SequentialEnv):
     | `preset`, any generator parameter | `"multicast"` by default; as in `devices=8` |
     | `sampled_requests` | the number of request states that rewards are measured on |
     | `instance`, `suite`, `generator`, `render_mode` | as for `edgegym/Leasing-v0` |
+    | `observation`, `action`, `rounds`, `headroom` | [another view](../views.md): graph or scores |
     """
 
     dynamics_type = MulticastDynamics

@@ -64,6 +64,7 @@ class OnlineEnv(SequentialEnv):
     |---|---|
     | any parameter of the static or the online generator | as in `requests="log.csv"` |
     | `instance`, `suite`, `generator`, `render_mode` | as for `edgegym/Leasing-v0` |
+    | `observation`, `action`, `headroom` | [another view](../views.md): graph or scores |
     """
 
 

@@ -102,6 +102,7 @@ class StationCachingEnv(SequentialEnv):
     |---|---|
     | `preset`, any generator parameter | `"station"` by default; as in `link_share=0.1` |
     | `instance`, `suite`, `generator`, `render_mode` | as for `edgegym/Leasing-v0` |
+    | `observation`, `action`, `rounds`, `headroom` | [another view](../views.md): graph or scores |
     """
 
     dynamics_type = StationDynamics

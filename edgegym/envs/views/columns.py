@@ -65,6 +65,11 @@ class GraphContext(Features):
     per_file: float
 
 
+NODE_COLUMNS = Node.names
+EDGE_COLUMNS = Edge.names
+CONTEXT_COLUMNS = GraphContext.names
+
+
 def columns(kind: type[Features], shape: int | tuple[int, ...], **values: ArrayLike) -> Columns:
     """Return a record array with these columns, and 0 in the others."""
     array = np.zeros(shape, kind.dtype)

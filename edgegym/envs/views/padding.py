@@ -35,10 +35,16 @@ def padded_extent(
         given = getattr(generator, "instances", None) or [generator.draw(seeded(0))]
         most = _most(map(extent_of, given))
         return Extent(*(math.ceil(count * (headroom or 1)) for count in most))._replace(rows=rows)
-    sample = [generator.draw(seeded(seed)) for seed in range(_SAMPLES)]
-    growth = generator.max_candidates / max(map(candidates_in, sample))
+    extents = []
+    most_candidates = 1
+    for seed in range(_SAMPLES):
+        instance = generator.draw(seeded(seed))
+        extents.append(extent_of(instance))
+        check_size(rows * extents[-1].files, 1)  # before drawing more that are too large
+        most_candidates = max(most_candidates, candidates_in(instance))
+    growth = generator.max_candidates / most_candidates
     padded = []
-    for counts, power in zip(zip(*map(extent_of, sample), strict=True), _POWERS, strict=True):
+    for counts, power in zip(zip(*extents, strict=True), _POWERS, strict=True):
         spare = headroom or (HEADROOM if len(set(counts)) > 1 else 1)
         padded.append(math.ceil(max(counts) * max(spare, growth**power)))
     return Extent(*padded)._replace(rows=rows)

@@ -1,0 +1,45 @@
+"""Which of a problem's shipped agents plays an instance, for each of the solvers that they make."""
+
+from pathlib import Path
+
+from edgegym.envs.dynamics import dynamics_of
+from edgegym.envs.views.tabular import TabularDynamics
+from edgegym.problems.records import Record
+from edgegym.registry.kinds import Entry
+
+PRETRAINED = "pretrained"
+PRETRAINED_GRAPH = "pretrained-graph"
+
+# Past these, revising a whole table in each round takes many seconds.
+_MOST_ROWS = 500
+_MOST_ENTRIES = 50_000
+_MOST_LINK_WORK = 10**7  # stations^3 x files^2, where links are limited
+_MOST_PIECES = 100  # of a file; the agents trained on up to 20
+
+
+def agent_folders(entry: Entry) -> dict[str, list[Path]]:
+    """Return the run folders that each solver chooses among. The first is its fallback."""
+    folders = {
+        PRETRAINED: [entry.pretrained, entry.pretrained_scores],
+        PRETRAINED_GRAPH: [entry.pretrained_scores, entry.pretrained_graph],
+    }
+    return {name: [one for one in own if one] for name, own in folders.items() if own[0]}
+
+
+def agent_for(entry: Entry, solver: str, instance: Record) -> Path:
+    """Return the run folder that plays this instance. The choice reads only its structure."""
+    fallback, *others = agent_folders(entry)[solver]
+    if not others:
+        return fallback
+    dynamics = dynamics_of(entry)
+    assert issubclass(dynamics, TabularDynamics)
+    is_independent = dynamics.files_are_independent(instance)
+    if solver == PRETRAINED_GRAPH:
+        return others[0] if is_independent else fallback
+    rows, files, _, _, plan_rows = dynamics.table_type.extent_of(instance)
+    is_small = rows <= _MOST_ROWS and rows * files <= _MOST_ENTRIES
+    is_small &= plan_rows * rows * files**2 <= _MOST_LINK_WORK
+    if is_independent or rows == 1 or not is_small:
+        return fallback
+    has_few_pieces = dynamics.table_type(instance).pieces.max() <= _MOST_PIECES
+    return others[0] if has_few_pieces else fallback
