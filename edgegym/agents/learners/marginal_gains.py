@@ -12,6 +12,7 @@ import numpy as np
 import torch
 from pydantic import Field
 from torch import Tensor
+from torch.nn import functional
 
 from edgegym.agents.learners.base import Count, MemoryNeed, Positive, WarmStart
 from edgegym.agents.learners.revising import Group, ScoresLearner
@@ -26,14 +27,15 @@ from edgegym.problems.seeds import cloning_seeds
 
 _UPDATES = 4  # on each episode
 _LAST_RATE = 0.03
+_MAX_GRADIENT_NORM = 0.1
 
 
 class MarginalGainsSettings(Settings):
     instances: Count = 300
     rounds: Count = ROUNDS
-    noise: Positive = 0.35
+    noise: Positive = 0.8
     trace_decay: Annotated[Real, Field(ge=0, lt=1)] = 0.7
-    learning_rate: Positive = 0.01
+    learning_rate: Positive = 0.005
 
 
 class MarginalGains(WarmStart, ScoresLearner):
@@ -59,7 +61,9 @@ class MarginalGains(WarmStart, ScoresLearner):
                     batch = Entries(played.inputs[rounds], played.terms[rounds], played.neighbours)
                     errors = (network(batch) - targets[rounds]) / _magnitudes(batch.terms)
                     optimiser.zero_grad()
-                    errors.square().mean().backward()
+                    # A rare entry errs by orders of magnitude, and its square would rule.
+                    functional.huber_loss(errors, torch.zeros_like(errors)).backward()
+                    torch.nn.utils.clip_grad_norm_(network.parameters(), _MAX_GRADIENT_NORM)
                     optimiser.step()
                 update(done + 1, "")
         with torch.no_grad():  # the agent keeps the exploration that it has learned to expect

@@ -63,6 +63,7 @@ _TINY = 1e-20
 _STRIDE = 0.05
 _WIDEST_RATIO = 1e-4
 _HALVINGS = 9
+_LEAST_LOAD = 1e-3
 
 
 @lean
@@ -209,7 +210,9 @@ def _balancing(entries: Vector[Edge], node: Node, highest: float) -> float:
 @lean
 def _load(entry: Edge, capacity: float) -> float:
     """Return the share of its cache's budgets that one piece takes."""
-    return entry.size * entry.piece / (capacity + _TINY) + entry.energy + _TINY
+    if not entry.size:  # a route that takes nothing would set an infinite bar
+        return max(entry.energy, _LEAST_LOAD)
+    return entry.size * entry.piece / (capacity + _TINY) + entry.energy
 
 
 @lean
