@@ -12,6 +12,7 @@ from edgegym.registry import entry_of_preset, get_entry
     [
         ("leasing", {}, "leasing", "leasing-graph"),
         ("leasing", {"max_units": 5}, "leasing-scores", "leasing-scores"),
+        ("leasing-weighted", {}, "leasing", "leasing-scores"),
         ("leasing-log", {}, "leasing-scores", "leasing-scores"),
         ("leasing", {"max_units": 5, "files": 20_000, "stations": 3}, "leasing", "leasing-scores"),
         ("device", {}, "device-scores", "device-scores"),

@@ -214,7 +214,7 @@ def test_an_unknown_option_is_explained(config, message, tmp_path):
         (
             {
                 "ppo": {"copies": 4096, "group": 8},
-                "instances": [{"preset": "leasing", "files": 999}],
+                "instances": [{"preset": "leasing", "files": 999, "max_units": 900}],
             },
             "ppo.copies",
         ),

@@ -35,7 +35,9 @@ def agent_for(entry: Entry, solver: str, instance: Record) -> Path:
     assert issubclass(dynamics, TabularDynamics)
     is_independent = dynamics.files_are_independent(instance)
     if solver == PRETRAINED_GRAPH:
-        return others[0] if is_independent else fallback
+        # The agent for the sweep trained on links of the weight 1.
+        fits = is_independent and (dynamics.table_type(instance).links.columns["weight"] == 1).all()
+        return others[0] if fits else fallback
     rows, files, _, _, plan_rows = dynamics.table_type.extent_of(instance)
     is_small = rows <= _MOST_ROWS and rows * files <= _MOST_ENTRIES
     is_small &= plan_rows * rows * files**2 <= _MOST_LINK_WORK
