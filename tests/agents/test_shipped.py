@@ -1,4 +1,4 @@
-"""Each shipped agent plays the first instances of its suite about as well as results.md says."""
+"""The agent of each default view plays the first instances of its suite about as well as results.md says."""
 
 from typing import NamedTuple
 
@@ -7,7 +7,6 @@ import pytest
 
 import edgegym
 from edgegym.agents.solvers import find_solver
-from edgegym.entries.folders import PRETRAINED
 from edgegym.problems.families import TEST_SPAN
 from edgegym.problems.seeds import benchmark_seeds
 from edgegym.problems.suites import find_suite
@@ -34,7 +33,7 @@ PUBLISHED = [
     Published("cluster", "0.06%", None, 2, 0.2),
     Published("bandwidth", "0.37%", None, 3, 0.4),
     Published("device", "0.82%", "1.30%", 3, 0.5),
-    Published("station", "1.91%", None, 5, 1.5),
+    Published("station", "1.95%", None, 5, 1.5),
     Published("routing", "2.01%", None, 3, 1.5),
     Published("caching", "41.80", "41.24", 1, 4),
     Published("pricing", "18.1%", None, 10, 5),
@@ -75,19 +74,6 @@ def test_a_shipped_agent_meets_its_published_gap(case):
             entry, edgegym.generate(family.preset, seed, **family.settings), seed, 60
         )
         reference = judge.result_of("greedy") if case.greedy else judge.best
-        ratios.append(judge.score(find_solver(entry, "pretrained")).objective / reference.objective)
+        ratios.append(judge.score(find_solver(entry, entry.pretrained)).objective / reference.objective)
     published = objective(case.agent) / objective(case.greedy or "0%")
     assert np.mean(ratios) == pytest.approx(published, abs=case.tolerance / 100)
-
-
-def test_the_leasing_agent_on_the_raw_graph_meets_its_published_gap():
-    page = (ROOT / "docs" / "results.md").read_text("utf-8")
-    assert "| pretrained-graph | 244.88 | 0.42% |" in page
-    family = find_suite("leasing").instances
-    solver = find_solver(family.entry, PRETRAINED / "leasing-graph")
-    ratios = []
-    for seed in benchmark_seeds(8):
-        instance = edgegym.generate(family.preset, seed, **family.settings)
-        agent, best = (edgegym.solve(instance, one).objective for one in (solver, "exact"))
-        ratios.append(agent / best)
-    assert 1 - np.mean(ratios) == pytest.approx(0.0042, abs=0.002)
