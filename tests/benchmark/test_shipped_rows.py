@@ -36,12 +36,12 @@ def test_the_leaderboard_has_every_suite_of_the_five_problems():
 
 
 @pytest.mark.parametrize("name", static_suites())
-def test_the_rows_are_of_todays_instances_and_agents(name, caplog):
+def test_every_row_ships_and_is_of_todays_instances_and_agents(name, caplog):
     suite = find_suite(name)
     wanted = our_rows(suite.instances.entry)
     valid = shipped.valid_rows(name, suite, wanted)
     assert caplog.messages == []
-    assert set(valid.solvers) == set(ROWS[name].solvers)
+    assert set(valid.solvers) == set(ROWS[name].solvers) == set(wanted)
 
 
 @pytest.mark.parametrize("problem", PROBLEMS)
