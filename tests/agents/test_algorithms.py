@@ -60,7 +60,7 @@ def test_each_algorithm_trains_from_a_config_and_its_agent_comes_back(
         ({"env": LEASING, "algorithm": "sac"}, "Use maskable-ppo or ppo or dqn"),
         ({"env": "mec_devices_v0", "algorithm": "dqn"}, "Use independent-ppo"),
         ({"env": LEASING, "algorithm": "dqn", "ppo": {"copies": 8}}, "ppo has no effect"),
-        ({"env": BANDWIDTH, "clone": {}}, "^clone does not play .* set policy"),
+        ({"env": BANDWIDTH, "clone": {}}, "^clone does not play .* with candidates"),
         ({"env": LEASING, "algorithm": "ppo", "clone": {}}, "^clone is for the set policy"),
         ({"env": LEASING, "algorithm": "dagger"}, "needs hindsight's advice"),
         ({"env": LEASING, "warm_start": ["cross-entropy"]}, "needs one of the online forms"),
@@ -156,7 +156,7 @@ def test_dagger_learns_from_the_agents_own_states_and_hindsights_actions(tmp_pat
     monkeypatch.setattr(
         SetAgent,
         "predict",
-        lambda self, seen: (seen["action_mask"].argmax(axis=-1), None),
+        lambda self, seen, *_: (seen["action_mask"].argmax(axis=-1), None),
     )
     edgegym.train(DAGGER | {"dagger": {"rounds": 2, "instances": 1}}, tmp_path)
     env, own = gym.make("edgegym/OnlineCaching-v0", length=600, capacity=12), set()

@@ -141,7 +141,11 @@ def test_a_shipped_config_prints_as_a_file_that_trains_the_same(name, write, cap
 @pytest.mark.parametrize("path", sorted(RELEASED.glob("*.toml")), ids=lambda path: path.stem)
 def test_a_released_path_gives_the_shipped_config_with_its_released_values(path, tmp_path):
     released = plan_training(path, threads=1).to_dict()
-    assert plan_training(tmp_path / "configs" / path.name).to_dict() == released
+    shipped = plan_training(tmp_path / "configs" / path.name).to_dict()
+    for config in (released, shipped):  # a shipped agent's pins what the release did not have
+        for key in ("reuse", "thinning"):
+            config.get("ppo", {}).pop(key, None)
+    assert shipped == released
 
 
 @pytest.mark.parametrize("name", ENV_IDS)

@@ -98,7 +98,7 @@ def test_the_solver_builds_what_the_agent_builds_step_by_step(preset):
     small = SMALL | {"periods": 3} if preset.startswith("online") else SMALL
     for seed in range(2):
         instance = edgegym.generate(preset, seed, **small)
-        solution = edgegym.solve(instance, "pretrained").solution.to_dict()
+        solution = edgegym.solve(instance, edgegym.load_agent(ENV_IDS[instance.problem])).solution.to_dict()
         assert solution == step_by_step(ENV_IDS[instance.problem], instance)
 
 
@@ -133,12 +133,13 @@ def test_independent_files_share_calls_of_the_network(batch_sizes):
 
 def test_samples_share_calls_of_the_network_within_a_limit_on_memory(batch_sizes, monkeypatch):
     instance = edgegym.generate("leasing-swapped", 0, **SMALL)
-    edgegym.solve(instance, "pretrained", best_of=9)
+    agent = edgegym.load_agent(ENV_IDS["leasing"])
+    edgegym.solve(instance, agent, best_of=9)
     assert max(batch_sizes) == 8
     batch_sizes.clear()
     monkeypatch.setattr(lockstep, "_MOST_BYTES", instance.demand.nbytes)
     monkeypatch.setattr(lockstep, "_LAYERS_PER_OBSERVATION", 1)
-    edgegym.solve(instance, "pretrained", best_of=9)
+    edgegym.solve(instance, agent, best_of=9)
     assert max(batch_sizes) == 1
 
 

@@ -17,6 +17,9 @@ def interface():
     found = {}
     for module in (edgegym, *(import_module(f"edgegym.envs.{game}") for game in GAMES)):
         for name in set(module.__all__) - {"InputError"}:
+            if not callable(getattr(module, name)):  # the names of columns, in their order
+                found[f"{module.__name__}.{name}"] = list(getattr(module, name))
+                continue
             arguments = inspect.signature(getattr(module, name)).parameters.values()
             found[f"{module.__name__}.{name}"] = _argument_names(arguments)
     for name, command in typer.main.get_command(app).commands.items():
