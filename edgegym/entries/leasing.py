@@ -28,6 +28,7 @@ LEASING = Problem(
     draw="edgegym.plots.leasing:draw",
     pretrained=PRETRAINED / "leasing",
     pretrained_scores=PRETRAINED / "leasing-scores",
+    most_scored_entries=50_000,
     pretrained_graph=PRETRAINED / "leasing-graph",
     suites=SUITES / "leasing.toml",
     paper_solver="exact",  # in place of Benders decomposition, which is exact too

@@ -32,6 +32,7 @@ MULTICAST = Problem(
     draw="edgegym.plots.multicast:draw",
     pretrained=PRETRAINED / "multicast",
     pretrained_scores=PRETRAINED / "multicast-scores",
+    most_scored_entries=1000,
     suites=SUITES / "multicast.toml",
     paper_solver="cccp-admm",
     small={"devices": 3, "tasks": 8},

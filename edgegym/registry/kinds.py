@@ -55,6 +55,7 @@ class Entry:
     pretrained: Path | None = None
     pretrained_scores: Path | None = None
     pretrained_graph: Path | None = None
+    most_scored_entries: int = 0
     paper_solver: str | None = None
     judge: Lazy[type[Judge]] = Lazy("edgegym.oracles.judging:Judge")
     # Settings such as a user's file, each with the settings of a suite or config that it outdates.
@@ -105,6 +106,7 @@ class Problem(Entry):
         pretrained: The run folder of the solver `pretrained`.
         pretrained_scores: Of the five problems that have views, the shipped agent for scores.
         pretrained_graph: Of those, the shipped agent for a sweep over independent files.
+        most_scored_entries: The largest table on which `pretrained` plays the agent for scores.
         paper_solver: The solver that is the algorithm of the problem's paper, for the leaderboard.
         examples: Tiny instances. Solving them compiles a solver before it is timed.
         variant: From an instance to a key. Only the examples with the same key are solved.

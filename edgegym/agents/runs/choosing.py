@@ -12,7 +12,6 @@ PRETRAINED_GRAPH = "pretrained-graph"
 
 # Past these, revising a whole table in each round takes many seconds.
 _MOST_ROWS = 500
-_MOST_ENTRIES = 50_000
 _MOST_LINK_WORK = 10**7  # stations^3 x files^2, where links are limited
 _MOST_PIECES = 100  # of a file; the agents trained on up to 20
 
@@ -39,9 +38,9 @@ def agent_for(entry: Entry, solver: str, instance: Record) -> Path:
         fits = is_independent and (dynamics.table_type(instance).links.columns["weight"] == 1).all()
         return others[0] if fits else fallback
     rows, files, _, _, plan_rows = dynamics.table_type.extent_of(instance)
-    is_small = rows <= _MOST_ROWS and rows * files <= _MOST_ENTRIES
+    is_small = rows <= _MOST_ROWS and rows * files <= entry.most_scored_entries
     is_small &= plan_rows * rows * files**2 <= _MOST_LINK_WORK
-    if is_independent or rows == 1 or not is_small:
+    if is_independent or not is_small:
         return fallback
     has_few_pieces = dynamics.table_type(instance).pieces.max() <= _MOST_PIECES
     return others[0] if has_few_pieces else fallback
