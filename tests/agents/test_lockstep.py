@@ -98,7 +98,9 @@ def test_the_solver_builds_what_the_agent_builds_step_by_step(preset):
     small = SMALL | {"periods": 3} if preset.startswith("online") else SMALL
     for seed in range(2):
         instance = edgegym.generate(preset, seed, **small)
-        solution = edgegym.solve(instance, edgegym.load_agent(ENV_IDS[instance.problem])).solution.to_dict()
+        solution = edgegym.solve(
+            instance, edgegym.load_agent(ENV_IDS[instance.problem])
+        ).solution.to_dict()
         assert solution == step_by_step(ENV_IDS[instance.problem], instance)
 
 

@@ -74,6 +74,8 @@ def test_a_shipped_agent_meets_its_published_gap(case):
             entry, edgegym.generate(family.preset, seed, **family.settings), seed, 60
         )
         reference = judge.result_of("greedy") if case.greedy else judge.best
-        ratios.append(judge.score(find_solver(entry, entry.pretrained)).objective / reference.objective)
+        ratios.append(
+            judge.score(find_solver(entry, entry.pretrained)).objective / reference.objective
+        )
     published = objective(case.agent) / objective(case.greedy or "0%")
     assert np.mean(ratios) == pytest.approx(published, abs=case.tolerance / 100)
