@@ -8,9 +8,9 @@ from dataclasses import replace
 from pathlib import Path
 
 from edgegym.agents.policies.trained import TrainedAgent
+from edgegym.agents.runs.choosing import PRETRAINED
 from edgegym.agents.runs.folder import CONFIG, load_agent
 from edgegym.agents.runs.plans import plan_training
-from edgegym.agents.runs.choosing import PRETRAINED
 from edgegym.agents.solvers import before_search, solver_descriptions
 from edgegym.benchmark import shipped
 from edgegym.benchmark.contests import Plan, same_time_row

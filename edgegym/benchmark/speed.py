@@ -17,9 +17,9 @@ import gymnasium as gym
 import numpy as np
 import polars as pl
 
+from edgegym.agents.runs.choosing import PRETRAINED
 from edgegym.agents.runs.folder import load_agent
 from edgegym.agents.runs.plans import plan_training
-from edgegym.agents.runs.choosing import PRETRAINED
 from edgegym.agents.solvers import solve
 from edgegym.agents.training import learners_of
 from edgegym.benchmark.learning import StockMaskablePPO, time_learner

@@ -1,4 +1,4 @@
-"""The agent of each default view plays the first instances of its suite about as well as results.md says."""
+"""The agent of each default view plays its suite about as well as results.md says."""
 
 from typing import NamedTuple
 
