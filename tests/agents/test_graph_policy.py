@@ -13,6 +13,7 @@ import edgegym
 from edgegym import GraphPolicy, InputError
 from edgegym.agents.policies.graph.agents import blank_graph_agent
 from edgegym.agents.policies.graph.scoring import ScoresNetwork
+from edgegym.agents.runs.plans import plan_training
 from edgegym.envs.views.view import View
 from edgegym.registry import entry_of_preset
 
@@ -95,7 +96,11 @@ def test_the_graph_policy_says_which_view_it_needs():
 @pytest.mark.parametrize(
     "keys",
     [
-        {"steps": 6000, "pgpe": {"group_size": 8, "noise": 0.2, "learning_rate": 0.05}},
+        {
+            "algorithm": "pgpe",
+            "steps": 6000,
+            "pgpe": {"group_size": 8, "noise": 0.2, "learning_rate": 0.05},
+        },
         {"algorithm": "marginal-gains", "marginal_gains": {"instances": 30}},
     ],
     ids=["pgpe", "marginal-gains"],
@@ -162,6 +167,11 @@ def test_the_unit_of_money_changes_nothing(view):
     agent = random_agent("leasing", view)
     placements = [edgegym.solve(one, agent).solution.placement for one in (instance, dearer)]
     assert (placements[0] == placements[1]).all()
+
+
+def test_scores_are_by_default_learned_from_the_gains_first():
+    plan = plan_training("device", settings={"action": "scores"})
+    assert (plan.warm_start, plan.algorithm) == (["marginal-gains"], "pgpe")
 
 
 def test_an_episode_ends_on_its_best_round():

@@ -88,6 +88,7 @@ class Learner(ABC):
         settings_type: The keys of that table. The learner uses each of them.
         needs: What it asks of an environment, as words that follow "it needs".
         uses_device: Whether it learns on the task's device. If not, that is the CPU.
+        usual_warm_start: What runs before it if a config names neither it nor a warm start.
         steps: How many it has taken.
     """
 
@@ -95,6 +96,7 @@ class Learner(ABC):
     settings_type: ClassVar[type[Settings]]
     needs: ClassVar[str]
     uses_device: ClassVar[bool] = False
+    usual_warm_start: ClassVar[str | None] = None
     steps = 0
 
     def __init__(self, task: Task, settings: Settings) -> None:

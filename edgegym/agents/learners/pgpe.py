@@ -41,6 +41,7 @@ class PGPE(ScoresLearner):
     settings_type = PGPESettings
     settings: PGPESettings
     uses_device = True
+    usual_warm_start = "marginal-gains"
 
     def memory_needs(self) -> Iterator[MemoryNeed]:
         size = self.settings.group_size
