@@ -124,8 +124,10 @@ class Entrant:
         if first := self._before_search(entry):
             return first.provenance(entry)
         if not self._is_code():
-            folder = Path(self._chosen_among(entry)[0])
-            return read_provenance(folder) if (folder / WEIGHTS).is_file() else None
+            folders = [Path(one) for one in self._chosen_among(entry)]
+            runs = [read_provenance(one) for one in folders if (one / WEIGHTS).is_file()]
+            families = [family for run in runs for family in run.families]
+            return replace(runs[0], families=families) if runs else None
         loaded = import_object(source) if is_import_path(source) else source
         agent = loaded.policy if isinstance(loaded, Solver) else loaded
         return agent.provenance if isinstance(agent, TrainedAgent) else None
